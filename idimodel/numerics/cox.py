@@ -1,0 +1,114 @@
+"""The weighted Cox model with delayed entry."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from idimodel._typing import Floats
+from idimodel.numerics.kaplan_meier import RiskTable
+from idimodel.numerics.newton import TIGHT, Evaluation, Objective, Solution, minimise
+from idimodel.numerics.risk_sets import RiskSets
+
+Ties = Literal["breslow", "efron"]
+
+
+def fit_cox(
+    risk_sets: RiskSets,
+    covariates: Floats,
+    weights: Floats,
+    ties: Ties = "breslow",
+    start: Floats | None = None,
+    tolerance: float = TIGHT,
+) -> Solution:
+    """Maximise the partial likelihood. `covariates` has a row for each variable."""
+    build = _breslow_objective if ties == "breslow" else _efron_objective
+    start = np.zeros(len(covariates)) if start is None else start
+    scale = float(weights.dot(risk_sets.event))
+    return minimise(build(risk_sets, covariates, weights), start, scale, tolerance)
+
+
+def breslow_hazard(risk_sets: RiskSets, relative_risk: Floats, weights: Floats) -> Floats:
+    """Return the cumulative baseline hazard after none, one, ... of the event times."""
+    deaths = risk_sets.at_event(weights)
+    exact = risk_sets.needs_exact_sums(relative_risk)
+    total = risk_sets.over_patients(weights * relative_risk, exact) + (deaths == 0)
+    hazard = np.zeros(len(deaths) + 1)
+    (deaths / total).cumsum(out=hazard[1:])
+    return hazard
+
+
+def two_arm_log_hazard_ratio(table: RiskTable) -> float:
+    """Return Breslow's estimate for arm 1 against arm 0, or NaN where it is not finite.
+
+    The score is a difference of two positive sums. Their log ratio is almost linear in the
+    estimate, so Newton's method on it needs about three steps from any start.
+    """
+    (deaths_0, deaths_1), (at_risk_0, at_risk_1) = table.deaths, table.at_risk
+    estimate, lower, upper = 0.0, -300.0, 300.0
+    for _ in range(200):
+        risk_1 = math.exp(estimate) * at_risk_1
+        total = risk_1 + at_risk_0
+        share_1, share_0 = risk_1 / total, at_risk_0 / total
+        upward, downward = deaths_1.dot(share_0), deaths_0.dot(share_1)
+        if not (upward > 0 and downward > 0):
+            break
+        variance = share_0 * share_1
+        slope = deaths_1.dot(variance) / upward + deaths_0.dot(variance) / downward
+        step = float((math.log(upward) - math.log(downward)) / slope)
+        if abs(step) < 1e-6:
+            return estimate + step
+        lower, upper = (estimate, upper) if step > 0 else (lower, estimate)
+        estimate = estimate + step if lower < estimate + step < upper else (lower + upper) / 2
+    return math.nan
+
+
+def _breslow_objective(risk_sets: RiskSets, covariates: Floats, weights: Floats) -> Objective:
+    deaths = risk_sets.at_event(weights)
+    idle = (deaths == 0).astype(float)  # keeps the log of a risk set of no weight finite
+    observed = covariates.dot(weights * risk_sets.event)
+
+    def objective(params: Floats) -> Evaluation:
+        relative_risk = np.exp(params.dot(covariates))
+        exact = risk_sets.needs_exact_sums(relative_risk)
+        risk = weights * relative_risk
+        weighted = covariates * risk
+        total = risk_sets.over_patients(risk, exact) + idle
+        means = risk_sets.over_patients(weighted, exact) / total
+        exposure = risk_sets.over_times(deaths / total, exact)
+        return (
+            deaths.dot(np.log(total)) - observed.dot(params),
+            weighted.dot(exposure) - observed,
+            (weighted * exposure).dot(covariates.T) - (means * deaths).dot(means.T),
+        )
+
+    return objective
+
+
+def _efron_objective(risk_sets: RiskSets, covariates: Floats, weights: Floats) -> Objective:
+    # As in R, d tied rows make d terms of their mean weight, each with 1/d less of them at risk.
+    slot = np.sort(risk_sets.stop[risk_sets.event & (weights > 0)]) - 1
+    n_times = len(risk_sets.times)
+    n_tied = np.bincount(slot, minlength=n_times)[slot]
+    gone = (np.arange(len(slot)) - slot.searchsorted(slot)) / n_tied
+    deaths = risk_sets.at_event(weights)[slot] / n_tied
+    observed = covariates.dot(weights * risk_sets.event)
+
+    def objective(params: Floats) -> Evaluation:
+        relative_risk = np.exp(params.dot(covariates))
+        exact = risk_sets.needs_exact_sums(relative_risk)
+        risk = weights * relative_risk
+        stacked = np.vstack([risk, covariates * risk])
+        dying = np.array([risk_sets.at_event(row) for row in stacked])
+        sums = risk_sets.over_patients(stacked, exact)[:, slot] - gone * dying[:, slot]
+        means, hazard = sums[1:] / sums[0], deaths / sums[0]
+        exposure = risk_sets.over_times(np.bincount(slot, hazard, n_times).astype(float), exact)
+        spared = np.bincount(slot + 1, hazard * gone, n_times + 1)[risk_sets.stop]
+        expected = stacked[1:] * (exposure - spared * risk_sets.event)
+        return (
+            deaths.dot(np.log(sums[0])) - observed.dot(params),
+            expected.sum(axis=1) - observed,
+            expected.dot(covariates.T) - (means * deaths).dot(means.T),
+        )
+
+    return objective
