@@ -1,0 +1,161 @@
+"""Build a study from arrays, for the constructor ``IDI(endog, exog, ...)``."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pandas.api import types
+
+from idimodel._typing import Bools
+from idimodel.exceptions import IDIError
+from idimodel.inputs.array_columns import ArrayReader, is_structured
+from idimodel.inputs.covariates import MAX_COLUMNS, as_covariate
+from idimodel.inputs.design import Design, assemble_study, empty_block
+from idimodel.inputs.roles import EligibilityTerm, Options, Roles, Status
+from idimodel.inputs.selection import select_rows
+from idimodel.inputs.study import Study
+from idimodel.inputs.timeline import merge_gaps, read_timeline
+from idimodel.inputs.vectors import Vector
+from idimodel.inputs.wording import Fixes
+
+_FIXES = Fixes(
+    index_clock='clock="index"',
+    timed_event="eligible=[(its_time, {name})]",
+    compare="{name} == {value}",
+    categories="pandas.Categorical({name})",
+    dates="Pass numbers, such as ({name} - entry_date).dt.days, or use a formula with origin()",
+    durations="Pass numbers, such as {name} / pandas.Timedelta(days=1)",
+)
+
+
+def study_from_arrays(
+    endog: Any,
+    exog: Any = None,
+    *,
+    cohort: Any,
+    index: Any,
+    status: Any = None,
+    eligible: Any = None,
+    truncation: Any = None,
+    outcome: Any = None,
+    treated: object = None,
+    max_index: float | None = None,
+    clock: str = "entry",
+    missing: str = "drop",
+    single_cohort: bool = False,
+) -> Study:
+    """Check and decode arrays exactly as the columns of a formula are.
+
+    `endog` is the follow-up time, or a structured array or two columns that hold the status too.
+    `eligible` is a column of times, a structured array, a table of columns of times, or a list of
+    these and of ``(time, event)`` tuples. `truncation` defaults to `exog`.
+    """
+    options = Options(treated, max_index, clock, missing, single_cohort)
+    notes: list[str] = []
+    reader = ArrayReader(notes)
+    time, event = _read_outcome(reader, endog, status)
+    cohort_column, index_column = reader.column(cohort, "cohort"), reader.column(index, "index")
+    eligibility = _read_eligibility(reader, eligible)
+    parts = {
+        "exog": reader.covariates(exog, "exog", "x"),
+        "truncation": reader.covariates(truncation, "truncation", "t"),
+        "outcome": reader.covariates(outcome, "outcome", "z"),
+    }
+    roles = Roles(
+        labels=reader.labels(),
+        time=time,
+        status=None if event is None else Status(event),
+        cohort=cohort_column,
+        index=index_column,
+        eligibility=tuple(term for term in eligibility if not _is_follow_up(term, time)),
+        origin=None,
+        fixes=_FIXES,
+        formula=None,
+    )
+    with np.errstate(all="ignore"):
+        timeline = read_timeline(roles, options, notes)
+        gaps = ({column.name: column.missing} for part in parts.values() for column in part)
+        selection = select_rows(timeline, merge_gaps(*gaps), roles, options)
+        kept = selection.kept
+        designs = {name: _main_effects(part, name, kept, notes) for name, part in parts.items()}
+        return assemble_study(
+            timeline,
+            selection,
+            roles.labels if kept.all() else roles.labels[kept],
+            propensity=designs["exog"],
+            truncation=None if truncation is None else designs["truncation"],
+            outcome=designs["outcome"],
+            notes=notes,
+        )
+
+
+def _read_outcome(reader: ArrayReader, endog: Any, status: Any) -> tuple[Vector, Vector | None]:
+    if is_structured(endog):
+        columns = list(reader.time_and_status(endog, "endog"))
+    else:
+        columns = reader.columns(endog, "endog", "time")
+        if len(columns) == 2 and columns[0].name == "time1":
+            columns = [replace(columns[0], name="time"), replace(columns[1], name="status")]
+    if status is not None:
+        columns.append(reader.column(status, "status"))
+    if len(columns) not in (1, 2):
+        raise IDIError(
+            "`endog` must be the follow-up times, with the event indicator either in `status` or "
+            f"as its second column or field, but together they have {len(columns)} columns."
+        )
+    return columns[0], columns[1] if len(columns) == 2 else None
+
+
+def _read_eligibility(reader: ArrayReader, eligible: Any) -> list[EligibilityTerm]:
+    if eligible is None:
+        return []
+    if isinstance(eligible, Mapping):
+        items = {str(name): item for name, item in eligible.items()}
+    elif isinstance(eligible, list | tuple) and all(map(types.is_list_like, eligible)):
+        items = {f"eligible[{place}]": item for place, item in enumerate(eligible)}
+    else:
+        items = {"eligible": eligible}
+    terms = []
+    for name, item in items.items():
+        if is_structured(item):
+            time, event = reader.time_and_status(item, name)
+        elif isinstance(item, tuple) and len(item) == 2 and all(map(types.is_list_like, item)):
+            time, event = reader.column(item[0], name), reader.column(item[1], f"{name} event")
+        else:
+            terms += [EligibilityTerm(time.name, time) for time in reader.columns(item, name, name)]
+            continue
+        terms.append(EligibilityTerm(time.name, time, Status(event)))
+    return terms
+
+
+def _is_follow_up(term: EligibilityTerm, time: Vector) -> bool:
+    """Whether a term is the outcome's own time column, whose censored times are no events."""
+    return term.status is None and np.array_equal(term.time.values, time.values, equal_nan=True)
+
+
+def _main_effects(columns: list[Vector], argument: str, kept: Bools, notes: list[str]) -> Design:
+    rows = slice(None) if kept.all() else kept
+    covariates = [
+        as_covariate(column.take(rows), _FIXES, notes, is_column=True) for column in columns
+    ]
+    widths = [len(column.levels) - 1 if column.has_levels else 1 for column in covariates]
+    if sum(widths) > MAX_COLUMNS:
+        raise IDIError(
+            f"`{argument}` gives {sum(widths):,} columns, {max(widths):,} of them from "
+            f"`{covariates[widths.index(max(widths))].name}`, but a design may have at most "
+            f"{MAX_COLUMNS:,}. Leave some out, or merge levels."
+        )
+    block = empty_block(int(kept.sum()), sum(widths))
+    names: list[str] = []
+    factors: list[Vector | None] = []
+    for column in covariates:
+        if not column.has_levels:
+            names.append(column.name)
+            factors.append(None)
+            block[:, len(names)] = column.values
+        for code, level in enumerate(column.levels[1:], start=1):
+            names.append(f"{column.name}[T.{level}]")
+            factors.append(column)
+            block[:, len(names)] = column.values == code
+    return Design(block, tuple(names), tuple(factors))

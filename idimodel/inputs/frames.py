@@ -1,0 +1,92 @@
+"""Accept a table from any library, or a path, as a pandas data frame."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from idimodel.exceptions import IDIError
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """Return pandas, polars or Arrow data, a dict of columns or a file as a pandas data frame.
+
+    A pandas frame is returned as it is, not copied.
+    """
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, str | os.PathLike):
+        from idimodel.inputs.files import read_data
+
+        return read_data(data)
+    try:
+        frame = _convert(data)
+    except IDIError:
+        raise
+    except Exception as error:  # each library has errors of its own
+        raise IDIError(f"`data` cannot be read as a table: {error}") from error
+    if frame is None:
+        raise IDIError(
+            "`data` must be a pandas or polars data frame, an Arrow table, a dict of columns or "
+            f"the path of a file, not {type(data).__name__}."
+        )
+    return frame
+
+
+def library_of(value: object) -> str:
+    """Name the package that defines a value's type, so that it need not be imported."""
+    return type(value).__module__.partition(".")[0]
+
+
+def as_series(column: Any) -> Any:
+    """Turn a polars, Arrow or masked column into a pandas Series; leave others alone."""
+    if isinstance(column, np.ma.MaskedArray) and column.ndim == 1:
+        return pd.Series(column.data).mask(np.ma.getmaskarray(column))
+    if library_of(column) == "pyarrow":
+        return column.to_pandas()
+    if library_of(column) != "polars":
+        return column
+    # Going through NumPy or a list spares polars users from installing pyarrow.
+    if column.dtype.is_integer() or column.dtype.is_float():
+        return pd.Series(column.to_numpy(), name=column.name)
+    if type(column.dtype).__name__ == "Enum":
+        categories = column.dtype.categories.to_list()
+        return pd.Series(pd.Categorical(column.to_list(), categories), name=column.name)
+    return pd.Series(column.to_list(), name=column.name)
+
+
+def _convert(data: Any) -> pd.DataFrame | None:
+    if library_of(data) == "polars" and hasattr(data, "lazy"):
+        eager = data.lazy().collect()
+        columns = {column.name: as_series(column) for column in eager.get_columns()}
+        return pd.DataFrame(columns, copy=False)
+    if library_of(data) == "pyarrow" and hasattr(data, "column_names"):
+        return data.to_pandas()
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return pd.DataFrame(data)
+    if isinstance(data, Mapping):
+        labels = shared_labels({str(name): column for name, column in data.items()})
+        unlabelled = {name: as_series(column) for name, column in data.items()}
+        columns = {name: getattr(column, "array", column) for name, column in unlabelled.items()}
+        return pd.DataFrame(columns, index=labels, copy=False)
+    return None
+
+
+def shared_labels(inputs: Mapping[str, object]) -> pd.Index | None:
+    """Return the index that the pandas objects among some inputs share, if there are any."""
+    indexes = [
+        (name, value.index)
+        for name, value in inputs.items()
+        if isinstance(value, pd.Series | pd.DataFrame)
+    ]
+    for name, index in indexes[1:]:
+        if not index.equals(indexes[0][1]):
+            raise IDIError(
+                f"`{indexes[0][0]}` ({len(indexes[0][1]):,} rows) and `{name}` ({len(index):,} "
+                "rows) have different row labels, or the same ones in another order, so their "
+                "rows may not be the same patients. Take both from one data frame, or pass "
+                "`.to_numpy()` to pair rows by position."
+            )
+    return indexes[0][1] if indexes else None

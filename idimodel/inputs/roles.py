@@ -1,0 +1,71 @@
+"""The columns of an analysis by the part they play, before they are decoded and checked."""
+
+import numbers
+from dataclasses import dataclass
+
+import pandas as pd
+
+from idimodel.exceptions import IDIError
+from idimodel.inputs.vectors import Vector
+from idimodel.inputs.wording import Fixes
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """An event indicator, with the whole column if `values` is a subset of it."""
+
+    values: Vector
+    whole: Vector | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class EligibilityTerm:
+    """Times of an event that ends eligibility, with an indicator if some are censored."""
+
+    name: str
+    time: Vector
+    status: Status | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The date that times are counted from, which durations do not need, and their unit."""
+
+    date: Vector | None
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Roles:
+    """What a formula and the array constructor both supply, apart from covariates."""
+
+    labels: pd.Index
+    time: Vector
+    status: Status | None  # None when every time is an event
+    cohort: Vector
+    index: Vector
+    eligibility: tuple[EligibilityTerm, ...]
+    origin: Origin | None
+    fixes: Fixes
+    formula: str | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """The caller's choices about rows and clocks."""
+
+    treated: object
+    max_index: float | None
+    clock: str
+    missing: str
+    single_cohort: bool
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.missing, str) or self.missing not in ("drop", "raise"):
+            raise IDIError(f'`missing` must be "drop" or "raise", not {self.missing!r}.')
+        if not isinstance(self.clock, str) or self.clock not in ("entry", "index"):
+            raise IDIError(f'`clock` must be "entry" or "index", not {self.clock!r}.')
+        limit: object = self.max_index
+        is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool)
+        if self.max_index is not None and not (is_number and self.max_index >= 0):
+            raise IDIError(f"The largest index time must be a number, 0 or more, not {limit!r}.")

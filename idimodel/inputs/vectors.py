@@ -1,0 +1,141 @@
+"""The one form that every column takes once it is read, whatever its dtype was."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from idimodel._typing import Bools, Floats, Ints
+
+Kind = Literal["number", "logical", "text", "factor", "ordered", "date", "duration", "matrix"]
+
+_PUNCTUATION = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"  # in the order of Unicode collation
+
+
+@dataclass(frozen=True, eq=False)
+class Vector:
+    """A column, or a constant, as floats in which NaN means missing.
+
+    Logical values are 0 and 1, dates are days since 1970, and durations are days. Text and
+    factors are positions in `levels`; only a factor's levels have a meaningful order. A matrix
+    has a row for each patient, and `levels` names its columns. `values` may be a view of the
+    caller's data, so it is never written to.
+    """
+
+    kind: Kind
+    values: Floats
+    name: str = ""
+    levels: tuple[str, ...] = ()
+    contrast: str | None = None  # patsy's name for a factor's coding, if one was asked for
+    from_text: bool = False  # numbers that the data held as text
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether the values are positions in `levels`."""
+        return self.kind in ("text", "factor", "ordered")
+
+    @property
+    def missing(self) -> Bools:
+        """The rows with no value."""
+        gaps: Bools = np.isnan(self.values)
+        return np.asarray(gaps.any(axis=1)) if gaps.ndim == 2 else gaps
+
+    def take(self, rows: Ints | Bools | slice) -> Self:
+        """Return some of the rows."""
+        return replace(self, values=self.values[rows])
+
+    def only(self, rows: Bools) -> Self:
+        """Make every row but these missing."""
+        return replace(self, values=np.where(rows, self.values, np.nan))
+
+    def by_level(self, results: Sequence[float] | Floats) -> Floats:
+        """Give each row the result for its level."""
+        table = np.append(np.asarray(results, dtype=float), np.nan)
+        return table[np.where(self.missing, -1, self.values).astype(np.intp)]
+
+    def with_levels(self, levels: Sequence[str]) -> Self:
+        """Recode to other levels, matched by label. Rows with any other label become missing."""
+        position = {level: float(place) for place, level in enumerate(levels)}
+        values = self.by_level([position.get(level, np.nan) for level in self.levels])
+        return replace(self, values=values, levels=tuple(levels))
+
+    def relabel(self, labels: Sequence[str | None]) -> Self:
+        """Rename each level. Levels given one label are merged, and None makes a level missing."""
+        levels = tuple(dict.fromkeys(label for label in labels if label is not None))
+        position: dict[str | None, float] = {level: place for place, level in enumerate(levels)}
+        values = self.by_level([position.get(label, np.nan) for label in labels])
+        return replace(self, values=values, levels=levels)
+
+    def level_counts(self) -> Ints:
+        """Count the rows at each level."""
+        return np.bincount(self.values[~self.missing].astype(np.intp), minlength=len(self.levels))
+
+    def drop_unused(self) -> Self:
+        """Forget the levels that no row has."""
+        used = self.level_counts() > 0
+        if used.all():
+            return self
+        return self.with_levels([self.levels[place] for place in np.flatnonzero(used)])
+
+
+def logical(truth: Bools, missing: Bools | bool = False) -> Vector:
+    """Make a logical vector."""
+    return Vector("logical", np.where(missing, np.nan, truth))
+
+
+def number_label(value: float) -> str:
+    """Write a number as R labels a level: 1 rather than 1.0, with 15 significant digits."""
+    return str(int(value)) if abs(value) < 1e17 and value == int(value) else f"{value:.15g}"
+
+
+def as_levels(vector: Vector) -> Vector:
+    """Turn numbers, logical values or dates into a factor; leave text and factors alone."""
+    if vector.has_levels:
+        return vector
+    distinct = np.unique(vector.values[~vector.missing])
+    if vector.kind == "logical":
+        labels = [str(bool(value)) for value in distinct]
+    elif vector.kind == "date" and np.all(np.abs(distinct) < 1e7):
+        seconds = np.round(distinct * 86_400).astype(np.int64).astype("datetime64[s]")
+        labels = [str(moment).removesuffix("T00:00:00") for moment in seconds]
+    else:
+        labels = [number_label(value) for value in distinct.tolist()]
+    codes = np.where(vector.missing, np.nan, np.searchsorted(distinct, vector.values))
+    return Vector("factor", codes, vector.name, tuple(labels)).relabel(labels)
+
+
+def as_factor(vector: Vector) -> Vector:
+    """Return the factor that R's ``factor()`` makes: only the levels in use, in R's order."""
+    vector = as_levels(vector).drop_unused()
+    if vector.kind != "text":
+        return vector
+    return replace(vector.with_levels(sorted(vector.levels, key=collation_key)), kind="factor")
+
+
+def collation_key(text: str) -> tuple[list[int], str, str]:
+    """Sort as R does in an English locale: by letter, then by accent, then lower case first."""
+    folded = unicodedata.normalize("NFD", text.casefold())
+    letters = [
+        _PUNCTUATION.index(letter) - len(_PUNCTUATION) if letter in _PUNCTUATION else ord(letter)
+        for letter in folded
+        if not unicodedata.combining(letter)
+    ]
+    return letters, folded, text.swapcase()
+
+
+def spelling(text: str) -> str:
+    """Reduce text to what is left when case and outer spaces are ignored."""
+    return text.strip().casefold()
+
+
+def find_level(levels: Sequence[str], label: str) -> int | None:
+    """Find a label among levels: exactly, or else as the only match but for case and spaces."""
+    if label in levels:
+        return levels.index(label)
+    near = [place for place, level in enumerate(levels) if spelling(level) == spelling(label)]
+    return near[0] if len(near) == 1 else None
