@@ -1,0 +1,93 @@
+"""Step 4: resample the patients and redo every step."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from idimodel._typing import Floats
+from idimodel.estimation.contrasts import CONTROL, TRIAL, Contrasts
+from idimodel.estimation.failure import NotEstimableError
+from idimodel.estimation.nuisance import Coefficients
+from idimodel.estimation.pipeline import Estimate, Settings, estimate, random_stream
+from idimodel.estimation.sample import Sample, draw_resample
+from idimodel.execution import run_numbered
+from idimodel.numerics.kaplan_meier import survival_at
+
+_GRID_POINTS = {TRIAL: 384, CONTROL: 256}
+_EVEN_GRID_POINTS = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """A row for each replicate. Failed ones hold NaN."""
+
+    params: Floats
+    grid: Floats
+    survival: np.ndarray  # replicate, arm, and then before the grid and at each of its times
+    medians: Floats
+    failure: tuple[str, ...]  # the reason, or ""
+
+    @property
+    def succeeded(self) -> np.ndarray:
+        """Which replicates gave an estimate."""
+        return np.array([not reason for reason in self.failure], dtype=bool)
+
+
+class _Job(NamedTuple):
+    sample: Sample
+    settings: Settings
+    start: Coefficients
+    grid: Floats
+    seed: int
+
+
+def run_bootstrap(
+    point: Estimate,
+    settings: Settings,
+    n_boot: int,
+    seed: int,
+    n_jobs: int = 1,
+    progress: bool | None = False,
+) -> Replicates:
+    """Compute `n_boot` replicates, each from a stream fixed by the seed and its number."""
+    grid = _curve_grid(point.contrasts)
+    job = _Job(point.nuisance.sample, settings, dict(point.nuisance.coefficients), grid, seed)
+    params = np.full((n_boot, len(point.contrasts.params)), np.nan)
+    survival = np.full((n_boot, 2, len(grid) + 1), np.nan, dtype=np.float32)
+    survival[:, :, 0] = 1
+    medians = np.full((n_boot, 2), np.nan)
+    failure = [""] * n_boot
+    with run_numbered(_replicate, job, range(n_boot), n_jobs, progress, "Bootstrap") as outcomes:
+        for number, outcome in outcomes:
+            if isinstance(outcome, str):
+                failure[number] = outcome
+            else:
+                params[number], survival[number, :, 1:], medians[number] = outcome
+    return Replicates(params, grid, survival, medians, tuple(failure))
+
+
+def replicate_stream(seed: int, number: int) -> np.random.Generator:
+    """Return the random stream of one replicate."""
+    return random_stream(seed, 1, number)
+
+
+def _replicate(job: _Job, number: int) -> tuple[Floats, np.ndarray, tuple[float, float]] | str:
+    rng = replicate_stream(job.seed, number)
+    resample = draw_resample(job.sample, rng)
+    try:
+        contrasts = estimate(job.sample, resample, job.settings, rng, job.start).contrasts
+    except NotEstimableError as error:
+        return error.reason
+    on_grid = survival_at(contrasts.times, contrasts.survival, job.grid, job.sample.tolerance)
+    return contrasts.params, on_grid.astype(np.float32), contrasts.medians()
+
+
+def _curve_grid(point: Contrasts) -> Floats:
+    """Choose a bounded number of times, placed where the two curves fall."""
+    # Replicates can have control events at times where the point estimate has none.
+    parts = [np.linspace(0, point.times[-1], _EVEN_GRID_POINTS)]
+    for arm, size in _GRID_POINTS.items():
+        jumps = point.times[np.diff(point.survival[arm]) < 0]
+        parts.append(jumps[np.linspace(0, len(jumps) - 1, min(size, len(jumps))).astype(int)])
+    return np.unique(np.concatenate(parts))

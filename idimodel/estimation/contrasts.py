@@ -1,0 +1,69 @@
+"""Step 3: the weighted Kaplan-Meier curves and the weighted Cox model of the aligned arms."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from idimodel._typing import Floats
+from idimodel.estimation.failure import NotEstimableError
+from idimodel.estimation.imputation import Aligned
+from idimodel.estimation.outcome_model import fit_outcome_model
+from idimodel.estimation.sample import Sample
+from idimodel.numerics.cox import Ties, two_arm_log_hazard_ratio
+from idimodel.numerics.kaplan_meier import (
+    RiskTable,
+    median_time,
+    product_limit,
+    survival_factors,
+    two_arm_risk_table,
+)
+from idimodel.numerics.risk_sets import RiskSets
+from idimodel.numerics.ties import snap_ties
+
+CONTROL, TRIAL = 0, 1
+
+
+class Contrasts(NamedTuple):
+    """The outcome model's coefficients, and a curve for the controls and for the trial arm."""
+
+    params: Floats  # NaN for an outcome term that the data do not determine
+    times: Floats
+    survival: Floats  # after none, one, ... of the times
+
+    def medians(self) -> tuple[float, float]:
+        """Return each arm's median, or inf where it is not reached."""
+        control, trial = self.survival
+        return median_time(self.times, control), median_time(self.times, trial)
+
+
+def estimate_contrasts(sample: Sample, aligned: Aligned, ties: Ties) -> Contrasts:
+    """Compare the aligned arms."""
+    table = two_arm_risk_table(
+        aligned.time, aligned.event, aligned.treated, aligned.weights, sample.tolerance
+    )
+    log_hazard_ratio = two_arm_log_hazard_ratio(table)
+    if math.isnan(log_hazard_ratio):
+        raise _why_not_finite(table)
+    params = np.array([log_hazard_ratio])
+    if ties == "efron" or len(sample.outcome_basis.kept):
+        terms = np.hstack(
+            [
+                sample.trial.outcome_terms[:, aligned.trial],
+                sample.controls.outcome_terms[:, aligned.controls],
+            ]
+        )
+        risk_sets = RiskSets(None, snap_ties(aligned.time, sample.tolerance), aligned.event)
+        params, _ = fit_outcome_model(
+            risk_sets, aligned.treated, terms, sample.outcome_basis, aligned.weights, ties
+        )
+    survival = product_limit(survival_factors(table.deaths, table.at_risk))
+    return Contrasts(params, table.times, survival)
+
+
+def _why_not_finite(table: RiskTable) -> NotEstimableError:
+    advice = "The hazard ratio would be zero or infinite. Check the event column and the times."
+    for arm, name in ((TRIAL, "in the trial arm"), (CONTROL, "among the aligned controls")):
+        if not table.deaths[arm].any():
+            return NotEstimableError(f"there are no events {name}", advice)
+    return NotEstimableError("one arm's events all come after the other's follow-up", advice)

@@ -1,0 +1,17 @@
+"""The error of an estimate that these data, or this resample, cannot give."""
+
+from idimodel.exceptions import IDIError
+
+
+class NotEstimableError(IDIError):
+    """Carries a short reason, by which failed bootstrap replicates are counted."""
+
+    def __init__(self, reason: str, advice: str = "") -> None:
+        super().__init__(reason, advice)
+        self.reason, self.advice = reason, advice
+
+    def __str__(self) -> str:
+        return f"The effect is not estimable: {self.reason}. {self.advice}".rstrip()
+
+
+NO_EXACT_BALANCE = "exact balance is impossible"

@@ -1,0 +1,42 @@
+"""Step 1a: the distribution of index times, corrected for truncation (the paper's F_R)."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from idimodel._typing import Floats
+from idimodel.estimation.sample import Sample
+from idimodel.numerics.kaplan_meier import product_limit, survival_factors
+
+Imputation = Literal["idi", "ptdm"]
+
+
+class IndexDistribution(NamedTuple):
+    """Values for each of a sample's distinct index times."""
+
+    n_observed: Floats
+    eligibility_probability: Floats  # Q(r)
+    probability: Floats
+    n_exhausted: int  # risk sets in which everyone lost eligibility before a later entry
+
+
+def estimate_index_distribution(
+    sample: Sample, trial_counts: Floats, imputation: Imputation
+) -> IndexDistribution:
+    """Weight each observed index time by 1 / Q(r), or, for PTDM, not at all."""
+    n_observed = np.bincount(sample.trial_slot, trial_counts).astype(float, copy=False)
+    if imputation == "ptdm":
+        return IndexDistribution(
+            n_observed, np.ones(len(n_observed)), n_observed / n_observed.sum(), 0
+        )
+    risk_sets, events_by = sample.truncation.risk_sets, sample.truncation.events_by
+    factors = survival_factors(
+        risk_sets.at_event(trial_counts), risk_sets.over_patients(trial_counts)
+    )[: events_by[-1]]
+    # Q = 0 would give later entrants infinite weight; exp(-1) is the Nelson-Aalen factor.
+    exhausted = (factors == 0).nonzero()[0]
+    factors[exhausted] = math.exp(-1)
+    eligibility = np.maximum(product_limit(factors)[events_by], 1e-300)
+    mass = n_observed / eligibility
+    return IndexDistribution(n_observed, eligibility, mass / mass.sum(), len(exhausted))

@@ -1,0 +1,74 @@
+"""Propensity score weighting."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from idimodel._options import check_choice, check_number
+from idimodel._typing import Floats
+from idimodel.estimation.methods.base import Adjustment, Method, draw_from_index_distribution
+from idimodel.estimation.nuisance import Nuisance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weighting(Method):
+    """Weight by the truncation-corrected propensity score: the paper's main method.
+
+    Parameters
+    ----------
+    estimand : {"ATT", "ATE", "ATC", "ATO"}
+        The target population: that of the trial (the paper's), of both cohorts, of the
+        controls, or their overlap.
+    trim : float, optional
+        A quantile between 0.5 and 1. Larger weights are cut down to it, within each arm.
+        No patient is removed.
+
+    Examples
+    --------
+    >>> from idimodel import Weighting
+    >>> Weighting(estimand="ATO")
+    Weighting(estimand='ATO', trim=None)
+    """
+
+    name = "weighting"
+    estimand: Literal["ATT", "ATE", "ATC", "ATO"] = "ATT"
+    trim: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("estimand", self.estimand, ("ATT", "ATE", "ATC", "ATO"))
+        if self.trim is not None:
+            meaning = "the quantile at which weights are capped, from 0.5 to 1, such as 0.99"
+            check_number("trim", self.trim, meaning, lambda trim: 0.5 <= trim <= 1)
+
+    def _adjust(self, nuisance: Nuisance) -> Adjustment:
+        _, trial_logit, control_logit = nuisance.propensity
+        trial, controls = nuisance.resample
+        return Adjustment(
+            trial,
+            self._weights(-trial_logit, is_target=self.estimand == "ATT"),
+            controls,
+            self._weights(control_logit, is_target=self.estimand == "ATC"),
+            draw_from_index_distribution(nuisance),
+        )
+
+    def _weights(self, logit_of_other_arm: Floats, is_target: bool) -> Floats:
+        """Return h / P(own arm | X), written in odds so that extreme scores keep their digits."""
+        if is_target:
+            return np.ones(len(logit_of_other_arm))
+        weights = np.exp(logit_of_other_arm)
+        if self.estimand == "ATE":
+            weights += 1
+        elif self.estimand == "ATO":
+            weights /= 1 + weights
+        if self.trim is not None:
+            weights = np.minimum(weights, np.quantile(weights, self.trim))
+        return weights
+
+    def _describe(self) -> str:
+        trimming = "" if self.trim is None else f", capped at their {self.trim:g} quantile"
+        return f"propensity score weights ({self.estimand}){trimming}"
+
+    @property
+    def _estimand(self) -> str:
+        return self.estimand

@@ -1,0 +1,78 @@
+"""Steps 1 to 3 in order: the one path of the point estimate and of every replicate."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from idimodel.estimation.contrasts import Contrasts, estimate_contrasts
+from idimodel.estimation.failure import NotEstimableError
+from idimodel.estimation.imputation import Aligned, default_n_imputations, impute_and_align
+from idimodel.estimation.index_distribution import Imputation
+from idimodel.estimation.methods import Adjustment, Method
+from idimodel.estimation.nuisance import Coefficients, Nuisance
+from idimodel.estimation.sample import Resample, Sample, everyone
+from idimodel.numerics.cox import Ties
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The choices of one fit."""
+
+    method: Method
+    imputation: Imputation
+    n_imputations: int
+    ties: Ties
+
+
+class Estimate(NamedTuple):
+    """What each step gave."""
+
+    nuisance: Nuisance
+    adjustment: Adjustment
+    aligned: Aligned
+    contrasts: Contrasts
+
+
+def settings_for(
+    sample: Sample,
+    method: Method,
+    imputation: Imputation = "idi",
+    n_imputations: int | None = None,
+    ties: Ties = "breslow",
+) -> Settings:
+    """Fill in the default number of imputations."""
+    if n_imputations is None:
+        n_trial = len(sample.trial.row)
+        n_used = method._controls_used(n_trial, len(sample.controls.row))
+        n_imputations = default_n_imputations(n_trial, n_used)
+    return Settings(method, imputation, int(n_imputations), ties)
+
+
+def random_stream(seed: int, *key: int) -> np.random.Generator:
+    """Return a stream that depends on the seed and the key alone."""
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+def estimate(
+    sample: Sample,
+    resample: Resample,
+    settings: Settings,
+    rng: np.random.Generator,
+    start: Coefficients | None = None,
+) -> Estimate:
+    """Run steps 1 to 3 on one resample."""
+    if not len(resample.trial):
+        raise NotEstimableError("no trial patient was drawn")
+    # Overflow in a trial step of Newton's method is expected, and handled where it happens.
+    with np.errstate(all="ignore"):
+        nuisance = Nuisance(sample, resample, settings.imputation, start)
+        adjustment = settings.method._adjust(nuisance)
+        aligned = impute_and_align(sample, adjustment, settings.n_imputations, rng)
+        contrasts = estimate_contrasts(sample, aligned, settings.ties)
+    return Estimate(nuisance, adjustment, aligned, contrasts)
+
+
+def point_estimate(sample: Sample, settings: Settings, seed: int) -> Estimate:
+    """Run steps 1 to 3 on the sample itself."""
+    return estimate(sample, everyone(sample), settings, random_stream(seed, 0))

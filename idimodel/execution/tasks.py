@@ -1,0 +1,100 @@
+"""Hand numbered tasks to joblib in batches, and collect what comes back."""
+
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import closing, contextmanager
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+
+from idimodel.execution.blas import single_threaded_blas
+from idimodel.execution.progress import progress_bar
+from idimodel.execution.shipment import Layout, pack, unpack
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_BATCHES_PER_WORKER = 50
+_MAX_FRUITLESS_ROUNDS = 3
+
+
+@contextmanager
+def run_numbered(
+    task: Callable[[Job, int], Result],
+    job: Job,
+    numbers: Sequence[int],
+    n_jobs: int,
+    progress: bool | None,
+    label: str,
+) -> Iterator[Iterator[tuple[int, Result]]]:
+    """Give ``(number, task(job, number))`` for each number, in the order they finish.
+
+    Leaving the block early, as on Ctrl-C, stops the workers. With one job the tasks run here,
+    unless the active joblib backend is a cluster.
+    """
+    n_workers = joblib.effective_n_jobs(n_jobs) if n_jobs != 1 or _on_cluster() else 1
+    if n_workers == 1 or not numbers:
+        outcomes = ((number, task(job, number)) for number in numbers)
+    else:
+        outcomes = _run_in_workers(task, job, numbers, n_jobs, n_workers)
+
+    def counted(bar: Any) -> Iterator[tuple[int, Result]]:
+        for outcome in outcomes:
+            yield outcome
+            bar.update()
+
+    with (
+        single_threaded_blas(),
+        closing(outcomes),
+        progress_bar(len(numbers), label, progress) as bar,
+    ):
+        yield counted(bar)
+
+
+def _on_cluster() -> bool:
+    backend, _ = joblib.parallel.get_active_backend()
+    return hasattr(backend, "client")
+
+
+def _run_in_workers(
+    task: Callable[[Job, int], Result],
+    job: Job,
+    numbers: Sequence[int],
+    n_jobs: int,
+    n_workers: int,
+) -> Generator[tuple[int, Result], None, None]:
+    size = -(-len(numbers) // (n_workers * _BATCHES_PER_WORKER))
+    pending = {start: numbers[start : start + size] for start in range(0, len(numbers), size)}
+    fruitless_rounds = 0
+    while pending:
+        cargo, layout = pack((task, job))
+        parallel = joblib.Parallel(
+            n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes="1K"
+        )
+        batches = parallel(
+            joblib.delayed(_run_batch)(cargo, layout, start, batch)
+            for start, batch in list(pending.items())
+        )
+        try:
+            for start, results in batches:
+                fruitless_rounds = 0
+                yield from zip(pending.pop(start), results, strict=True)
+        except CancelledError:
+            # Dask cancels the tasks whose data was on a lost worker: send it again.
+            fruitless_rounds += 1
+            if fruitless_rounds == _MAX_FRUITLESS_ROUNDS:
+                raise
+        finally:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # joblib's notice that tasks were cancelled
+                batches.close()
+
+
+def _run_batch(
+    cargo: np.ndarray, layout: Layout, start: int, numbers: Sequence[int]
+) -> tuple[int, list[Any]]:
+    task, job = unpack(cargo, layout)
+    with single_threaded_blas():
+        return start, [task(job, number) for number in numbers]
