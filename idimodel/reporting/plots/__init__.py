@@ -1,0 +1,1 @@
+"""Plots. Each draws a table that it is given, and imports matplotlib only when called."""
