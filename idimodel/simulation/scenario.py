@@ -1,0 +1,196 @@
+"""The settings of a simulated study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from idimodel._options import Seed, check_choice, check_count, check_number, resolve_seed
+from idimodel.exceptions import IDIError
+from idimodel.simulation.patients import draw_study
+from idimodel.simulation.truth import true_contrasts
+
+_LARGEST_LOG_RATIO = 20
+_LOG_RATIOS = ("effect", "progression_effect", "confounding")
+_N_COEFFICIENTS = {"outcome_coefficients": 2, "index_coefficients": 2, "cohort_coefficients": 3}
+_EXTERNAL_ONLY = ("n_trial", "n_controls", "cohort_coefficients", "control_censoring")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Scenario:
+    """A way to generate survival data with delayed treatment. The defaults are the paper's.
+
+    Patients have ``x1 ~ Bernoulli(0.5)`` and ``x2 ~ Normal(0, 0.3 ** 2)``. The untreated
+    cumulative hazard of death is ``baseline_hazard * t ** shape * exp(gamma'x)``. Only patients
+    who are alive and free of progression at their index time `R` reach the trial arm.
+
+    Parameters
+    ----------
+    effect : float
+        The log hazard ratio of treatment, given the covariates, from `R` on.
+    n_trial, n_controls : int
+        The sizes of the cohorts, after truncation.
+    shape : float
+        The Weibull shape: above 1 the hazard rises with time, below 1 it falls.
+    baseline_hazard : float
+        The paper's lambda_0, which it does not state. 1 reproduces its table.
+    outcome_coefficients : (float, float)
+        The paper's gamma, which it does not state. (0.5, -0.5) reproduces its table.
+    cohort_coefficients : (float, float, float)
+        The intercept and slopes of the log odds of being in the trial's population.
+    index_distribution : {"uniform", "exponential"}
+        `R` is uniform from 0 to `index_scale`, or exponential with that mean.
+    index_scale : float
+        The degree of truncation: the longer the wait, the fewer survive it.
+    index_coefficients : (float, float)
+        `R` is divided by ``exp(b'x)``. The paper's covariate-dependent case is exponential with
+        (-2, -2).
+    censoring : float
+        The rate of exponential censoring. In a trial arm it starts at `R`.
+    control_censoring : float, optional
+        Another rate for the controls.
+    progression : float
+        Progression has the hazard ``progression * exp(gamma'x)``, which treatment leaves alone.
+    progression_effect : float
+        The log hazard ratio of death after progression.
+    confounding : float
+        The coefficient of an unrecorded standard normal covariate, both in the log hazards and
+        in the log odds of the trial's population (in a single cohort, in `R`'s ``b'x``).
+    cohort_size : int, optional
+        Draw a single cohort of this size instead. Everyone waits for treatment, and the
+        controls are those who die, progress or are censored first.
+
+    Examples
+    --------
+    >>> from idimodel.simulation import Scenario
+    >>> scenario = Scenario(effect=-1, shape=2)
+    >>> data = scenario.sample(rng=1)
+    >>> list(data.columns), len(data)
+    (['time', 'event', 'cohort', 'R', 'x1', 'x2'], 1000)
+    >>> scenario.formula
+    'Surv(time, event) ~ cohort | x1 + x2 + index(R)'
+    """
+
+    effect: float = -0.5
+    n_trial: int = 200
+    n_controls: int = 800
+    shape: float = 1.0
+    baseline_hazard: float = 1.0
+    outcome_coefficients: tuple[float, float] = (0.5, -0.5)
+    cohort_coefficients: tuple[float, float, float] = (-0.5, 0.3, -0.2)
+    index_distribution: Literal["uniform", "exponential"] = "uniform"
+    index_scale: float = 2.0
+    index_coefficients: tuple[float, float] = (0.0, 0.0)
+    censoring: float = 0.3
+    control_censoring: float | None = None
+    progression: float = 0.0
+    progression_effect: float = 1.0
+    confounding: float = 0.0
+    cohort_size: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("index_distribution", self.index_distribution, ("uniform", "exponential"))
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.name != "index_distribution" and not (value is field.default is None):
+                object.__setattr__(self, field.name, _checked(field.name, value))
+        unused = [name for name in _EXTERNAL_ONLY if name in self._changes()]
+        if self.cohort_size is not None and unused:
+            raise IDIError(
+                f"`{unused[0]}` describes external controls, but `cohort_size` asks for a single "
+                "cohort, in which survival decides who is treated. Leave one of them out."
+            )
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value!r}" for name, value in self._changes().items())
+        return f"Scenario({settings})"
+
+    @property
+    def formula(self) -> str:
+        """The formula that suits the samples."""
+        eligible = " + eligible(progression)" if self.progression else ""
+        return f"Surv(time, event) ~ cohort | x1 + x2 + index(R){eligible}"
+
+    @property
+    def design(self) -> Literal["external", "single_cohort"]:
+        """The `design` that suits the samples."""
+        return "external" if self.cohort_size is None else "single_cohort"
+
+    def sample(self, rng: Seed = None) -> pd.DataFrame:
+        """Draw one study.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The seed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``time`` from pathway entry, ``event``, ``cohort`` (1 for the trial arm), ``R``
+            (missing for controls), ``x1``, ``x2`` and, if the scenario has any, ``progression``
+            (missing where none was seen).
+        """
+        return pd.DataFrame(draw_study(self, np.random.default_rng(resolve_seed(rng))))
+
+    def true_effect(
+        self, times: float | Sequence[float] | None = None, tau: float | None = None
+    ) -> pd.Series:
+        """Return the marginal effect from `R` on, in the patients who start treatment.
+
+        The hazard ratio is the one that a Cox model would find in an endless 1:1 randomized
+        trial of these patients, censored at the rate `censoring`. It is nearer to 1 than
+        ``exp(effect)``, because hazard ratios do not collapse over covariates. The values are
+        numerical integrals, good to about 0.001.
+
+        Parameters
+        ----------
+        times : float or sequence of float, optional
+            Times since `R` at which to add the survival difference, treated minus untreated.
+        tau : float, optional
+            The horizon for a difference in restricted mean survival time.
+
+        Examples
+        --------
+        >>> from idimodel.simulation import Scenario
+        >>> Scenario().true_effect(times=1, tau=2).round(2)
+        log_hazard_ratio         -0.47
+        hazard_ratio              0.62
+        survival_difference(1)    0.17
+        rmst_difference(2)        0.29
+        Name: truth, dtype: float64
+        """
+        return true_contrasts(self, times, tau)
+
+    def _changes(self) -> dict[str, object]:
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        return {field.name: value for field, value in values if value != field.default}
+
+
+def _checked(name: str, value: object) -> object:
+    """Return a setting as plain Python numbers, so that equal scenarios look the same."""
+    if name in _N_COEFFICIENTS:
+        size = _N_COEFFICIENTS[name]
+        if not isinstance(value, list | tuple | np.ndarray) or np.shape(value) != (size,):
+            raise IDIError(f"`{name}` must be {size} numbers, not {value!r}.")
+        return tuple(_log_ratio(name, item) for item in value)
+    if name in _LOG_RATIOS:
+        return _log_ratio(name, value)
+    if name in ("n_trial", "n_controls", "cohort_size"):
+        check_count(name, value, minimum=1)
+        return int(np.asarray(value))
+    if name in ("censoring", "control_censoring", "progression"):
+        check_number(name, value, "a rate of 0 or more", lambda rate: rate >= 0)
+    elif name == "shape":
+        check_number(name, value, "from 0.1 to 20", lambda shape: 0.1 <= shape <= 20)
+    else:
+        check_number(name, value, "a positive number", lambda number: number > 0)
+    return float(np.asarray(value))
+
+
+def _log_ratio(name: str, value: object) -> float:
+    meaning = f"on the log scale, between -{_LARGEST_LOG_RATIO} and {_LARGEST_LOG_RATIO}"
+    check_number(name, value, meaning, lambda number: abs(number) <= _LARGEST_LOG_RATIO)
+    return float(np.asarray(value))
