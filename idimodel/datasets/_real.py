@@ -98,7 +98,7 @@ def load_stanford_heart() -> pd.DataFrame:
         - ``cohort``: 1 if transplanted, 0 if never.
         - ``R``: time of the transplant; missing if there was none.
         - ``age`` in years; ``surgery``, 1 for earlier bypass surgery; ``year`` of acceptance, in
-          years after 1 November 1967.
+          years after 1 October 1967.
 
     Notes
     -----

@@ -10,7 +10,7 @@ from idimodel.inputs.roles import Options, Roles
 from idimodel.inputs.study import Exclusion
 from idimodel.inputs.timeline import Timeline, any_gap, merge_gaps
 from idimodel.inputs.vectors import number_label
-from idimodel.inputs.wording import count, listing, named, which_rows
+from idimodel.inputs.wording import count, listing, named, see_rows, which_rows
 
 _MANY_LATE_STARTS = 0.05  # beyond this share, R > Y is a wrong clock or unit, not a typing error
 _NEGLIGIBLE_WAIT = 1 / 50  # the longest wait, as a share of the median follow-up
@@ -51,7 +51,7 @@ def select_rows(
         waiting = " Their waiting time still counts as untreated." if options.single_cohort else ""
         return (
             f"Excluded {int(rows.sum()):,} of {count(int(trial.sum()), 'trial patient')} "
-            f"({which_rows(roles.labels, rows)}) {cause}.{waiting}"
+            f"{cause}.{waiting}{see_rows(roles.labels, rows)}"
         )
 
     if late.any():
@@ -74,16 +74,17 @@ def _report_missing(
     timeline: Timeline, gaps: dict[str, Bools], incomplete: Bools, roles: Roles, options: Options
 ) -> str:
     arms = timeline.arms
-    by_column = [f"`{name}` ({arms.describe(rows)})" for name, rows in gaps.items()]
+    by_column = [f"`{name}` ({arms.describe(gap)})" for name, gap in gaps.items()]
     facts = (
         f"{int(incomplete.sum()):,} of {count(len(incomplete), 'row')} "
-        f"({arms.describe(incomplete)}; {which_rows(roles.labels, incomplete)})"
+        f"({arms.describe(incomplete)})"
     )
     columns = listing(by_column, 30)
+    rows = see_rows(roles.labels, incomplete)
     if options.missing == "raise":
         raise IDIError(
             f"Values are missing in {facts}: {columns}. Fill them in, or drop those rows with "
-            'missing="drop".'
+            f'missing="drop".{rows}'
         )
     for arm, name in ((arms.trial, "trial patient"), (arms.control, "control")):
         if incomplete[arm].all():
@@ -92,7 +93,7 @@ def _report_missing(
                 f"covariate must be recorded in both arms, and `{timeline.labels.index}` in the "
                 f'trial arm ("{arms.trial_label}").'
             )
-    return f"Dropped {facts} with missing values: {columns}."
+    return f"Dropped {facts} with missing values: {columns}.{rows}"
 
 
 def _refuse_late_starts(timeline: Timeline, trial: Bools, roles: Roles) -> None:
@@ -122,16 +123,15 @@ def _doubts(timeline: Timeline, trial: Bools, kept: Bools, roles: Roles) -> list
     if (instant := trial & (start == time)).any():
         notes.append(
             f"Follow-up ends as treatment starts (`{names.index}` equals `{names.time}`) for "
-            f"{count(int(instant.sum()), 'trial patient')} ({which_rows(roles.labels, instant)}), "
+            f"{count(int(instant.sum()), 'trial patient')}, "
             f"with {count(int(timeline.event[instant].sum()), 'event')}. They are kept, with "
-            "zero follow-up."
+            f"zero follow-up.{see_rows(roles.labels, instant)}"
         )
     if (after := kept & np.isfinite(timeline.progression) & (timeline.progression > time)).any():
         notes.append(
             f"An eligibility event ({named(names.eligibility)}) comes after the end of follow-up "
-            f"(`{names.time}`) in {count(int(after.sum()), 'row')} "
-            f"({which_rows(roles.labels, after)}), where it has no effect. Check that the two "
-            "have the same unit and origin."
+            f"(`{names.time}`) in {count(int(after.sum()), 'row')}, where it has no effect. "
+            f"Check that the two have the same unit and origin.{see_rows(roles.labels, after)}"
         )
     waits, controls = start[trial], time[kept & timeline.arms.control]
     same_unit = (

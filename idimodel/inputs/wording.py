@@ -56,6 +56,17 @@ def which_rows(labels: pd.Index, marked: Bools) -> str:
     return f"row{'' if len(first) == 1 else 's'} {listing(first, 5)}"
 
 
+def see_rows(labels: pd.Index, marked: Bools) -> str:
+    """Name rows in the sentence that ends a note. No other part of a note may name any."""
+    rows = which_rows(labels, marked)
+    return f" See {rows}{'' if rows.endswith('...') else '.'}"
+
+
+def without_rows(note: str) -> str:
+    """Cut the row labels from a note, for output that must not identify patients."""
+    return note.partition(" See row")[0]
+
+
 def counted_rows(labels: pd.Index, marked: Bools) -> str:
     """Count the marked rows and name the first few."""
     return f"{count(int(marked.sum()), 'row')} ({which_rows(labels, marked)})"
