@@ -99,10 +99,10 @@ class ArrayReader:
 
 
 def _split(value: Any) -> tuple[int, list[tuple[str | None, Any]]]:
-    if not types.is_list_like(value) or isinstance(value, set | frozenset):
-        if library_of(value) not in ("polars", "pyarrow"):
-            raise TypeError(f"it is {type(value).__name__}")
-    is_foreign_table = library_of(value) in ("polars", "pyarrow") and hasattr(value, "schema")
+    is_foreign = library_of(value) in ("polars", "pyarrow")
+    if not is_foreign and not types.is_list_like(value, allow_sets=False):
+        raise TypeError(f"it is {type(value).__name__}")
+    is_foreign_table = is_foreign and hasattr(value, "schema")
     if is_foreign_table or isinstance(value, Mapping) or is_structured(value):
         value = as_frame(value)
     value = as_series(value)

@@ -15,7 +15,7 @@ from pandas.api import types
 from idimodel._typing import Floats, Ints
 from idimodel.exceptions import IDIError
 from idimodel.inputs.dates import days_since_epoch
-from idimodel.inputs.numbers import NO_NUMBER, is_number, parse_numbers
+from idimodel.inputs.numbers import is_number, means_no_number, parse_numbers
 from idimodel.inputs.vectors import Vector, number_label, spelling
 from idimodel.inputs.wording import listing, quoted
 
@@ -121,13 +121,25 @@ def _read_objects(codes: Ints, distinct: list[Any], name: str, notes: list[str])
         return Vector("number", coded.by_level([float(value) for value in distinct]), name)
     if all_are(datetime.date):
         return Vector("date", coded.by_level([days_since_epoch(day) for day in distinct]), name)
+    texts = [value if isinstance(value, str) else "" for value in distinct]
+    if not all_are(str) and all_are(str, *_NUMBER_TYPES) and all(map(_may_be_number, texts)):
+        # Only the text is parsed, or 1.234 beside "61,5" would be read as a thousand.
+        parsed = zip(distinct, parse_numbers(texts, name), strict=True)
+        values = [number if isinstance(value, str) else float(value) for value, number in parsed]
+        return Vector("number", coded.by_level(values), name, from_text=any(map(is_number, texts)))
+    if all_are(str, datetime.date) and not all_are(str) and all(map(means_no_number, texts)):
+        days = [np.nan if isinstance(day, str) else days_since_epoch(day) for day in distinct]
+        return Vector("date", coded.by_level(days), name)
     return _read_text(coded.relabel([_label(value) for value in distinct]), notes)
+
+
+def _may_be_number(text: str) -> bool:
+    return means_no_number(text) or is_number(text)
 
 
 def _read_text(text: Vector, notes: list[str]) -> Vector:
     name, levels = text.name, text.levels
-    all_numbers = all(spelling(level) in NO_NUMBER or is_number(level) for level in levels)
-    if all_numbers and any(is_number(level) for level in levels):
+    if all(map(_may_be_number, levels)) and any(map(is_number, levels)):
         return Vector("number", text.by_level(parse_numbers(levels, name)), name, from_text=True)
     if blanks := [level for level in levels if level.strip() in _NO_CATEGORY]:
         text = text.with_levels([level for level in levels if level.strip() not in _NO_CATEGORY])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from idimodel.exceptions import IDIError
-from idimodel.inputs.numbers import NO_NUMBER
+from idimodel.inputs.numbers import means_no_number
 from idimodel.inputs.vectors import Vector, spelling
 from idimodel.inputs.wording import quoted
 
@@ -93,7 +93,7 @@ def _unread(levels: Sequence[str], days: Sequence[float]) -> list[str]:
 def parse_dates(vector: Vector, layout: str | None = None) -> Vector:
     """Read date text, by a `strptime` layout or else only where one reading is possible."""
     vector = vector.drop_unused()
-    vector = vector.with_levels([text for text in vector.levels if spelling(text) not in NO_NUMBER])
+    vector = vector.with_levels([text for text in vector.levels if not means_no_number(text)])
     levels = vector.levels
     fix = f'state the layout, as in as.Date({vector.name or "x"}, "%d/%m/%Y")'
     if layout is not None:
@@ -107,7 +107,8 @@ def parse_dates(vector: Vector, layout: str | None = None) -> Vector:
         unread = min((_unread(levels, days) for days in readings), key=len)
         raise IDIError(
             f"`{vector.name}` has text that cannot be read as a date: {quoted(unread, 5)}. "
-            f"Dates need a day, a month and a four-digit year, in one order. Correct them, or {fix}."
+            "Dates need a day, a month and a four-digit year, in one order. Correct them, or "
+            f"{fix}."
         )
     if possible[0] != possible[-1]:
         raise IDIError(

@@ -108,7 +108,7 @@ def _without_aliases(
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
-    """Number any repeated name, such as that of a covariate called Intercept."""
+    """Add a number to any repeated name, such as that of a covariate called Intercept."""
     result: dict[str, None] = {}
     for name in names:
         candidate, copy = name, 0

@@ -17,10 +17,14 @@ _POINT = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.A
 _COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.ASCII)
 _COMMA_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII)
 _POINT_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?", re.ASCII)
+_TWO_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_SPACED_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}([\s'\u2019]\d{3})+([.,]\d*)?")
+_SPECIAL_MISSING = re.compile(r"\.[a-z_]")  # how SAS and Stata export theirs
 
 
 def _tidy(text: str) -> str:
-    return spelling(text).replace("\N{MINUS SIGN}", "-")
+    text = spelling(text).replace("\N{MINUS SIGN}", "-")
+    return re.sub(r"[\s'\u2019]", "", text) if _SPACED_GROUPS.fullmatch(text) else text
 
 
 def is_number(text: str) -> bool:
@@ -29,29 +33,42 @@ def is_number(text: str) -> bool:
     return any(form.fullmatch(text) for form in (_POINT, _COMMA, _COMMA_GROUPS, _POINT_GROUPS))
 
 
-def parse_numbers(texts: Sequence[str], name: str) -> Floats:
-    """Read the distinct values of one column, with NaN for those that are not numbers."""
-    tidy = [_tidy(text) if is_number(text) else "nan" for text in texts]
-    # "1,234" and "1.234" can be read two ways, so the column's other values have to decide.
-    two_way = [
-        text
-        for text in tidy
-        if (_COMMA.fullmatch(text) and _COMMA_GROUPS.fullmatch(text))
-        or (_POINT.fullmatch(text) and _POINT_GROUPS.fullmatch(text))
-    ]
-    undecided = set(two_way)
-    marks = {_decimal_mark(text) for text in tidy if text not in undecided} - {None}
-    if not marks and not any("," in text for text in two_way):
-        marks = {"."}
-    if two_way and len(marks) != 1:
-        raise IDIError(
-            f"`{name}` holds numbers as text, and in {quoted(two_way, 3)} the mark could be a "
-            "decimal mark or a thousands separator. Convert the column to numbers first."
-        )
+def means_no_number(text: str) -> bool:
+    """Whether text, found among numbers, can only mean that one is missing."""
+    return spelling(text) in NO_NUMBER or bool(_SPECIAL_MISSING.fullmatch(spelling(text)))
+
+
+def is_two_way(text: str) -> bool:
+    """Whether a number's one mark could be decimal or a thousands separator, as in 1,234."""
+    return bool(_TWO_WAY.fullmatch(_tidy(text)))
+
+
+def decimal_marks(texts: Sequence[str]) -> set[str]:
+    """Collect the decimal marks of the numbers that can be read only one way."""
+    clear = (_tidy(text) for text in texts if is_number(text) and not is_two_way(text))
+    return {mark for text in clear if (mark := _decimal_mark(text))}
+
+
+def parse_numbers(texts: Sequence[str], name: str, mark: str | None = None) -> Floats:
+    """Read the distinct values of one column, with NaN for those that are not numbers.
+
+    `mark` is the decimal mark of values such as 1,234. Without it the other values must show it.
+    """
+    two_way = [text for text in texts if is_two_way(text)]
+    if two_way and mark is None:
+        marks = decimal_marks(texts)
+        if not marks and not any("," in text for text in two_way):
+            marks = {"."}
+        if len(marks) != 1:
+            raise IDIError(
+                f"`{name}` holds numbers as text, and in {quoted(two_way, 3)} the mark could be a "
+                "decimal mark or a thousands separator. Convert the column to numbers first."
+            )
+        mark = marks.pop()
     numbers = []
-    for text in tidy:
-        mark = next(iter(marks)) if text in undecided else _decimal_mark(text)
-        plain = text.replace(".", "").replace(",", ".") if mark == "," else text.replace(",", "")
+    for text in (_tidy(text) if is_number(text) else "nan" for text in texts):
+        has_comma = (mark if _TWO_WAY.fullmatch(text) else _decimal_mark(text)) == ","
+        plain = text.replace(".", "").replace(",", ".") if has_comma else text.replace(",", "")
         numbers.append(float(plain))
     return np.array(numbers, dtype=float)
 
@@ -64,11 +81,7 @@ def _decimal_mark(text: str) -> str | None:
 
 def stray_text(vector: Vector) -> list[str]:
     """List the levels that are neither numbers nor a way of writing "missing"."""
-    return [
-        level
-        for level in vector.levels
-        if not is_number(level) and spelling(level) not in NO_NUMBER
-    ]
+    return [level for level in vector.levels if not is_number(level) and not means_no_number(level)]
 
 
 def describe_strays(vector: Vector, strays: Sequence[str]) -> str:

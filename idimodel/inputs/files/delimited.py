@@ -1,0 +1,76 @@
+"""Read CSV, TSV and other delimited text.
+
+pandas pads short lines and shifts long ones without a word, so the lines are split by `csv`.
+"""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import pandas as pd
+
+from idimodel.exceptions import IDIError
+from idimodel.inputs.files.header import SAMPLE_ROWS, Row
+from idimodel.inputs.files.request import Request
+from idimodel.inputs.files.table import build_table
+from idimodel.inputs.files.text import decode_text
+
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_EXCEL_HINT = re.compile(r'"?sep=([^"\r\n])"?[\r\n]')
+
+
+def read_delimited(content: bytes, request: Request) -> pd.DataFrame:
+    """Read text that has a line of column names, then a line for each patient."""
+    request.allow_only("text", "header_row", "delimiter", "decimal", "encoding")
+    text = decode_text(content, request)
+    if re.match(r'\s*(<[!?a-z]|\[\s*\{|\{\s*")', text, re.IGNORECASE):
+        raise IDIError("It is HTML, XML or JSON, not a table. Export the data as CSV.")
+    declared = None
+    if hint := _EXCEL_HINT.match(text):
+        declared, text = hint[1], text[hint.end() - 1 :]
+    delimiter = request.delimiter or declared or _find_delimiter(text, request.header_row or 1)
+    rows = _rows(text, delimiter, strict=True)
+    return build_table(rows, request, is_sheet=False, usual_mark=None if delimiter == ";" else ".")
+
+
+def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
+    lines = (line[0] for line in _LINE.finditer(text))
+    if delimiter == " ":
+        lines = (line.strip(" \r\n") + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    number = 1
+    try:
+        for cells in reader:
+            if "".join(cells).strip():
+                yield Row(number, cells)
+            number = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise IDIError(
+                f"Line {number:,} has a quotation mark that is out of place or never closed "
+                f'({error}). Inside a quoted value, write it twice: "".'
+            ) from error
+
+
+def _find_delimiter(text: str, first_line: int) -> str:
+    """Choose the character that splits the most lines into the same number of fields."""
+
+    def regularity(delimiter: str) -> tuple[float, int]:
+        rows = (row for row in _rows(text, delimiter, strict=False) if row.number >= first_line)
+        widths = [len(row.cells) for row in islice(rows, SAMPLE_ROWS)]
+        common = Counter(width for width in widths if width > 1).most_common(1)
+        return (common[0][1] / len(widths), common[0][0]) if common else (0, 0)
+
+    scores = {delimiter: regularity(delimiter) for delimiter in "\t;|,"}
+    best = max(scores, key=scores.__getitem__)
+    # Spaces are also found inside values, so they are the last resort.
+    if scores[best][0] < 0.5 <= regularity(" ")[0]:
+        return " "
+    if scores[best][0] == 0 and text.strip():
+        raise IDIError(
+            "Its lines are not split into columns by commas, semicolons, tabs, bars or spaces. "
+            "Set `delimiter`."
+        )
+    return best
