@@ -9,8 +9,9 @@ from idimodel._typing import Floats
 from idimodel.estimation.contrasts import CONTROL, TRIAL, Contrasts
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.nuisance import Coefficients
-from idimodel.estimation.pipeline import Estimate, Settings, estimate, random_stream
+from idimodel.estimation.pipeline import Estimate, Settings, estimate
 from idimodel.estimation.sample import Sample, draw_resample
+from idimodel.estimation.streams import replicate_stream as replicate_stream
 from idimodel.execution import run_numbered
 from idimodel.numerics.kaplan_meier import survival_at
 
@@ -51,7 +52,7 @@ def run_bootstrap(
     progress: bool | None = False,
 ) -> Replicates:
     """Compute `n_boot` replicates, each from a stream fixed by the seed and its number."""
-    grid = _curve_grid(point.contrasts)
+    grid = _curve_grid(point.contrasts, float(point.aligned.time.max()))
     job = _Job(point.nuisance.sample, settings, dict(point.nuisance.coefficients), grid, seed)
     params = np.full((n_boot, len(point.contrasts.params)), np.nan)
     survival = np.full((n_boot, 2, len(grid) + 1), np.nan, dtype=np.float32)
@@ -67,11 +68,6 @@ def run_bootstrap(
     return Replicates(params, grid, survival, medians, tuple(failure))
 
 
-def replicate_stream(seed: int, number: int) -> np.random.Generator:
-    """Return the random stream of one replicate."""
-    return random_stream(seed, 1, number)
-
-
 def _replicate(job: _Job, number: int) -> tuple[Floats, np.ndarray, tuple[float, float]] | str:
     rng = replicate_stream(job.seed, number)
     resample = draw_resample(job.sample, rng)
@@ -83,10 +79,10 @@ def _replicate(job: _Job, number: int) -> tuple[Floats, np.ndarray, tuple[float,
     return contrasts.params, on_grid.astype(np.float32), contrasts.medians()
 
 
-def _curve_grid(point: Contrasts) -> Floats:
+def _curve_grid(point: Contrasts, follow_up: float) -> Floats:
     """Choose a bounded number of times, placed where the two curves fall."""
     # Replicates can have control events at times where the point estimate has none.
-    parts = [np.linspace(0, point.times[-1], _EVEN_GRID_POINTS)]
+    parts = [np.linspace(0, follow_up, _EVEN_GRID_POINTS)]
     for arm, size in _GRID_POINTS.items():
         jumps = point.times[np.diff(point.survival[arm]) < 0]
         parts.append(jumps[np.linspace(0, len(jumps) - 1, min(size, len(jumps))).astype(int)])

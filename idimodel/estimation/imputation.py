@@ -1,6 +1,5 @@
 """Step 2: impute index times for the controls, and keep those eligible at them."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,36 +23,25 @@ class Aligned(NamedTuple):
     control_draw: Ints  # which of a control's draws, from 0
 
 
-def default_n_imputations(n_trial: int, n_controls: int) -> int:
-    """Choose enough draws to keep imputation noise under a tenth of the standard error.
-
-    The noise falls about as 1 / M, and matters more the larger the controls' part in the
-    standard error. Small cohorts get more draws than they need, because these cost little.
-    """
-    needed = 10 * math.sqrt(n_trial / (n_trial + n_controls))
-    return min(100, math.ceil(max(needed, 8000 / n_controls)))
-
-
 def impute_and_align(
     sample: Sample, adjustment: Adjustment, n_imputations: int, rng: np.random.Generator
 ) -> Aligned:
     """Give each control stratified draws, at the quantiles (m + u) / M, of weight w / M each."""
-    quantiles = rng.random(len(adjustment.controls)) + np.arange(n_imputations)[:, None]
-    quantiles /= n_imputations
-    slots = adjustment.draw_slots(quantiles)
-    retained = (slots < sample.eligible_slots[adjustment.controls]) & (
-        adjustment.control_weights > 0
-    )
-    kept = retained.ravel().nonzero()[0]
+    n_controls = len(adjustment.controls)
+    quantiles = rng.random(n_controls) + np.arange(float(n_imputations))[:, None]
+    quantiles *= 1 / n_imputations
+    # Index times rise with the quantile, so the lost draws need not be looked up.
+    kept = (quantiles < adjustment.retention).ravel().nonzero()[0]
     if not len(kept):
         raise NotEstimableError(
             "no control is left after alignment",
             "Every control died, lost eligibility or left follow-up by its imputed index time. "
             "Check that follow-up and index times share a unit and an origin.",
         )
-    draw = kept // len(adjustment.controls)
-    column = kept - draw * len(adjustment.controls)
-    trial, controls, slots = adjustment.trial, adjustment.controls[column], slots.ravel()[kept]
+    draw = kept // n_controls
+    column = kept - draw * n_controls
+    slots = adjustment.draw_slots(quantiles.ravel()[kept], column)
+    trial, controls = adjustment.trial, adjustment.controls[column]
 
     time = np.concatenate([sample.trial.time[trial], sample.controls.time[controls]])
     time -= sample.index_times[np.concatenate([sample.trial_slot[trial], slots])]

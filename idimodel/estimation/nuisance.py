@@ -91,9 +91,13 @@ class Nuisance:
     def tilt(
         self, name: str, controls: Floats, sizes: Ints, masses: Floats, target: Floats
     ) -> Tilt:
-        """Balance the controls exactly; a replicate need not on a level that it has lost."""
+        """Balance the controls exactly.
+
+        A replicate may have lost the few controls of a rare level. Like a separated model it is
+        no failure: it takes the nearest balance that it can reach.
+        """
         fit = fit_tilt(controls, sizes, masses, target, self._start.get(name), self._tolerance)
-        if not (fit.exact_where_varying if self._is_replicate else fit.exact):
+        if not (fit.converged if self._is_replicate else fit.exact):
             raise NotEstimableError(NO_EXACT_BALANCE)
         self.coefficients[name] = fit.params
         return fit

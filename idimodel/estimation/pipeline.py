@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel.estimation.contrasts import Contrasts, estimate_contrasts
+from idimodel.estimation.default_draws import default_n_imputations
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.imputation import Aligned, default_n_imputations, impute_and_align
+from idimodel.estimation.imputation import Aligned, impute_and_align
 from idimodel.estimation.index_distribution import Imputation
 from idimodel.estimation.methods import Adjustment, Method
 from idimodel.estimation.nuisance import Coefficients, Nuisance
 from idimodel.estimation.sample import Resample, Sample, everyone
+from idimodel.estimation.streams import random_stream as random_stream
 from idimodel.numerics.cox import Ties
 
 
@@ -43,15 +45,13 @@ def settings_for(
 ) -> Settings:
     """Fill in the default number of imputations."""
     if n_imputations is None:
-        n_trial = len(sample.trial.row)
-        n_used = method._controls_used(n_trial, len(sample.controls.row))
-        n_imputations = default_n_imputations(n_trial, n_used)
+        try:
+            with np.errstate(all="ignore"):
+                adjustment = method._adjust(Nuisance(sample, everyone(sample), imputation))
+            n_imputations = default_n_imputations(sample, adjustment)
+        except NotEstimableError:
+            n_imputations = 1  # the estimate itself will say why
     return Settings(method, imputation, int(n_imputations), ties)
-
-
-def random_stream(seed: int, *key: int) -> np.random.Generator:
-    """Return a stream that depends on the seed and the key alone."""
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 def estimate(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Floats, Ints
-from idimodel.numerics.newton import TIGHT, Evaluation, curved_directions, minimise
+from idimodel.numerics.newton import TIGHT, Evaluation, minimise
 
 _BLOCK = 8192
 
@@ -16,8 +16,8 @@ class Tilt(NamedTuple):
     params: Floats
     factors: Floats  # exp(b'x) for each row of the largest set, up to a constant
     totals: Floats  # their sum over each set
+    converged: bool  # to the target, or as near to it as any weights come
     exact: bool
-    exact_where_varying: bool  # exact but for directions in which the rows do not differ
 
 
 def fit_tilt(
@@ -58,11 +58,8 @@ def fit_tilt(
     solution = minimise(objective, start, scale, tolerance)
     # What the last step left of the gradient lies where no weighting can move the means.
     gap = solution.gradient - solution.hessian.dot(solution.step)
-    exact = exact_where_varying = solution.converged and _is_negligible(gap, scale)
-    if solution.converged and not exact:
-        _, varying = curved_directions(objective(np.zeros_like(start))[2], scale)
-        exact_where_varying = _is_negligible(gap.dot(varying), scale)
-    return Tilt(solution.params, *tilted(solution.params), exact, exact_where_varying)
+    exact = solution.converged and bool(gap.dot(gap) < (1e-7 * scale) ** 2)
+    return Tilt(solution.params, *tilted(solution.params), solution.converged, exact)
 
 
 def _second_moment(covariates: Floats, weights: Floats) -> Floats:
@@ -71,7 +68,3 @@ def _second_moment(covariates: Floats, weights: Floats) -> Floats:
         block = covariates[:, first : first + _BLOCK]
         moment += (block * weights[first : first + _BLOCK]) @ block.T
     return moment
-
-
-def _is_negligible(gap: Floats, scale: float) -> bool:
-    return bool(gap.dot(gap) < (1e-7 * scale) ** 2)

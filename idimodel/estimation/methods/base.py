@@ -20,7 +20,8 @@ class Adjustment(NamedTuple):
     trial_weights: Floats
     controls: Ints
     control_weights: Floats
-    draw_slots: Callable[[Floats], Ints]  # from quantiles, a column for each control
+    retention: Floats  # each control's probability of being eligible at the index time it draws
+    draw_slots: Callable[[Floats, Ints], Ints]  # from quantiles, and whose they are in `controls`
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,6 @@ class Method(ABC):
     def _estimand(self) -> str:
         return "ATT"
 
-    def _controls_used(self, n_trial: int, n_controls: int) -> int:
-        return n_controls
-
 
 @dataclass(frozen=True)
 class Unadjusted(Method):
@@ -58,13 +56,24 @@ class Unadjusted(Method):
         return "none (index dates only)"
 
 
-def draw_from_index_distribution(nuisance: Nuisance) -> Callable[[Floats], Ints]:
-    """Return the quantile function that all controls share under the paper's method."""
-    return partial(inverse_cdf, nuisance.index_distribution.probability.cumsum())
+def with_shared_index_times(
+    nuisance: Nuisance, trial: Ints, trial_weights: Floats, controls: Ints, control_weights: Floats
+) -> Adjustment:
+    """Let all controls draw from the one index distribution, as the paper does."""
+    probability = nuisance.index_distribution.probability
+    cdf = np.zeros(len(probability) + 1)
+    np.add.accumulate(probability, out=cdf[1:])
+    retention = cdf[nuisance.sample.eligible_slots[controls]]
+    retention[control_weights == 0] = 0
+    draw_slots = partial(_draw_from_shared, cdf[1:])
+    return Adjustment(trial, trial_weights, controls, control_weights, retention, draw_slots)
+
+
+def _draw_from_shared(cdf: Floats, quantiles: Floats, _controls: Ints) -> Ints:
+    return inverse_cdf(cdf, quantiles)
 
 
 def weight_controls(nuisance: Nuisance, control_weights: Floats) -> Adjustment:
     """Keep everyone, with weight 1 for the trial arm."""
     trial, controls = nuisance.resample
-    draw_slots = draw_from_index_distribution(nuisance)
-    return Adjustment(trial, np.ones(len(trial)), controls, control_weights, draw_slots)
+    return with_shared_index_times(nuisance, trial, np.ones(len(trial)), controls, control_weights)

@@ -7,7 +7,7 @@ import numpy as np
 
 from idimodel._options import check_count, check_flag, check_number
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.methods.base import Adjustment, Method, draw_from_index_distribution
+from idimodel.estimation.methods.base import Adjustment, Method, with_shared_index_times
 from idimodel.estimation.nuisance import Nuisance
 from idimodel.numerics.matching import match_nearest
 
@@ -67,18 +67,11 @@ class Matching(Method):
         n_matches = np.bincount(pairs.treated)
         weights = np.bincount(pairs.controls, 1 / n_matches[pairs.treated]).astype(float)
         matched, used = n_matches.nonzero()[0], (weights > 0).nonzero()[0]
-        return Adjustment(
-            trial[matched],
-            np.ones(len(matched)),
-            controls[used],
-            weights[used],
-            draw_from_index_distribution(nuisance),
+        return with_shared_index_times(
+            nuisance, trial[matched], np.ones(len(matched)), controls[used], weights[used]
         )
 
     def _describe(self) -> str:
         caliper = "" if self.caliper is None else f", caliper {self.caliper:g} SD"
         replacement = "with" if self.replace else "without"
         return f"1:{self.ratio} propensity score matching {replacement} replacement{caliper}"
-
-    def _controls_used(self, n_trial: int, n_controls: int) -> int:
-        return min(self.ratio * n_trial, n_controls)

@@ -75,8 +75,10 @@ class RiskSet(Method):
             reached = slice(len(tilt.factors))
             weights[number, reached] = tilt.factors * cdf[number][eligible_slots[reached]]
             cdf[number] /= cdf[number, -1]
+        total = weights.sum(axis=0)
+        retention = (total > 0).astype(float)  # a control draws only times at which it is eligible
         draw_slots = partial(_draw_from_own_shares, cdf, weights, eligible_slots)
-        return Adjustment(trial, np.ones(len(trial)), controls, weights.sum(axis=0), draw_slots)
+        return Adjustment(trial, np.ones(len(trial)), controls, total, retention, draw_slots)
 
     def _split(self, slots: Ints) -> list[slice]:
         """Cut ascending index times at their quantiles."""
@@ -91,16 +93,17 @@ class RiskSet(Method):
 
 
 def _draw_from_own_shares(
-    cdf: Floats, weights: Floats, eligible_slots: Ints, quantiles: Floats
+    cdf: Floats, weights: Floats, eligible_slots: Ints, quantiles: Floats, controls: Ints
 ) -> Ints:
     """Invert each control's own distribution: first the period, then the slot within it."""
     if len(cdf) == 1:
-        return inverse_cdf(cdf[0, 1:], quantiles * cdf[0][eligible_slots])
+        return inverse_cdf(cdf[0, 1:], quantiles * cdf[0][eligible_slots][controls])
     bounds = np.vstack([np.zeros(len(eligible_slots)), weights.cumsum(axis=0)])
-    position = quantiles * bounds[-1]
-    slots = np.full(quantiles.shape, cdf.shape[1] - 1)
+    position = quantiles * bounds[-1][controls]
+    slots = np.zeros(len(quantiles), dtype=np.intp)
     for period, (lower, upper) in enumerate(pairwise(bounds)):
-        inside = (lower <= position) & (position < upper)
-        within = (position - lower) * (cdf[period][eligible_slots] / (upper - lower))
-        slots[inside] = inverse_cdf(cdf[period, 1:], within[inside])
+        inside = ((lower[controls] <= position) & (position < upper[controls])).nonzero()[0]
+        own = controls[inside]
+        within = (position[inside] - lower[own]) / (upper - lower)[own]
+        slots[inside] = inverse_cdf(cdf[period, 1:], within * cdf[period][eligible_slots[own]])
     return slots

@@ -7,7 +7,7 @@ import numpy as np
 
 from idimodel._options import check_choice, check_number
 from idimodel._typing import Floats
-from idimodel.estimation.methods.base import Adjustment, Method, draw_from_index_distribution
+from idimodel.estimation.methods.base import Adjustment, Method, with_shared_index_times
 from idimodel.estimation.nuisance import Nuisance
 
 
@@ -44,12 +44,12 @@ class Weighting(Method):
     def _adjust(self, nuisance: Nuisance) -> Adjustment:
         _, trial_logit, control_logit = nuisance.propensity
         trial, controls = nuisance.resample
-        return Adjustment(
+        return with_shared_index_times(
+            nuisance,
             trial,
             self._weights(-trial_logit, is_target=self.estimand == "ATT"),
             controls,
             self._weights(control_logit, is_target=self.estimand == "ATC"),
-            draw_from_index_distribution(nuisance),
         )
 
     def _weights(self, logit_of_other_arm: Floats, is_target: bool) -> Floats:
