@@ -1,6 +1,50 @@
 """Index Date Imputation for externally controlled survival analyses."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from idimodel._version import __version__
 from idimodel.exceptions import IDIError, IDIWarning
 
-__all__ = ["IDIError", "IDIWarning", "__version__"]
+__all__ = [
+    "IDI",
+    "Entropy",
+    "IDIError",
+    "IDIResults",
+    "IDIWarning",
+    "Matching",
+    "RiskSet",
+    "Weighting",
+    "__version__",
+    "datasets",
+    "idi",
+    "read_data",
+    "simulation",
+]
+
+# Names load on first use, so that a bootstrap worker starts without pandas or statsmodels.
+_HOMES = {
+    "IDI": "model",
+    "idi": "model",
+    "IDIResults": "results",
+    "read_data": "inputs.files",
+    **dict.fromkeys(["Entropy", "Matching", "RiskSet", "Weighting"], "estimation.methods"),
+}
+
+if TYPE_CHECKING:
+    from idimodel import datasets, simulation
+    from idimodel.estimation.methods import Entropy, Matching, RiskSet, Weighting
+    from idimodel.inputs.files import read_data
+    from idimodel.model import IDI, idi
+    from idimodel.results import IDIResults
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            return getattr(import_module(f"idimodel.{_HOMES[name]}"), name)
+        if name in __all__:
+            return import_module(f"idimodel.{name}")
+        raise AttributeError(f"module 'idimodel' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

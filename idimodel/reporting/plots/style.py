@@ -33,3 +33,15 @@ def prepare_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axe
 def plain(text: object) -> str:
     """Keep matplotlib from reading a user's text as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def time_label(text: str, unit: str | None) -> str:
+    """Label a time axis, with its unit if that is known."""
+    return text if unit is None else f"{text} ({unit})"
+
+
+def legend_above(ax: Axes, columns: int) -> None:
+    """Put the legend over the axes, where it covers no data."""
+    ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small"
+    )

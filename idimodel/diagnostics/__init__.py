@@ -1,0 +1,1 @@
+"""Tables that show whether a fit can be trusted."""

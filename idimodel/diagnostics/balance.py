@@ -1,0 +1,101 @@
+"""Covariate balance, at pathway entry and at the index date."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from idimodel._typing import Floats, Ints
+from idimodel.diagnostics.sizes import aligned_weights
+from idimodel.estimation.contrasts import CONTROL, TRIAL
+from idimodel.fitting.record import Columns, Patients
+
+INDEX_TIME = "(index time)"
+PROGNOSTIC_SCORE = "(prognostic score)"
+
+_COLUMNS = (
+    "trial_before",
+    "control_before",
+    "trial_after",
+    "control_after",
+    "smd_before",
+    "smd_after",
+    "variance_ratio_before",
+    "variance_ratio_after",
+)
+
+
+class _Moments(NamedTuple):
+    mean: float
+    variance: float
+
+
+class _Group:
+    """Weighted rows of the study."""
+
+    def __init__(self, weights: np.ndarray) -> None:
+        self.rows: Ints = np.flatnonzero(weights)
+        self.shares: Floats = weights[self.rows] / weights.sum()
+        # With equal weights this makes the variance the usual one, over n - 1.
+        self.correction = 1 - float(self.shares.dot(self.shares))
+
+    def moments(self, column: Floats) -> _Moments:
+        values = column[self.rows]
+        offsets = values - values[0]  # so that a constant has a variance of exactly 0
+        mean = float(self.shares.dot(offsets))
+        spread = float(self.shares.dot(np.square(offsets - mean)))
+        variance = spread / self.correction if self.correction > 0 else 0.0
+        return _Moments(mean + float(values[0]), variance)
+
+
+def balance_table(
+    patients: Patients, at: str, estimand: str, prognostic_score: Floats | None = None
+) -> Columns:
+    """Compare the arms' means and variances, unadjusted and adjusted."""
+    study = patients.study
+    if at == "entry":
+        adjusted = [patients.weights[TRIAL] * patients.zeta, patients.weights[CONTROL]]
+    else:
+        adjusted = [aligned_weights(patients, arm) for arm in (TRIAL, CONTROL)]
+    unadjusted = [study.treated & ~study.waiting_only, ~study.treated]
+    groups = [_Group(weights) for weights in (*unadjusted, *adjusted)]
+
+    columns = [(str(name), column.to_numpy()) for name, column in study.covariates.items()]
+    if prognostic_score is not None:
+        columns.append((PROGNOSTIC_SCORE, prognostic_score))
+    names = [name for name, _ in columns]
+    rows = [
+        _compare([group.moments(column) for group in groups], estimand, _is_binary(column))
+        for _, column in columns
+    ]
+    if at == "index":
+        # Before alignment the controls' time zero is pathway entry.
+        start = np.where(study.treated, study.index_time, 0.0)
+        moments = [group.moments(start) for group in groups[:3]]
+        aligned = patients.aligned
+        moments.append(_Group(aligned.weight * ~aligned.treated).moments(aligned.index_time))
+        names.append(INDEX_TIME)
+        rows.append(_compare(moments, estimand, is_binary=False))
+    values = np.array(rows, dtype=float).reshape(len(rows), len(_COLUMNS))
+    return {"covariate": names, **dict(zip(_COLUMNS, values.T, strict=True))}
+
+
+def _is_binary(column: Floats) -> bool:
+    return bool(((column == column.min()) | (column == column.max())).all())
+
+
+def _compare(moments: list[_Moments], estimand: str, is_binary: bool) -> list[float]:
+    pairs = [moments[:2], moments[2:]]
+    trial_variance, control_variance = (moment.variance for moment in pairs[0])
+    variance = trial_variance
+    if estimand != "ATT" or variance == 0:
+        variance = (trial_variance + control_variance) / 2
+    differences = [trial.mean - control.mean for trial, control in pairs]
+    return [
+        *(moment.mean for moment in moments),
+        *(gap / math.sqrt(variance) if variance > 0 else math.nan for gap in differences),
+        *(
+            math.nan if is_binary or control.variance == 0 else trial.variance / control.variance
+            for trial, control in pairs
+        ),
+    ]

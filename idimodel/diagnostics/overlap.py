@@ -1,0 +1,90 @@
+"""Name the covariates on which the arms do not overlap."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from idimodel.estimation.failure import NO_EXACT_BALANCE, NotEstimableError
+from idimodel.estimation.nuisance import Nuisance
+from idimodel.estimation.pipeline import Settings
+from idimodel.estimation.propensity import Propensity
+from idimodel.estimation.sample import Sample, everyone, prepare_sample
+from idimodel.inputs.study import Study
+from idimodel.inputs.wording import count, named
+
+
+def one_sided_columns(study: Study, sample: Sample, estimand: str) -> list[str]:
+    """Describe each column on which patients of the target population have no counterpart."""
+    trial, controls = (sample.trial.row, "trial patient"), (sample.controls.row, "control")
+    directions = {"ATT": [(trial, controls)], "ATC": [(controls, trial)], "ATO": []}
+    found = []
+    for (target, noun), (other, other_noun) in directions.get(
+        estimand, [(trial, controls), (controls, trial)]
+    ):
+        for name, column in study.covariates.items():
+            values = column.to_numpy()
+            wanted, offered = values[target], values[other]
+            lowest, highest = offered.min(), offered.max()
+            n_outside = int(((wanted < lowest) | (wanted > highest)).sum())
+            if n_outside and (lowest == highest or n_outside == len(target)):
+                span = f"{lowest:g}" if lowest == highest else f"{lowest:g} to {highest:g}"
+                found.append(
+                    f"`{name}` is {span} in every {other_noun}, but not in {count(n_outside, noun)}"
+                )
+    return found
+
+
+def leading_covariates(study: Study, sample: Sample, propensity: Propensity) -> list[str]:
+    """List the columns that do most to tell the arms apart."""
+    basis = sample.covariate_basis
+    effect = np.nan_to_num(np.abs(basis.coefficients(propensity.params[1:]) * basis.scale))
+    names = study.matrices.propensity.columns[1:]
+    return [names[at] for at in np.argsort(-effect) if effect[at] >= effect.max() / 4]
+
+
+def refuse_separation(study: Study, sample: Sample, propensity: Propensity) -> None:
+    """Refuse arms that the covariates tell apart completely: any weights would be arbitrary."""
+    if propensity.trial_logit.min() <= propensity.control_logit.max():
+        return
+    alone = []
+    for name, column in study.covariates.items():
+        trial, controls = (column.to_numpy()[arm.row] for arm in (sample.trial, sample.controls))
+        if trial.min() > controls.max() or trial.max() < controls.min():
+            alone.append(str(name))
+    columns = named(alone or leading_covariates(study, sample, propensity))
+    raise NotEstimableError(
+        "the arms do not overlap",
+        f"The trial arm and the controls are completely separated by {columns}, so no control "
+        "resembles any trial patient. Leave that out of the covariates, or find other controls.",
+    )
+
+
+def explain_imbalance(study: Study, single_cohort: bool, settings: Settings) -> NotEstimableError:
+    """Find the covariates that cannot be balanced alone, or else the first that cannot be added."""
+
+    def balances(columns: pd.DataFrame) -> bool:
+        design = study.matrices.propensity.iloc[:, :1]
+        design = pd.DataFrame(np.column_stack([design, columns]), index=design.index)
+        reduced = replace(study, matrices=replace(study.matrices, propensity=design))
+        sample = prepare_sample(reduced, single_cohort)
+        try:
+            settings.method._adjust(Nuisance(sample, everyone(sample), settings.imputation))
+        except NotEstimableError:
+            return False
+        return True
+
+    design = study.matrices.propensity.iloc[:, 1:]
+    if alone := [name for name in study.covariates if not balances(study.covariates[[name]])]:
+        cause = named(alone)
+    else:
+        stops = (stop for stop in range(1, design.shape[1]) if not balances(design.iloc[:, :stop]))
+        *earlier, last = design.columns[: next(stops, None)]
+        cause = f"`{last}`" + (f" together with {named(earlier)}" if earlier else "")
+    fewer = " use fewer `periods`," if getattr(settings.method, "periods", 1) > 1 else ""
+    return NotEstimableError(
+        NO_EXACT_BALANCE,
+        f"There is too little overlap in {cause}: no weighting of the eligible controls reaches "
+        f"the trial arm's mean. Merge rare levels,{fewer} leave the covariate out, or restrict "
+        "both arms to the values that they share.",
+    )

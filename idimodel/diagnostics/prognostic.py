@@ -1,0 +1,40 @@
+"""A prognostic score: the untreated risk that the covariates predict."""
+
+from typing import Any
+
+import numpy as np
+
+from idimodel._typing import Floats
+from idimodel.estimation.sample import Sample
+from idimodel.exceptions import IDIError
+from idimodel.inputs.study import Study
+from idimodel.numerics.cox import fit_cox
+from idimodel.numerics.risk_sets import RiskSets
+
+
+def prognostic_score(study: Study, sample: Sample, estimator: Any) -> Floats:
+    """Fit the controls' survival from pathway entry, and predict a risk for every patient."""
+    design, controls = study.matrices.propensity.iloc[:, 1:], sample.controls
+    if not design.shape[1]:
+        raise IDIError("A prognostic score needs covariates. Give them after the bar.")
+    if estimator is True:
+        risk_sets = RiskSets(None, controls.time, controls.event)
+        with np.errstate(all="ignore"):
+            params = fit_cox(risk_sets, controls.covariates, np.ones(len(controls.row))).params
+        return np.asarray(params @ sample.covariate_basis.transform(design.to_numpy()))
+
+    needed = ("fit", "predict", "get_params")
+    if isinstance(estimator, type) or not all(hasattr(estimator, name) for name in needed):
+        raise IDIError(
+            "`prognostic` must be True or a scikit-survival estimator, such as "
+            f"CoxPHSurvivalAnalysis(), not {estimator!r}."
+        )
+    from sklearn.base import clone
+
+    outcome = np.empty(len(controls.row), dtype=[("event", bool), ("time", float)])
+    outcome["event"], outcome["time"] = controls.event, controls.time
+    fitted = clone(estimator).fit(design.iloc[controls.row], outcome)
+    score = np.asarray(fitted.predict(design), dtype=float)
+    if score.shape != study.time.shape or not np.isfinite(score).all():
+        raise IDIError("The `prognostic` estimator must predict one finite risk for each patient.")
+    return score

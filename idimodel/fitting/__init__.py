@@ -1,0 +1,1 @@
+"""Run one whole fit, and keep what it found as plain data."""

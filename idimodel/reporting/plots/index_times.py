@@ -1,0 +1,91 @@
+"""Plots of the observed and imputed index times."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from idimodel.inputs.study import Labels
+from idimodel.reporting.plots.style import (
+    ARM_COLOURS,
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    legend_above,
+    prepare_axes,
+    time_label,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DISTRIBUTIONS = {
+    "observed": ("Trial arm, observed", BLUE, "-"),
+    "corrected": ("Corrected for truncation", BLACK, ":"),
+    "retained": ("Retained controls, imputed", VERMILION, "--"),
+}
+
+
+def draw_distributions(ax: Axes | None, cdfs: pd.DataFrame, labels: Labels) -> Axes:
+    """Draw cumulative distributions of the index time."""
+    ax = prepare_axes(ax)
+    for column, cdf in cdfs.items():
+        name, colour, dashes = _DISTRIBUTIONS[column]
+        ax.step([0, *cdf.index], [0, *cdf], where="post", color=colour, ls=dashes, label=name)
+    ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Cumulative probability")
+    ax.set_xlabel(time_label("Index time, from pathway entry", labels.unit))
+    ax.legend(loc="best", frameon=False, fontsize="small")
+    return ax
+
+
+def draw_quantiles(ax: Axes | None, quantiles: pd.DataFrame, labels: Labels) -> Axes:
+    """Draw the controls' imputed index times against the trial arm's observed ones."""
+    ax = prepare_axes(ax, (4.6, 4.6))
+    end = 1.04 * quantiles.to_numpy().max() or 1
+    ax.plot([0, end], [0, end], color=GREY, lw=0.8, label="Same distribution")
+    ax.plot(quantiles["trial"], quantiles["control"], "o", ms=4, color=BLUE, label="Quantiles")
+    ax.set(xlim=(0, end), ylim=(0, end), aspect="equal")
+    ax.set_xlabel(time_label("Observed index time, trial arm", labels.unit))
+    ax.set_ylabel(time_label("Imputed index time, retained controls", labels.unit))
+    ax.legend(loc="upper left", frameon=False, fontsize="small")
+    return ax
+
+
+def draw_timelines(ax: Axes | None, table: pd.DataFrame, labels: Labels) -> Axes:
+    """Draw a line for each patient, split at the observed or imputed index date."""
+    ax = prepare_axes(ax, (6.8, min(1.8 + 0.18 * len(table), 40)))
+    is_trial, retained = table["arm"] == "trial", table["index_time"].notna()
+    level = np.arange(len(table)) + ~is_trial
+    start, end, entry = table["index_time"], table["time"], 0 * table["time"]
+
+    for rows, left, right, name, colour, width, dashes in (
+        (is_trial, entry, start, "Immortal time", ORANGE, 4, "-"),
+        (is_trial, start, end, "Analysed, trial", BLUE, 2, "-"),
+        (~is_trial & retained, entry, start, "Before imputed date", "0.75", 4, "-"),
+        (~is_trial & retained, start, end, "Analysed, control", VERMILION, 2, "-"),
+        (~retained, entry, end, "Not eligible at its draw", GREY, 1, ":"),
+    ):
+        if rows.any():
+            ax.hlines(level[rows], left[rows], right[rows], colour, dashes, label=name, lw=width)  # type: ignore[arg-type]
+    for rows, times, name, marker, fill in (
+        (retained, start, "Index date", "|", BLACK),
+        (table["progression"].notna(), table["progression"], "Eligibility event", "^", "white"),
+        (table["event"], end, "Outcome event", "x", BLACK),
+        (~table["event"], end, "Censored", "o", "white"),
+    ):
+        if rows.any():
+            size = 8 if marker == "|" else 5
+            ax.plot(times[rows], level[rows], marker, c=BLACK, mfc=fill, ms=size, label=name)
+
+    middles = level.groupby(table["arm"]).mean()
+    arms = [arm for arm in ARM_COLOURS if arm in middles]
+    ax.set_yticks(middles[arms], [arm.title() for arm in arms], rotation=90, va="center")
+    ax.tick_params(axis="y", length=0)
+    ax.set(xlim=(0, None), ylim=(level.max() + 1, -1))
+    ax.set_xlabel(time_label("Time from pathway entry", labels.unit))
+    legend_above(ax, 3)
+    return ax

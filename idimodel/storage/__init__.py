@@ -1,0 +1,1 @@
+"""Saved results: a versioned archive of JSON and arrays."""
