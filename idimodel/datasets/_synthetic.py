@@ -10,6 +10,7 @@ from idimodel._typing import Floats
 TRUE_HAZARD_RATIO = 0.75
 
 _SEED = 5508
+_FIRST_START = 2.0
 _MIN_CANDIDATES = 50_000  # enough to stand for the population when the effect is applied
 _LOG_RISK_BY_STAGE = {"IIIB": -0.3, "IV M1a": 0.0, "IV M1b": 0.4, "Recurrent": -0.2}
 
@@ -71,7 +72,7 @@ def simulate_maintenance_trial(*, n_trial: int, n_controls: int, seed: int) -> p
     # NumPy promises never to change RandomState's streams, so the data set stays the same.
     rng = np.random.RandomState(seed)
     candidates = _untreated(_TRIAL, max(_MIN_CANDIDATES, 3 * n_trial), rng)
-    candidates["R"] = rng.triangular(2, 2, 10, len(candidates)).round(2)
+    candidates["R"] = rng.triangular(_FIRST_START, _FIRST_START, 10, len(candidates)).round(2)
     trial = candidates[candidates["stable_until"] > candidates["R"]]
     survival = _with_treatment((trial["died_at"] - trial["R"]).to_numpy())
     trial = trial.assign(cohort=1, died_at=(trial["R"] + survival).round(2)).head(n_trial)
@@ -86,8 +87,9 @@ def _untreated(population: _Population, size: int, rng: np.random.RandomState) -
     ecog = (rng.random_sample(size) < population.ecog_share).astype(np.int64)
     by_stage = np.array(list(_LOG_RISK_BY_STAGE.values()))[stage]
     risk = np.exp(0.02 * (age - 65) + by_stage + 0.4 * ecog)
-    stable_until = 0.01 + rng.exponential(14 / risk)
-    after_progression = rng.exponential(14 / risk) * (rng.random_sample(size) < 0.85)
+    # The trial arm cannot show who loses eligibility before its first index time, so nobody does.
+    stable_until = _FIRST_START + rng.exponential(12 / risk)
+    after_progression = rng.exponential(12 / risk) * (rng.random_sample(size) < 0.85)
     return pd.DataFrame(
         {
             "age": age,
