@@ -39,6 +39,7 @@ def decode_eligibility(
         times = np.where(times == np.inf, np.nan, times)  # another way to write "never"
         seen = ~np.isnan(times)
         is_outcome = _agree(times, np.where(event == 1, time, np.nan), time + event)
+        _note_censored_times(term.name, times, np.where(event == 0, time, np.nan), fixes, notes)
     else:
         status, event_value = decode_status(term.status.values, fixes, term.status.whole)
         note_censoring_flag(term.status.values, event_value, fixes, notes)
@@ -47,6 +48,20 @@ def decode_eligibility(
         gaps = {term.status.values.name: np.isnan(status), term.time.name: seen & np.isnan(times)}
         is_outcome = _agree(times, time, time + event) and _agree(status, event, time + event)
     return None if is_outcome else Eligibility(term.name, term.time.name, times, seen, gaps)
+
+
+def _note_censored_times(
+    name: str, times: Floats, censored_at: Floats, fixes: Fixes, notes: list[str]
+) -> None:
+    """Warn of a progression-free time, in which censoring would pass for progression."""
+    n_same, n_censored = int((times == censored_at).sum()), int((censored_at >= 0).sum())
+    if n_same > 1 and (n_same > n_censored / 4 or not np.isnan(times).any()):
+        fix = fixes.timed_event.format(name="its_event")
+        notes.append(
+            f"Every time in `{name}` is read as an event that ends eligibility, but {n_same:,} of "
+            "them equal a censored follow-up time. If some mean that no event was seen, make "
+            f"them missing, or give the indicator too: {fix}."
+        )
 
 
 def _agree(first: Floats, second: Floats, known: Floats) -> bool:

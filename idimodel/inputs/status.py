@@ -42,10 +42,12 @@ def decode_status(status: Vector, fixes: Fixes, whole: Vector | None = None) -> 
     if codes <= {1, 2}:
         return values - 1, "2"
     labels = [number_label(code) for code in sorted(codes)[:9]]
+    # CDISC's CNSR is 0 for an event, and numbers the reasons for censoring from 1.
+    likely = "0" if _CENSORING_NAME.fullmatch(status.name) else labels[-1]
     raise IDIError(
         f"The event `{status.name}` has the values {listing(labels)}, but must be 0/1, 1/2 (2 is "
         "the event) or True/False. Say which value is the event, as in "
-        f"{fixes.compare.format(name=status.name, value=labels[-1])}."
+        f"{fixes.compare.format(name=status.name, value=likely)}."
         + (" The time comes first, then the event." if len(codes) > 8 else "")
     )
 

@@ -71,6 +71,6 @@ def _find_delimiter(text: str, first_line: int) -> str:
     if scores[best][0] == 0 and text.strip():
         raise IDIError(
             "Its lines are not split into columns by commas, semicolons, tabs, bars or spaces. "
-            "Set `delimiter`."
+            "Set `delimiter`" + (", or check `header_row`." if first_line > 1 else ".")
         )
     return best

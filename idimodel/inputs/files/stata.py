@@ -26,7 +26,7 @@ def _labels(content: bytes, codes: pd.DataFrame) -> dict[str, dict[Any, str]]:
     except ValueError as error:
         raise IDIError(
             "Some codes share a value label, so the labels cannot name categories "
-            f"({' '.join(str(error).split()[:8])} ...). Turn off `value_labels` to keep the codes."
+            f"({' '.join(str(error).split()[:8])} ...). Keep the codes with value_labels=False."
         ) from error
     return {
         name: {

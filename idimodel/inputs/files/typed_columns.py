@@ -82,8 +82,8 @@ def apply_labels(
     if graded:
         request.notes.append(
             f"Read as categories, from their value labels: {named(graded)}. As a covariate, each "
-            "gets a column for every level, not one slope. To keep the codes, turn off "
-            "`value_labels`."
+            "gets a column for every level, not one slope. To keep the codes, use "
+            "value_labels=False."
         )
     return frame
 

@@ -1,0 +1,131 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from idimodel import IDIError, IDIWarning
+
+PLAIN = "time,R,arm\n12.5,3,trial\n7,,contrôle\n"
+
+
+def assert_plain(frame):
+    assert list(frame) == ["time", "R", "arm"]
+    assert_array_equal(frame[["time", "R"]].to_numpy(), [[12.5, 3], [7, np.nan]])
+    assert frame["arm"].tolist() == ["trial", "contrôle"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")),
+        PLAIN.encode("utf-32"),
+        *(PLAIN.replace("\n", ending) for ending in ("\r\n", "\r", "\r\r\n", ",\n", "\n\n,,\n")),
+        *(PLAIN.replace(",", delimiter) for delimiter in ("\t", ";", "|", " , ")),
+        PLAIN.rstrip(),
+        PLAIN + "\x1a",
+        "sep=;\n" + PLAIN.replace(",", ";"),
+        "time;R;arm\n12,5;3;trial\n7;;contrôle\n",
+        'time,R,arm\n"12,5","3","trial"\n"7","","contrôle"\n',
+        "time,R,arm\n12.5,3,trial,\n7,,contrôle,\n",
+        '"time" "R" "arm"\n12.5   3 "trial"\n   7  NA "contrôle"\n',
+        *(PLAIN.replace(",,", f",{mark},") for mark in ("NA", ".", ".a", ".Z", "#N/A", "NULL")),
+    ],
+)
+def test_other_spellings_give_the_same_table(read, content):
+    assert_plain(read(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("Registry extract\n\n" + PLAIN, "Skipped 1 line above .* in line 3"),
+        ("Registry extract,,\nMay 2020,,\n" + PLAIN, "Skipped 2 lines above"),
+        ("Registry extract, final\n" + PLAIN, "Skipped 1 line above"),
+        (PLAIN + "\nSource: the registry\n", 'below the table, from line 5: "Source'),
+        (PLAIN.encode("cp1252"), 'Windows-1252 .* "contrôle" looks wrong, set `encoding`'),
+    ],
+)
+def test_what_is_skipped_or_assumed_is_reported(read, content, note):
+    with pytest.warns(IDIWarning, match=note):
+        assert_plain(read(content))
+
+
+def test_row_names_become_the_index(read):
+    frame = read('"","time","R","arm"\n"4",12.5,3,"trial"\n"9",7,NA,"contrôle"\n')
+    assert_plain(frame)
+    assert frame.index.tolist() == [4, 9]
+    with pytest.warns(IDIWarning, match="one name fewer"):
+        frame = read("time\tR\tarm\na\t12.5\t3\ttrial\nb\t7\tNA\tcontrôle\n")
+    assert_plain(frame)
+    assert frame.index.tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        ("x;y\n1,234;2,5\n420;1\n", {}, [1.234, 420]),
+        ("x;y\n1.234;2,5\n420;1\n", {}, [1234, 420]),
+        ('x,y\n"1,234",2.5\n420,1\n', {}, [1234, 420]),
+        ("x,y\n1.234,2\n2.500,1\n", {}, [1.234, 2.5]),
+        ("x;y\n1.234;2\n0.5;1\n", {}, [1.234, 0.5]),
+        ("x;y\n1.234,5;2\n1.000;1\n", {}, [1234.5, 1000]),
+        ("x;y\n1 234;2\n1'000;1\n", {}, [1234, 1000]),
+        ("x;y\n1,234;2\n420;1\n", {"decimal": ","}, [1.234, 420]),
+        ("x;y\n1,234;2\n420;1\n", {"decimal": "."}, [1234, 420]),
+        ("x,y\n0.1,1\n1e-3,1\n", {}, [0.1, 0.001]),
+    ],
+)
+def test_decimal_marks(read, content, options, expected):
+    assert read(content, **options)["x"].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("x;y\n1,234;2\n420;1\n", 'In `x`, the mark in "1,234" .* `decimal`'),
+        ("x;y\n1.234;2\n2.345;1\n", "thousands separator"),
+        ("x\ty\n1.234\t2\n420\t1\n", "thousands separator"),
+        ("a,b,c\n1,2,3\n1,2,5,3\n4,5,6\n", "Line 3 has 4 fields, .* decimal comma"),
+        ("a,b,c\n1,2,3\n4,5,6\n7", "Line 4 has 1 field, .* cut short"),
+        ("a,b,c\n1,2,3\nSecond part\n4,5,6\n", "Line 3 has 1 field"),
+        ("a,b\n1,2,3\n1,5,6\n", "Line 2 has 3 fields"),
+        ('a,b\n1,2\n"3,4\n5,6\n', "Line 3 has a quotation mark"),
+        ("1,2,x\n3,4,y\n", "no column names: line 1"),
+        ("Follow-up,Start\ntime,R\n1,2\n", "line 1 .* or line 2 .* `header_row`"),
+        ("a:b\n1:2\n", "Set `delimiter`"),
+        ("a,b\n", "no rows of data"),
+        ("\n \n", "It is empty"),
+        ("<!DOCTYPE html>\n<p>a, b</p>", "HTML"),
+        (b"a,b\n1,\x81\n", "Line 2 is not UTF-8 or Windows-1252 .* `encoding`"),
+        (bytes(range(256)), "neither text nor"),
+    ],
+)
+def test_an_ambiguous_or_broken_file_names_the_cause(read, content, message):
+    with pytest.raises(IDIError, match=message):
+        read(content)
+
+
+def test_options_settle_what_the_file_does_not_show(read):
+    assert list(read("Follow-up,Start\ntime,R\n1,2\n", header_row=2)) == ["time", "R"]
+    assert list(read("a:b\n1:2\n", delimiter=":")) == ["a", "b"]
+    assert read("a,b\n1,Łódź\n".encode("cp1250"), encoding="cp1250")["b"][0] == "Łódź"
+    frame = read("a,b\n50,x\nunknown,unknown\n-9.0,y\n", na_values=["unknown", -9])
+    assert_array_equal(frame["a"], [50, np.nan, np.nan])
+    assert frame["b"].isna().tolist() == [False, True, False]
+
+
+def test_text_stays_as_it_was_written(read):
+    frame = read('n,a,a,sex,ok\n1,None,"x,""y""\nz",F,TRUE\n2,NA,=1+1,F,\n3,1_0,null,F,false\n')
+    assert list(frame) == ["n", "a", "a", "sex", "ok"]
+    assert frame.iloc[:, 1].fillna("?").tolist() == ["None", "?", "1_0"]
+    assert frame.iloc[:, 2].tolist() == ['x,"y"\nz', "=1+1", "null"]
+    assert frame["sex"].tolist() == ["F"] * 3
+    assert frame["ok"].tolist() == [True, pd.NA, False]
+
+
+def test_a_long_file_keeps_every_digit_and_a_late_stray_word(read):
+    values = np.random.default_rng(1).normal(size=5000)
+    lines = [f"{value!r},1" for value in values.tolist()]
+    frame = read("\n".join(["x,y", *lines, "0,unknown"]))
+    assert_array_equal(frame["x"], [*values, 0])
+    assert frame["y"].tolist() == ["1"] * 5000 + ["unknown"]

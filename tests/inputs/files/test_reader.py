@@ -1,0 +1,117 @@
+import bz2
+import gzip
+import io
+import lzma
+import sys
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyreadstat
+import pytest
+
+from idimodel import IDIError, read_data
+
+TEXT = b"x,y\n1,2\n3,4\n"
+TOO_LARGE = r"unpacks to more than 1 MB.* `max_megabytes`"
+
+
+def zipped(*contents):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for place, content in enumerate(contents):
+            archive.writestr(f"{place}.csv", content)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress, zipped])
+def test_compressed_files_unpack_up_to_the_limit(read, compress):
+    assert read(compress(TEXT), max_megabytes=1)["y"].tolist() == [2, 4]
+    with pytest.raises(IDIError, match=TOO_LARGE):
+        read(compress(TEXT + b"\n" * 1_000_000), max_megabytes=1)
+    with pytest.raises(IDIError, match="damaged or cut short"):
+        read(compress(TEXT)[:-10])
+
+
+@pytest.mark.parametrize(
+    "column",
+    [np.zeros(200_000), ["x" * 2000] * 1000, [[0] * 200_000]],
+    ids=["numbers", "text", "list"],
+)
+def test_parquet_is_measured_before_it_is_expanded(read, column):
+    pq.write_table(pa.table({"x": column}), stream := io.BytesIO())
+    assert len(stream.getvalue()) < 20_000
+    assert len(read(stream.getvalue(), max_megabytes=3)) == len(column)
+    with pytest.raises(IDIError, match=TOO_LARGE):
+        read(stream.getvalue(), max_megabytes=1)
+
+
+def test_compressed_spss_and_r_sequences_are_limited(tmp_path, from_r):
+    path = str(tmp_path / "a.zsav")
+    pyreadstat.write_sav(pd.DataFrame({"x": ["a" * 200] * 600}), path, compress=True)
+    for large in (path, from_r / "sequence.rds"):
+        with pytest.raises(IDIError, match=r"unpacks to more than 0\.1 MB"):
+            read_data(large, max_megabytes=0.1)
+
+
+@pytest.mark.parametrize("name", ["typed.dta", "typed.sav", "colon.sas7bdat", "colon.rds"])
+def test_a_file_that_is_cut_short_is_refused(read, from_r, name):
+    content = (from_r / name).read_bytes()
+    with pytest.raises(IDIError, match="damaged or cut short"):
+        read(content[: len(content) * 9 // 10])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls workbook"),
+        (gzip.compress(b"RDX3\nX\n"), "R workspace"),
+        (b"**COMPRESSED** **COMPRESSED**", "CPORT"),
+        (gzip.compress(b"$FL2"), "Unpack it first"),
+        (zipped(TEXT, TEXT), r'2 files \("0.csv", "1.csv"\)'),
+    ],
+    ids=["xls", "RData", "cport", "packed sav", "two files"],
+)
+def test_other_types_are_named(read, content, message):
+    with pytest.raises(IDIError, match=message):
+        read(content)
+
+
+def test_bad_paths(tmp_path):
+    (tmp_path / "trial.csv").write_bytes(TEXT)
+    with pytest.raises(IDIError, match=r"no such file. Did you mean `trial.csv`"):
+        read_data(tmp_path / "trail.csv")
+    with pytest.raises(IDIError, match="Cannot read"):
+        read_data(tmp_path)
+    with pytest.raises(IDIError, match="Only local files"):
+        read_data((tmp_path / "trial.csv").as_uri())
+    with pytest.raises(IDIError, match="must be the path of a file"):
+        read_data(io.BytesIO(TEXT))
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"sheet": "a"},
+        {"sheet": 0},
+        {"header_row": 0},
+        {"header_row": 9},
+        {"delimiter": ";;"},
+        {"decimal": ";"},
+        {"encoding": "base64"},
+        {"na_values": {"x": 1}},
+        {"value_labels": "no"},
+        {"max_megabytes": 0},
+    ],
+    ids=str,
+)
+def test_bad_options_are_named(read, option):
+    with pytest.raises(IDIError, match=f"`{next(iter(option))}`"):
+        read(TEXT, **option)
+
+
+def test_a_missing_reader_gives_the_install_command(monkeypatch, from_r):
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(IDIError, match="pip install pyreadstat"):
+        read_data(from_r / "typed.sav")

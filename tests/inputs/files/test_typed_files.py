@@ -1,0 +1,96 @@
+"""Expected values are those that tests/reference/files/make.R wrote."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from numpy.testing import assert_array_equal
+
+from idimodel import IDIError, IDIWarning, read_data
+
+LABELLED = ["dta", "sav", "rds"]
+
+
+def read_with_notes(path, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", IDIWarning)
+        return read_data(path, **options), " ".join(str(note.message) for note in caught)
+
+
+@pytest.mark.parametrize("kind", [*LABELLED, "sas7bdat", "xpt"])
+def test_zero_special_missing_values_text_and_dates(from_r, kind):
+    frame, _ = read_with_notes(from_r / f"typed.{kind}")
+    assert_array_equal(frame["number"], [0, -1.5, 0.1, np.nan])
+    assert frame["text"].fillna("?").tolist() == ["âge", "b", "b", "?"]
+    days = [str(day)[:10] for day in frame["day"]]
+    assert days == ["1959-12-31", "2020-02-29", "9999-12-31", "NaT"]
+    assert str(frame["moment"][0])[:19] == "2020-07-01 13:30:00"
+
+
+@pytest.mark.parametrize("kind", LABELLED)
+def test_value_labels(from_r, kind):
+    frame, notes = read_with_notes(from_r / f"typed.{kind}")
+    assert frame["grade"].cat.categories.tolist() == ["low", "mid", "high"]
+    assert frame["grade"].cat.codes.tolist() == [2, 0, 1, -1]
+    assert frame["status"].cat.categories.tolist() == ["Alive", "Dead"]
+    assert frame["status"].cat.codes.tolist() == [1, 0, 1, -1]  # "Refused" is a missing value
+    assert_array_equal(frame["age"], [50, 999, 61, np.nan])
+    assert '`age` keeps its codes, because only some have labels: 999 = "unknown"' in notes
+    assert "from their value labels: `grade`." in notes
+
+    frame, notes = read_with_notes(from_r / f"typed.{kind}", na_values=999)
+    assert_array_equal(frame["age"], [50, np.nan, 61, np.nan])
+    assert "`age`" not in notes
+    codes = read_data(from_r / f"typed.{kind}", value_labels=False)
+    assert_array_equal(codes["grade"], [3, 1, 2, np.nan])
+    assert_array_equal(codes["status"], [1, 0, 1, np.nan])
+
+
+@pytest.mark.parametrize("kind", ["sav", "rds"])
+def test_a_range_of_spss_user_missing_values(from_r, kind):
+    frame = read_data(from_r / f"typed.{kind}", value_labels=False)
+    assert_array_equal(frame["score"], [1, 2, 3, np.nan])
+
+
+def test_codes_that_share_a_label_are_not_merged(tmp_path):
+    frame, labels = pd.DataFrame({"site": [1, 2]}), {"site": {1: "Other", 2: "Other"}}
+    pyreadstat.write_sav(frame, str(tmp_path / "a.sav"), variable_value_labels=labels)
+    assert read_data(tmp_path / "a.sav")["site"].tolist() == ["Other (1)", "Other (2)"]
+    frame.to_stata(tmp_path / "a.dta", value_labels=labels, write_index=False)
+    with pytest.raises(IDIError, match=r"share a value label.* value_labels=False"):
+        read_data(tmp_path / "a.dta")
+
+
+def test_formats_tell_dates_and_durations_from_numbers(tmp_path):
+    frame = pd.DataFrame({"day": [366.0], "span": [90_000.0], "plain": [366.0]})
+    layouts = {"day": "YYMMDDN8", "span": "TIME8", "plain": "BEST12"}
+    pyreadstat.write_xport(frame, str(tmp_path / "a.xpt"), variable_format=layouts)
+    expected = [pd.Timestamp("1961-01-01"), pd.Timedelta(hours=25), 366]
+    assert read_data(tmp_path / "a.xpt").iloc[0].tolist() == expected
+
+
+def test_a_transport_file_must_be_whole_and_single(read, from_r):
+    content = (from_r / "typed.xpt").read_bytes()
+    with pytest.raises(IDIError, match="cut short"):
+        read(content[:-30])
+    with pytest.raises(IDIError, match="holds 2 data sets"):
+        read(content + content[240:])
+
+
+def test_r_classes(from_r):
+    with pytest.warns(IDIWarning, match="lists or matrices: `pair`"):
+        frame = read_data(from_r / "classes.rds")
+    assert frame.index.tolist() == ["a", "b", "c"]
+    numbers = frame[["id", "count", "big", "scaled"]].to_numpy().T
+    assert_array_equal(numbers, [[1, 2, 3], [1, np.nan, 3], [1, -2, np.nan], [-1, 0, 1]])
+    assert frame["flag"].tolist() == [True, pd.NA, False]
+    assert frame["stage"].dtype == pd.CategoricalDtype(["II", "I", "III"], ordered=True)
+    assert frame["stage"].cat.codes.tolist() == [0, -1, 1]
+    assert_array_equal(frame["wait"] / pd.Timedelta(days=1), [7, 17.5, np.nan])
+    assert str(frame["local"]["a"]) == "2020-07-01 00:30:00+02:00"
+    assert frame.loc["a", ["latin", "digits"]].tolist() == ["é", "1"]
+    assert read_data(from_r / "table.rds").iloc[0].tolist() == [2, pd.Timestamp("2020-01-02")]
+    with pytest.raises(IDIError, match="does not hold a data frame"):
+        read_data(from_r / "list.rds")
