@@ -18,6 +18,7 @@ from idimodel.numerics.kaplan_meier import (
     survival_factors,
     two_arm_risk_table,
 )
+from idimodel.numerics.newton import TIGHT
 from idimodel.numerics.risk_sets import RiskSets
 from idimodel.numerics.ties import snap_ties
 
@@ -33,16 +34,18 @@ class Contrasts(NamedTuple):
 
     def medians(self) -> tuple[float, float]:
         """Return each arm's median, or inf where it is not reached."""
-        control, trial = self.survival
-        return median_time(self.times, control), median_time(self.times, trial)
+        times, survival = self.times, self.survival
+        return median_time(times, survival[CONTROL]), median_time(times, survival[TRIAL])
 
 
-def estimate_contrasts(sample: Sample, aligned: Aligned, ties: Ties) -> Contrasts:
+def estimate_contrasts(
+    sample: Sample, aligned: Aligned, ties: Ties, tolerance: float = TIGHT
+) -> Contrasts:
     """Compare the aligned arms."""
     table = two_arm_risk_table(
         aligned.time, aligned.event, aligned.treated, aligned.weights, sample.tolerance
     )
-    log_hazard_ratio = two_arm_log_hazard_ratio(table)
+    log_hazard_ratio = two_arm_log_hazard_ratio(table, tolerance)
     if math.isnan(log_hazard_ratio):
         raise _why_not_finite(table)
     params = np.array([log_hazard_ratio])

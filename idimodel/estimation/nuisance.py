@@ -14,6 +14,7 @@ from idimodel.estimation.index_distribution import (
 from idimodel.estimation.propensity import Propensity, estimate_propensity
 from idimodel.estimation.sample import Resample, Sample
 from idimodel.estimation.truncation import Truncation, estimate_truncation
+from idimodel.numerics.cox import cox_influence
 from idimodel.numerics.newton import LOOSE, TIGHT
 from idimodel.numerics.tilting import Tilt, fit_tilt
 
@@ -38,7 +39,7 @@ class Nuisance:
         self.trial_counts = np.bincount(resample.trial, None, len(sample.trial.row)).astype(float)
         self._is_replicate = start is not None
         self._start = start or {}
-        self._tolerance = LOOSE if self._is_replicate else TIGHT
+        self.tolerance = LOOSE if self._is_replicate else TIGHT
 
     @cached_property
     def index_distribution(self) -> IndexDistribution:
@@ -48,14 +49,16 @@ class Nuisance:
     @cached_property
     def truncation(self) -> Truncation:
         """The truncation model."""
-        fit = estimate_truncation(
-            self.sample.truncation,
-            self.trial_counts,
-            self.index_distribution.probability,
-            self._start.get("truncation"),
-            self._tolerance,
-        )
+        data, start = self.sample.truncation, self._start.get("truncation")
+        if start is not None:
+            # The first-order effect of the resample saves one of about two Newton iterations.
+            start = start + self._start["truncation influence"].dot(self.trial_counts)
+        probability = self.index_distribution.probability
+        fit = estimate_truncation(data, self.trial_counts, probability, start, self.tolerance)
         self.coefficients["truncation"] = fit.params
+        if not self._is_replicate:
+            influence = cox_influence(data.risk_sets, data.covariates, fit.solution)
+            self.coefficients["truncation influence"] = influence
         return fit
 
     @property
@@ -83,7 +86,7 @@ class Nuisance:
             self.zeta,
             self.control_covariates,
             self._start.get("propensity"),
-            self._tolerance,
+            self.tolerance,
         )
         self.coefficients["propensity"] = fit.params
         return fit
@@ -96,7 +99,7 @@ class Nuisance:
         A replicate may have lost the few controls of a rare level. Like a separated model it is
         no failure: it takes the nearest balance that it can reach.
         """
-        fit = fit_tilt(controls, sizes, masses, target, self._start.get(name), self._tolerance)
+        fit = fit_tilt(controls, sizes, masses, target, self._start.get(name), self.tolerance)
         if not (fit.converged if self._is_replicate else fit.exact):
             raise NotEstimableError(NO_EXACT_BALANCE)
         self.coefficients[name] = fit.params

@@ -69,7 +69,7 @@ def estimate(
         nuisance = Nuisance(sample, resample, settings.imputation, start)
         adjustment = settings.method._adjust(nuisance)
         aligned = impute_and_align(sample, adjustment, settings.n_imputations, rng)
-        contrasts = estimate_contrasts(sample, aligned, settings.ties)
+        contrasts = estimate_contrasts(sample, aligned, settings.ties, nuisance.tolerance)
     return Estimate(nuisance, adjustment, aligned, contrasts)
 
 

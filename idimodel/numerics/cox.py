@@ -7,7 +7,14 @@ import numpy as np
 
 from idimodel._typing import Floats
 from idimodel.numerics.kaplan_meier import RiskTable
-from idimodel.numerics.newton import TIGHT, Evaluation, Objective, Solution, minimise
+from idimodel.numerics.newton import (
+    TIGHT,
+    Evaluation,
+    Objective,
+    Solution,
+    curved_directions,
+    minimise,
+)
 from idimodel.numerics.risk_sets import RiskSets
 
 Ties = Literal["breslow", "efron"]
@@ -32,31 +39,48 @@ def breslow_hazard(risk_sets: RiskSets, relative_risk: Floats, weights: Floats) 
     """Return the cumulative baseline hazard after none, one, ... of the event times."""
     deaths = risk_sets.at_event(weights)
     exact = risk_sets.needs_exact_sums(relative_risk)
-    total = risk_sets.over_patients(weights * relative_risk, exact) + (deaths == 0)
+    total = risk_sets.over_patients(weights * relative_risk, exact)
+    total[deaths == 0.0] = 1.0
     hazard = np.zeros(len(deaths) + 1)
-    (deaths / total).cumsum(out=hazard[1:])
+    np.add.accumulate(deaths / total, out=hazard[1:])
     return hazard
 
 
-def two_arm_log_hazard_ratio(table: RiskTable) -> float:
+def cox_influence(risk_sets: RiskSets, covariates: Floats, solution: Solution) -> Floats:
+    """Return how far each patient moves each coefficient of an unweighted fit: R's dfbeta."""
+    relative_risk = np.exp(solution.params.dot(covariates))
+    exact = risk_sets.needs_exact_sums(relative_risk)
+    total = risk_sets.over_patients(relative_risk, exact)
+    hazard = risk_sets.at_event(np.ones(len(relative_risk))) / total
+    means = risk_sets.over_patients(covariates * relative_risk, exact) / total
+    scores = covariates * (risk_sets.event - relative_risk * risk_sets.over_times(hazard, exact))
+    for score, mean in zip(scores, means, strict=True):
+        score += relative_risk * risk_sets.over_times(mean * hazard, exact)
+        score[risk_sets.event] -= mean[risk_sets.stop[risk_sets.event] - 1]
+    curvature, directions = curved_directions(solution.hessian, float(risk_sets.event.sum()))
+    return np.asarray((directions / curvature) @ (directions.T @ scores))
+
+
+def two_arm_log_hazard_ratio(table: RiskTable, tolerance: float = TIGHT) -> float:
     """Return Breslow's estimate for arm 1 against arm 0, or NaN where it is not finite.
 
     The score is a difference of two positive sums. Their log ratio is almost linear in the
     estimate, so Newton's method on it needs about three steps from any start.
     """
-    (deaths_0, deaths_1), (at_risk_0, at_risk_1) = table.deaths, table.at_risk
+    at_risk_0, at_risk_1 = table.at_risk[0], table.at_risk[1]
+    # Each arm's events against the other arm's risk set: arm 0's pull down, and arm 1's up.
+    pulls = table.deaths * table.at_risk[::-1]
     estimate, lower, upper = 0.0, -300.0, 300.0
     for _ in range(200):
         risk_1 = math.exp(estimate) * at_risk_1
-        total = risk_1 + at_risk_0
-        share_1, share_0 = risk_1 / total, at_risk_0 / total
-        upward, downward = deaths_1.dot(share_0), deaths_0.dot(share_1)
-        if not (upward > 0 and downward > 0):
+        inverse = np.reciprocal(risk_1 + at_risk_0)
+        down, up = pulls.dot(inverse).tolist()
+        if not (up > 0 and down > 0):
             break
-        variance = share_0 * share_1
-        slope = deaths_1.dot(variance) / upward + deaths_0.dot(variance) / downward
-        step = float((math.log(upward) - math.log(downward)) / slope)
-        if abs(step) < 1e-6:
+        down_decay, up_decay = pulls.dot(risk_1 * inverse * inverse).tolist()
+        slope = max(1 + up_decay / up - down_decay / down, 1e-6)
+        step = (math.log(up) - math.log(down) - estimate) / slope
+        if step * step * up * slope < tolerance and abs(step) < 0.05:
             return estimate + step
         lower, upper = (estimate, upper) if step > 0 else (lower, estimate)
         estimate = estimate + step if lower < estimate + step < upper else (lower + upper) / 2
@@ -65,21 +89,22 @@ def two_arm_log_hazard_ratio(table: RiskTable) -> float:
 
 def _breslow_objective(risk_sets: RiskSets, covariates: Floats, weights: Floats) -> Objective:
     deaths = risk_sets.at_event(weights)
-    idle = (deaths == 0).astype(float)  # keeps the log of a risk set of no weight finite
-    observed = covariates.dot(weights * risk_sets.event)
+    idle = np.logical_not(deaths).astype(float)  # keeps the log of an empty risk set finite
+    # The weights, and below them the weighted covariates: one pass sums both.
+    moments = np.concatenate([weights[None], covariates * weights])
+    observed = moments[1:].dot(risk_sets.event)
 
     def objective(params: Floats) -> Evaluation:
         relative_risk = np.exp(params.dot(covariates))
         exact = risk_sets.needs_exact_sums(relative_risk)
-        risk = weights * relative_risk
-        weighted = covariates * risk
-        total = risk_sets.over_patients(risk, exact) + idle
-        means = risk_sets.over_patients(weighted, exact) / total
-        exposure = risk_sets.over_times(deaths / total, exact)
+        sums = risk_sets.over_patients(moments * relative_risk, exact)
+        total, first = sums[0] + idle, sums[1:]
+        hazard = deaths / total
+        expected = moments[1:] * (relative_risk * risk_sets.over_times(hazard, exact))
         return (
-            deaths.dot(np.log(total)) - observed.dot(params),
-            weighted.dot(exposure) - observed,
-            (weighted * exposure).dot(covariates.T) - (means * deaths).dot(means.T),
+            float(deaths.dot(np.log(total)) - observed.dot(params)),
+            first.dot(hazard) - observed,
+            expected.dot(covariates.T) - (first * (hazard / total)).dot(first.T),
         )
 
     return objective

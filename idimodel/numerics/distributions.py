@@ -12,17 +12,16 @@ _BLOCK_CELLS = 65_536
 
 def inverse_cdf(cdf: Floats, quantiles: Floats) -> Ints:
     """Return the first position at which `cdf` exceeds each quantile; its length if none does."""
-    if quantiles.size < 8 * len(cdf):
+    if len(quantiles) < max(len(cdf), 250):
         return cdf.searchsorted(quantiles, "right")
     # A binary search is slow on random keys. A table of even bins settles most in one look-up.
-    n_bins = 1 << (4 * len(cdf)).bit_length()
+    n_bins = float(1 << (4 * len(cdf)).bit_length())
     bins = np.ceil(cdf * n_bins).astype(np.intp)
-    table = np.bincount(bins, minlength=n_bins + 1).cumsum()
-    flat = quantiles.ravel()
-    position = table[(flat * n_bins).astype(np.intp)]
-    unsettled = (np.concatenate([cdf, [np.inf]])[position] <= flat).nonzero()[0]
-    position[unsettled] = cdf.searchsorted(flat[unsettled], "right")
-    return position.reshape(quantiles.shape)
+    table = np.add.accumulate(np.bincount(bins, minlength=int(n_bins) + 1))
+    position = table[(quantiles * n_bins).astype(np.intp)]
+    unsettled = (cdf.take(position, mode="clip") <= quantiles).nonzero()[0]
+    position[unsettled] = cdf.searchsorted(quantiles[unsettled], "right")
+    return position
 
 
 def laplace_transform(points: Floats, masses: Floats, log_rates: Floats) -> Floats:

@@ -28,30 +28,33 @@ def two_arm_risk_table(
     starts_run = np.empty(len(time), dtype=bool)
     starts_run[0] = True
     np.greater(ordered[1:] - ordered[:-1], tolerance, out=starts_run[1:])
-    died = event[order]
     # Only event times need a column: a censored row counts with the last one that it reaches.
-    run = starts_run.cumsum()
-    has_event = np.zeros(run[-1] + 1, dtype=bool)
-    has_event[run[died]] = True
-    times = ordered[starts_run][has_event[1:]]
+    kind = (arm.view(np.uint8) + 2 * event.view(np.uint8))[order]
+    run_starts = starts_run.nonzero()[0]
+    columns = run_starts[np.maximum.reduceat(kind, run_starts) > 1]
+    times = ordered[columns]
     width = len(times) + 1
-    cell = has_event.cumsum()[run] + width * (arm[order] + 2 * died)
+    cell = np.zeros(len(time), dtype=np.intp)
+    cell[columns] = 1
+    np.add.accumulate(cell, out=cell)
+    cell += width * kind.astype(np.intp)
     totals = np.bincount(cell, weights[order], 4 * width).reshape(2, 2, width)
     censored, deaths = totals[0, :, 1:], totals[1, :, 1:]
-    at_risk = (censored + deaths)[:, ::-1].cumsum(axis=1)[:, ::-1]
-    return RiskTable(times, np.asarray(deaths, dtype=float), at_risk.astype(float))
+    at_risk = np.empty((2, width - 1))
+    np.add.accumulate((censored + deaths)[:, ::-1], axis=1, out=at_risk[:, ::-1])
+    return RiskTable(times, deaths, at_risk)
 
 
 def survival_factors(deaths: Floats, at_risk: Floats) -> Floats:
     """Return the probability of surviving each event time; 1 where nobody is at risk."""
-    return 1 - deaths / np.maximum(at_risk, _TINY)
+    return 1.0 - deaths / np.maximum(at_risk, _TINY)
 
 
 def product_limit(factors: Floats) -> Floats:
     """Return survival after none, one, ... of the event times, along the last axis."""
     survival = np.empty((*factors.shape[:-1], factors.shape[-1] + 1))
     survival[..., 0] = 1
-    factors.cumprod(axis=-1, out=survival[..., 1:])
+    np.multiply.accumulate(factors, axis=-1, out=survival[..., 1:])
     return survival
 
 

@@ -22,10 +22,10 @@ def fit_logistic(
     """
     n_cases = cases.shape[1]
     # With the cases' signs flipped, every patient's loss is log(1 + exp(params . column)).
-    signed = np.ones((len(cases) + 1, n_cases + others.shape[1]))
-    signed[1:, :n_cases], signed[1:, n_cases:] = cases, others
-    signed[:, :n_cases] *= -1
-    weights = np.ones(signed.shape[1])
+    signed = np.empty((len(cases) + 1, n_cases + others.shape[1]))
+    signed[0, :n_cases], signed[1:, :n_cases] = -1.0, -cases
+    signed[0, n_cases:], signed[1:, n_cases:] = 1.0, others
+    weights = signed[0].copy()
     weights[:n_cases] = case_weights
 
     def objective(params: Floats) -> Evaluation:
@@ -44,10 +44,10 @@ def fit_logistic(
 
 def _loss(params: Floats, signed: Floats, weights: Floats) -> Evaluation:
     odds_of_error = np.exp(params @ signed)
-    one_plus_odds = odds_of_error + 1
+    one_plus_odds = odds_of_error + 1.0
     residual = weights * odds_of_error / one_plus_odds
     return (
-        weights.dot(np.log(one_plus_odds)),
+        float(weights.dot(np.log(one_plus_odds))),
         signed @ residual,
         (signed * (residual / one_plus_odds)) @ signed.T,
     )

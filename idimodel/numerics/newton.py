@@ -15,7 +15,7 @@ Objective = Callable[[Floats], Evaluation]
 # Bounds on the squared length of the last step, in standard errors. That step is still taken,
 # so the error left is of the order of the bound itself.
 TIGHT = 1e-12
-LOOSE = 1e-4
+LOOSE = 0.1
 
 _FLAT = 1e-11
 _MAX_ITERATIONS = 200
@@ -52,16 +52,18 @@ def minimise(objective: Objective, start: Floats, scale: float, tolerance: float
         longest = max(map(abs, step.tolist()))
         if decrement < tolerance:
             return Solution(params - step if longest < 1 else params, gradient, hessian, step, True)
-        length = 1.0
+        length, candidate = 1.0, params - step
         if longest > radius:
             length, radius = radius / longest, 2 * radius
-        for _ in range(_MAX_HALVINGS):
             candidate = params - length * step
+        for _ in range(_MAX_HALVINGS):
             evaluation = objective(candidate)
             required = value - 0.1 * length * decrement + 1e-12 * (abs(value) + scale)
-            if -math.inf < evaluation[0] <= required and math.isfinite(evaluation[2].trace()):
+            curvature = sum(evaluation[2].diagonal().tolist())
+            if -math.inf < evaluation[0] <= required and math.isfinite(curvature):
                 break
             length /= 2
+            candidate = params - length * step
         else:
             break
         params, (value, gradient, hessian) = candidate, evaluation

@@ -25,13 +25,14 @@ class RiskSets:
         # A patient is at risk at times[first:stop].
         self.first = self.times.searchsorted(entry, "right")
         self.stop = np.maximum(self.times.searchsorted(exit, "right"), self.first)
+        self._event_slot = self.stop * self.event  # from 1; those with no event share slot 0
         self._dense = None
         if len(exit) * len(self.times) <= _DENSE_CELLS:
             self._dense = self._membership(slice(None))
 
     def at_event(self, values: Floats) -> Floats:
         """Sum a value over the patients who have the event at each event time."""
-        return self._by_slot(self.stop, values * self.event)[1:]
+        return self._by_slot(self._event_slot, values)[1:]
 
     def needs_exact_sums(self, relative_risk: Floats) -> bool:
         """Tell whether running sums of these risks would lose too many digits."""
