@@ -1,5 +1,9 @@
 """Simulated studies with a known truth, and externally controlled versions of real trials."""
 
+from idimodel.simulation.emulation import emulate
+from idimodel.simulation.emulation_results import Emulation
 from idimodel.simulation.scenario import Scenario
+from idimodel.simulation.study import run_study
+from idimodel.simulation.study_results import StudyResults
 
-__all__ = ["Scenario"]
+__all__ = ["Emulation", "Scenario", "StudyResults", "emulate", "run_study"]
