@@ -1,0 +1,81 @@
+"""Have formulaic build a design matrix, a block of rows at a time.
+
+formulaic sees only made-up names and level numbers, so nothing of the user's reaches its parser.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula
+from formulaic.parser.types import Factor
+from formulaic.parser.types import Term as FormulaicTerm
+from formulaic.transforms import C, contrasts
+
+from idimodel.formula.syntax.nodes import Node
+from idimodel.formula.terms import Term
+from idimodel.inputs.design import Design, empty_block
+from idimodel.inputs.vectors import Vector
+
+_BLOCK_CELLS = 1_000_000  # formulaic makes several copies of what it builds
+_MIN_BLOCK_ROWS = 8_192
+_CONTRASTS: dict[str | None, type[contrasts.Contrasts]] = {
+    "Sum": contrasts.SumContrasts,
+    "Helmert": contrasts.HelmertContrasts,
+    "Diff": contrasts.DiffContrasts,
+    "Poly": contrasts.PolyContrasts,
+}
+_PIECE = re.compile(r"v(?P<variable>\d+)(?:\[(?P<coding>[A-Z]\.)?(?P<level>[^\]]*)\])?")
+
+
+def build_design(terms: Sequence[Term], values: Mapping[Node, Vector], n_rows: int) -> Design:
+    """Build the columns of some terms, coded as they are in a model with an intercept."""
+    if not terms:
+        return Design(empty_block(n_rows, 0), (), ())
+    places = {node: at for at, node in enumerate(dict.fromkeys(n for term in terms for n in term))}
+    vectors = [values[node] for node in places]
+    intercept = FormulaicTerm([Factor("1", eval_method="literal")])
+    products = [FormulaicTerm(Factor(f"v{places[node]}") for node in term) for term in terms]
+    formula = Formula([intercept, *products], _ordering="none")
+
+    first = _materialize(formula, vectors, 0, min(n_rows, _MIN_BLOCK_ROWS))
+    codes = first.model_spec.column_names[1:]
+    block = empty_block(n_rows, len(codes))
+    block[:_MIN_BLOCK_ROWS] = first
+    step = max(_MIN_BLOCK_ROWS, _BLOCK_CELLS // block.shape[1])
+    for start in range(_MIN_BLOCK_ROWS, n_rows, step):
+        stop = min(start + step, n_rows)
+        block[start:stop] = _materialize(formula, vectors, start, stop)
+
+    pieces = [list(_PIECE.finditer(code)) for code in codes]
+    names = tuple(":".join(_label(piece, vectors) for piece in column) for column in pieces)
+    return Design(block, names, tuple(_main_factor(column, vectors) for column in pieces))
+
+
+def _materialize(formula: Any, vectors: Sequence[Vector], start: int, stop: int) -> Any:
+    context = {f"v{at}": _encode(v.take(slice(start, stop))) for at, v in enumerate(vectors)}
+    rows = pd.DataFrame(index=pd.RangeIndex(stop - start))
+    return formula.get_model_matrix(rows, context=context, output="numpy", na_action="ignore")
+
+
+def _encode(vector: Vector) -> object:
+    if not vector.has_levels:
+        return vector.values
+    levels = [str(place) for place in range(len(vector.levels))]
+    factor = pd.Series(pd.Categorical.from_codes(vector.values.astype(np.intp), levels))
+    return C(factor, _CONTRASTS.get(vector.contrast, contrasts.TreatmentContrasts)())
+
+
+def _label(piece: re.Match[str], vectors: Sequence[Vector]) -> str:
+    vector, level = vectors[int(piece["variable"])], piece["level"]
+    if level is None:
+        return vector.name
+    label = vector.levels[int(level)] if level.isdigit() else level  # or .L, .Q of a polynomial
+    return f"{vector.name}[{piece['coding'] or ''}{label}]"
+
+
+def _main_factor(column: Sequence[re.Match[str]], vectors: Sequence[Vector]) -> Vector | None:
+    vector = vectors[int(column[0]["variable"])]
+    return vector if len(column) == 1 and vector.has_levels else None

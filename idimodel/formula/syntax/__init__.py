@@ -1,0 +1,1 @@
+"""R's expression syntax: text to tokens, and tokens to a tree."""
