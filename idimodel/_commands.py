@@ -1,0 +1,143 @@
+"""What the commands ``idimodel demo`` and ``idimodel fit`` do, once their arguments are read."""
+
+import os
+import re
+import sys
+import textwrap
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+
+from idimodel import IDI, IDIError, Matching, RiskSet, Weighting, read_data
+from idimodel.datasets import load_colon_delay
+
+_DEMO_FORMULA = (
+    "Surv(time, event) ~ cohort | age + sex + node4 + extent + index(R) + eligible(progression)"
+)
+_DEMO_INTRODUCTION = (
+    "Levamisole against observation in colon cancer (Moertel et al. 1990). The deaths and "
+    "recurrences are real, but the delay is simulated: each levamisole patient was given a start "
+    "30 to 730 days after entry, and was kept only if alive and free of recurrence by then. The "
+    "randomized trial found no effect, with a hazard ratio of 0.97. Times are in days."
+)
+_DEMO_CONCLUSION = (
+    "The naive analysis credits the treatment with the time that its patients had to survive to "
+    "get it. IDI gives each control a comparable start date, and compares survival from there."
+)
+_METHODS = {
+    "weighting": (Weighting, ("estimand", "trim")),
+    "matching": (Matching, ("ratio", "caliper", "replace")),
+    "riskset": (RiskSet, ("periods",)),
+}
+_SPREADSHEET_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+
+
+def demo(arguments: Namespace) -> None:
+    """Print the IDI analysis of the colon data, then its hazard ratio beside the naive one."""
+    print(textwrap.fill(_DEMO_INTRODUCTION, 80), end="\n\n", flush=True)
+    model = IDI.from_formula(_DEMO_FORMULA, load_colon_delay())
+    results = model.fit(n_boot=arguments.n_boot, rng=arguments.seed, n_jobs=arguments.n_jobs)
+    naive = model.compare(["naive"], rng=arguments.seed).table.loc["naive"]
+    print(results.summary().as_text(), end="\n\n")
+    print(f"{'Analysis':<44}{'Hazard ratio':>14}{'95% interval':>16}")
+    _print_ratio("Naive (from entry, unadjusted)", np.exp(naive))
+    _print_ratio("IDI (from the index date, weighted)", results.hazard_ratio().iloc[0])
+    print("\n" + textwrap.fill(_DEMO_CONCLUSION, 80))
+
+
+def _print_ratio(name: str, ratio: pd.Series) -> None:
+    lower, upper = ratio["ci_lower"], ratio["ci_upper"]
+    interval = "-" if np.isnan(lower) else f"{lower:.2f} to {upper:.2f}"
+    print(f"{name:<44}{ratio['estimate']:>14.2f}{interval:>16}")
+
+
+def fit(arguments: Namespace) -> None:
+    """Fit a formula to a file, write the files that were asked for, and print the estimates."""
+    method = _method(arguments)
+    _check_outputs(arguments)
+    model = IDI.from_formula(
+        arguments.formula,
+        _read(arguments),
+        treated=arguments.treated,
+        design=arguments.design,
+        missing=arguments.missing,
+    )
+    results = model.fit(
+        method,
+        imputation=arguments.imputation,
+        n_imputations=arguments.n_imputations,
+        n_boot=arguments.n_boot,
+        ties=arguments.ties,
+        rng=arguments.seed,
+        n_jobs=arguments.n_jobs,
+    )
+    if arguments.save is not None:
+        results.save(arguments.save)
+    if arguments.report is not None:
+        results.report(arguments.report, times=arguments.times, tau=arguments.tau)
+    if not arguments.csv:
+        print(results.summary(arguments.times, arguments.tau).as_text())
+        return
+    table = as_csv(results.summary_frame(arguments.times, arguments.tau))
+    if arguments.seed is None:
+        print(f"idimodel: repeat this fit with --seed {results.seed}", file=sys.stderr)
+    print(table, end="")
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Write a table, with an apostrophe before text that a spreadsheet would run as a formula."""
+
+    def inert(cell: object) -> object:
+        if not isinstance(cell, str):
+            return cell
+        # Where the list separator is a semicolon, a new cell starts after each one.
+        cell = re.sub(r'(?<=[;\r\n\t])(?=[ "]*[=+\-@])', "'", cell)
+        return f"'{cell}" if _SPREADSHEET_FORMULA.match(cell) else cell
+
+    # Digits beyond the tenth are rounding error, which depends on the order of a factor's levels.
+    return str(table.map(inert).to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+
+
+def _method(arguments: Namespace) -> Weighting | Matching | RiskSet | str:
+    chosen: str = arguments.method or ("weighting" if arguments.design == "external" else "riskset")
+    options = {}
+    for name, (_, flags) in _METHODS.items():
+        for flag in flags:
+            if getattr(arguments, flag) is None:
+                continue
+            if name != chosen:
+                raise IDIError(f"--{flag} applies to --method {name}, not to {chosen}.")
+            options[flag] = getattr(arguments, flag)
+    return _METHODS[chosen][0](**options) if options else chosen
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    """Refuse a path that cannot be written, before the fit's time is spent."""
+    taken = {os.path.realpath(arguments.file): "the data file"}
+    for flag, name in (("--report", arguments.report), ("--save", arguments.save)):
+        if name is None:
+            continue
+        path = os.path.realpath(os.path.expanduser(name))
+        if path in taken:
+            raise IDIError(f"{flag} {name} would overwrite {taken[path]}. Choose another name.")
+        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path)):
+            raise IDIError(f"{flag} {name} must name a file in a folder that exists.")
+        taken[path] = f"the file of {flag}"
+
+
+def _read(arguments: Namespace) -> pd.DataFrame:
+    data = read_data(
+        arguments.file,
+        sheet=arguments.sheet,
+        header_row=arguments.header_row,
+        delimiter=arguments.delimiter,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+        na_values=arguments.na,
+        value_labels=not arguments.no_value_labels,
+        max_megabytes=arguments.max_megabytes,
+    )
+    if isinstance(data.index, pd.RangeIndex):
+        data.index = pd.RangeIndex(1, len(data) + 1)  # in messages, the first patient is row 1
+    return data
