@@ -49,8 +49,10 @@ def convert_columns(
 def _convert(
     name: str, cells: list[Any], request: Request, file_marks: set[str]
 ) -> pd.Series | _Undecided:
-    codes, found = pd.factorize(np.array(cells, dtype=object))
     blanks = _NO_VALUE.union(request.na_values)
+    if (numbers := _plain_numbers(cells, blanks, file_marks)) is not None:
+        return _as_column(numbers)
+    codes, found = pd.factorize(np.array(cells, dtype=object))
     distinct = [cell.strip() if isinstance(cell, str) else cell for cell in found]
     distinct = [None if cell in blanks else cell for cell in distinct]
     texts = [cell for cell in distinct if isinstance(cell, str)]
@@ -59,13 +61,10 @@ def _convert(
     if (typed or texts) and all(str(cell).lower() in ("true", "false") for cell in typed + texts):
         truth = [None if cell is None else str(cell).lower() == "true" for cell in distinct]
         return pd.Series(pd.array(truth, dtype="boolean")[codes])
-    if not typed and (numbers := _plain_numbers(distinct, texts)) is not None:
-        file_marks.update("." if any("." in text for text in texts) else "")
-        return _as_column(numbers[codes])
     if not all(is_number(text) or means_no_number(text) for text in texts):
         return _as_text(distinct, codes)
     has_numbers = any(map(is_number, texts))
-    if (typed or has_numbers) and all(isinstance(cell, int | float) for cell in typed):
+    if (typed or has_numbers or not texts) and all(isinstance(cell, int | float) for cell in typed):
         marks = decimal_marks(texts)
         file_marks.update(marks)
         if request.decimal is None and len(marks) != 1 and any(map(is_two_way, texts)):
@@ -78,17 +77,21 @@ def _convert(
     return _as_text(distinct, codes)
 
 
-def _plain_numbers(distinct: list[Any], texts: list[str]) -> Floats | None:
+def _plain_numbers(cells: list[Any], blanks: frozenset[str], file_marks: set[str]) -> Floats | None:
     """Read the commonest kind of column quickly, or return None."""
-    joined = "".join(texts)
-    if not _PLAIN_NUMBERS.fullmatch(joined):
-        return None
-    if "." in joined and all(is_two_way(text) for text in texts if "." in text):
-        return None
+    texts = [cell for cell in cells if cell not in blanks]
     try:
-        return np.array([np.nan if text is None else float(text) for text in distinct])
-    except ValueError:
+        joined = "".join(texts)
+        if not _PLAIN_NUMBERS.fullmatch(joined):
+            return None
+        numbers = np.array(["nan" if cell in blanks else cell for cell in cells], dtype=float)
+    except (TypeError, ValueError):
         return None
+    if "." in joined:
+        if all(is_two_way(text) for text in texts if "." in text):
+            return None
+        file_marks.add(".")
+    return numbers
 
 
 def _settle(column: _Undecided, file_marks: set[str], usual_mark: str | None) -> pd.Series:

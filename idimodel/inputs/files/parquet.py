@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from idimodel.inputs.files.request import BYTES_PER_CELL, Request, require
+from idimodel.inputs.wording import named
 
 
 def read_parquet(content: bytes, request: Request) -> pd.DataFrame:
@@ -13,18 +14,26 @@ def read_parquet(content: bytes, request: Request) -> pd.DataFrame:
     request.allow_only("Parquet")
     parquet = require("pyarrow.parquet")
     file = parquet.ParquetFile(io.BytesIO(content))
+    # Lists are left out: only each column's own metadata gives their length, and asking pyarrow
+    # for that ends the process if it is damaged.
+    flat = [field for field in file.schema_arrow if not field.type.num_fields]
+    if nested := [field.name for field in file.schema_arrow if field.type.num_fields]:
+        request.notes.append(f"Left out, as they hold lists or records: {named(nested)}.")
     groups = [file.metadata.row_group(place) for place in range(file.num_row_groups)]
-    n_values = sum(
-        group.column(place).num_values for group in groups for place in range(group.num_columns)
-    )
-    request.check_size(sum(group.total_byte_size for group in groups))
-    request.check_size(BYTES_PER_CELL * n_values)
+    size = sum(group.num_rows for group in groups) * sum(_width(field.type) for field in flat)
+    request.check_size(max(size, sum(group.total_byte_size for group in groups)))
 
     # A text is stored once however many rows have it, so measure before writing each one out.
-    names = [field.name for field in file.schema_arrow if str(field.type).endswith("string")]
+    names = [field.name for field in flat if str(field.type).endswith(("string", "binary"))]
     coded = parquet.ParquetFile(io.BytesIO(content), read_dictionary=names).read(names)
-    request.check_size(sum(_text_size(part) for column in coded.columns for part in column.chunks))
-    return file.read().to_pandas(date_as_object=False)
+    size += sum(_text_size(part) for column in coded.columns for part in column.chunks)
+    request.check_size(size)
+    table = file.read([field.name for field in flat] if nested else None)
+    return table.to_pandas(date_as_object=False)
+
+
+def _width(kind: Any) -> int:
+    return int(kind.byte_width) if str(kind).startswith("fixed_size") else BYTES_PER_CELL
 
 
 def _text_size(texts: Any) -> int:

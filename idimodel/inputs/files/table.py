@@ -87,10 +87,9 @@ def _without_footnotes(
 
 
 def _is_remark(row: Row) -> bool:
-    first, *rest = row.cells
-    if any(cell != "" for cell in rest) or not isinstance(first, str):
-        return False
-    return " " in first.strip() and not is_number(first)
+    first = row.cells[0]
+    is_sentence = isinstance(first, str) and " " in first.strip()
+    return is_sentence and len(row.filled) == 1 and not is_number(first)
 
 
 def _fitted(

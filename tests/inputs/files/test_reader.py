@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
-from idimodel import IDIError, read_data
+from idimodel import IDIError, IDIWarning, read_data
 
 TEXT = b"x,y\n1,2\n3,4\n"
 TOO_LARGE = r"unpacks to more than 1 MB.* `max_megabytes`"
@@ -36,8 +36,8 @@ def test_compressed_files_unpack_up_to_the_limit(read, compress):
 
 @pytest.mark.parametrize(
     "column",
-    [np.zeros(200_000), ["x" * 2000] * 1000, [[0] * 200_000]],
-    ids=["numbers", "text", "list"],
+    [np.zeros(200_000), ["x" * 2000] * 1000],
+    ids=["numbers", "text"],
 )
 def test_parquet_is_measured_before_it_is_expanded(read, column):
     pq.write_table(pa.table({"x": column}), stream := io.BytesIO())
@@ -45,6 +45,12 @@ def test_parquet_is_measured_before_it_is_expanded(read, column):
     assert len(read(stream.getvalue(), max_megabytes=3)) == len(column)
     with pytest.raises(IDIError, match=TOO_LARGE):
         read(stream.getvalue(), max_megabytes=1)
+
+
+def test_parquet_lists_are_left_out(read):
+    pq.write_table(pa.table({"x": [1], "visits": [[0] * 200_000]}), stream := io.BytesIO())
+    with pytest.warns(IDIWarning, match="lists or records: `visits`"):
+        assert list(read(stream.getvalue(), max_megabytes=1)) == ["x"]
 
 
 def test_compressed_spss_and_r_sequences_are_limited(tmp_path, from_r):
