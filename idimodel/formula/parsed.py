@@ -44,8 +44,9 @@ def parse_formula(text: str) -> ParsedFormula:
     outcome = _read_outcome(left)
     specials: dict[str, list[Call]] = {name: [] for name in SPECIAL_TERMS}
     parts = right.children if joined_by(right, "|") else (right,)
-    before, covariates, *after = [*(_ordinary(part, specials) for part in parts), []]
-    for term in (term for part in after for term in part):
+    ordinary = [_ordinary(part, specials) for part in parts]
+    before, covariates = ordinary[0], ordinary[1] if len(parts) > 1 else []
+    for term in (term for part in ordinary[2:] for term in part):
         raise term.node.span.error(
             "Only index(), eligible(), truncation() and origin() may follow a second bar."
             f"{_nearest_special(term.node)} Put covariates after the first bar, and write a "

@@ -7,7 +7,7 @@ import patsy
 from formulaic.transforms import poly as orthogonal_polynomials
 from scipy.interpolate import BSpline
 
-from idimodel._typing import Floats
+from idimodel._typing import Bools, Floats
 from idimodel.exceptions import IDIError
 from idimodel.formula.functions.summaries import observed, quantiles
 from idimodel.formula.values import flag, numbers, single_number, single_text, whole_number
@@ -164,7 +164,8 @@ def _inner_knots(
         if not len(within):
             raise IDIError("No value lies between the boundary knots.")
         inner = quantiles(within, np.linspace(0, 1, n_knots + 2)[1:-1])
-    return inner[(inner > ends[0]) & (inner < ends[1])]  # one on the boundary adds nothing
+    is_inside: Bools = (inner > ends[0]) & (inner < ends[1])  # one on the boundary adds nothing
+    return inner[is_inside]
 
 
 def regression_spline(name: str) -> Callable[..., Vector]:

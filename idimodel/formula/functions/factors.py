@@ -180,7 +180,7 @@ def cut(
     """Group numbers into intervals. Those outside the breaks become missing."""
     values, edges = numbers(x), _edges(x, breaks)
     is_right, is_closed = flag(right, "right", default=True), flag(include_lowest, "include.lowest")
-    codes = np.searchsorted(edges, values, side="left" if is_right else "right") - 1.0
+    codes = np.searchsorted(edges, values, side="left" if is_right else "right").astype(float) - 1
     if is_closed:
         codes[values == edges[0 if is_right else -1]] = 0 if is_right else len(edges) - 2
     codes[(codes < 0) | (codes > len(edges) - 2)] = np.nan

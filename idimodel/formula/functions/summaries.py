@@ -82,4 +82,4 @@ def quantiles(values: Floats, shares: Floats) -> Floats:
     position = 1 + (len(values) - 1) * shares
     low, high = (ordered[way(position).astype(int) - 1] for way in (np.floor, np.ceil))
     part = position - np.floor(position)
-    return np.where(low == high, low, (1 - part) * low + part * high)
+    return np.asarray(np.where(low == high, low, (1 - part) * low + part * high))
