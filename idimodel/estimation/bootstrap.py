@@ -8,8 +8,8 @@ import numpy as np
 from idimodel._typing import Floats
 from idimodel.estimation.contrasts import CONTROL, TRIAL, Contrasts
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.nuisance import Coefficients
-from idimodel.estimation.pipeline import Estimate, Settings, estimate
+from idimodel.estimation.nuisance import Batch, Coefficients, Nuisance
+from idimodel.estimation.pipeline import Estimate, Settings, estimate_from
 from idimodel.estimation.sample import Sample, draw_resample
 from idimodel.estimation.streams import replicate_stream as replicate_stream
 from idimodel.execution import run_numbered
@@ -17,6 +17,10 @@ from idimodel.numerics.kaplan_meier import survival_at
 
 _GRID_POINTS = {TRIAL: 384, CONTROL: 256}
 _EVEN_GRID_POINTS = 128
+_LARGEST_BATCH = 50
+_BATCH_CELLS = 50_000  # replicates times patients: a larger batch would leave the processor's cache
+
+_Outcome = tuple[Floats, Floats, tuple[float, float]] | str  # estimates, or why there are none
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,8 @@ class _Job(NamedTuple):
     start: Coefficients
     grid: Floats
     seed: int
+    n_boot: int
+    batch_size: int
 
 
 def run_bootstrap(
@@ -53,30 +59,47 @@ def run_bootstrap(
 ) -> Replicates:
     """Compute `n_boot` replicates, each from a stream fixed by the seed and its number."""
     grid = _curve_grid(point.contrasts, float(point.aligned.time.max()))
-    job = _Job(point.nuisance.sample, settings, dict(point.nuisance.coefficients), grid, seed)
+    sample = point.nuisance.sample
+    # The size depends on the data alone, so that rounding is the same whoever runs a batch.
+    size = _BATCH_CELLS // (len(sample.trial.row) + len(sample.controls.row))
+    size = max(1, min(size, _LARGEST_BATCH))
+    job = _Job(sample, settings, point.nuisance.coefficients, grid, seed, n_boot, size)
     params = np.full((n_boot, len(point.contrasts.params)), np.nan)
     survival = np.full((n_boot, 2, len(grid) + 1), np.nan, dtype=np.float32)
     survival[:, :, 0] = 1
     medians = np.full((n_boot, 2), np.nan)
     failure = [""] * n_boot
-    with run_numbered(_replicate, job, range(n_boot), n_jobs, progress, "Bootstrap") as outcomes:
-        for number, outcome in outcomes:
-            if isinstance(outcome, str):
-                failure[number] = outcome
-            else:
-                params[number], survival[number, :, 1:], medians[number] = outcome
+    firsts = range(0, n_boot, size)
+    with run_numbered(
+        _run_batch, job, firsts, n_jobs, progress, "Bootstrap", n_units=n_boot
+    ) as batches:
+        for first, outcomes in batches:
+            for number, outcome in enumerate(outcomes, first):
+                if isinstance(outcome, str):
+                    failure[number] = outcome
+                else:
+                    params[number], survival[number, :, 1:], medians[number] = outcome
     return Replicates(params, grid, survival, medians, tuple(failure))
 
 
-def _replicate(job: _Job, number: int) -> tuple[Floats, np.ndarray, tuple[float, float]] | str:
-    rng = replicate_stream(job.seed, number)
-    resample = draw_resample(job.sample, rng)
+def _run_batch(job: _Job, first: int) -> list[_Outcome]:
+    # The last batch is drawn in full too, so that not even rounding depends on `n_boot`.
+    streams = [replicate_stream(job.seed, first + place) for place in range(job.batch_size)]
+    resamples = [draw_resample(job.sample, rng) for rng in streams]
+    batch = Batch(job.sample, resamples, job.settings.imputation, job.start)
+    return [
+        _replicate(job, Nuisance.of_batch(batch, place), rng)
+        for place, rng in enumerate(streams[: job.n_boot - first])
+    ]
+
+
+def _replicate(job: _Job, nuisance: Nuisance, rng: np.random.Generator) -> _Outcome:
     try:
-        contrasts = estimate(job.sample, resample, job.settings, rng, job.start).contrasts
+        contrasts = estimate_from(nuisance, job.settings, rng).contrasts
     except NotEstimableError as error:
         return error.reason
     on_grid = survival_at(contrasts.times, contrasts.survival, job.grid, job.sample.tolerance)
-    return contrasts.params, on_grid.astype(np.float32), contrasts.medians()
+    return contrasts.params, on_grid, contrasts.medians()
 
 
 def _curve_grid(point: Contrasts, follow_up: float) -> Floats:

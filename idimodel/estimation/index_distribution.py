@@ -8,6 +8,7 @@ import numpy as np
 from idimodel._typing import Floats
 from idimodel.estimation.sample import Sample
 from idimodel.numerics.kaplan_meier import product_limit, survival_factors
+from idimodel.numerics.sums import sum_by_group
 
 Imputation = Literal["idi", "ptdm"]
 
@@ -21,22 +22,26 @@ class IndexDistribution(NamedTuple):
     n_exhausted: int  # risk sets in which everyone lost eligibility before a later entry
 
 
-def estimate_index_distribution(
+def estimate_index_distributions(
     sample: Sample, trial_counts: Floats, imputation: Imputation
-) -> IndexDistribution:
-    """Weight each observed index time by 1 / Q(r), or, for PTDM, not at all."""
-    n_observed = np.bincount(sample.trial_slot, trial_counts).astype(float, copy=False)
+) -> list[IndexDistribution]:
+    """Weight each observed index time by 1 / Q(r), or, for PTDM, not at all.
+
+    `trial_counts` has a row for each resample.
+    """
+    n_observed = sum_by_group(sample.trial_slot, trial_counts, len(sample.index_times))
     if imputation == "ptdm":
-        return IndexDistribution(
-            n_observed, np.ones(len(n_observed)), n_observed / n_observed.sum(), 0
-        )
-    risk_sets, events_by = sample.truncation.risk_sets, sample.truncation.events_by
-    factors = survival_factors(
-        risk_sets.at_event(trial_counts), risk_sets.over_patients(trial_counts)
-    )[: events_by[-1]]
-    # Q = 0 would give later entrants infinite weight; exp(-1) is the Nelson-Aalen factor.
-    exhausted = (factors == 0).nonzero()[0]
-    factors[exhausted] = math.exp(-1)
-    eligibility = np.maximum(product_limit(factors)[events_by], 1e-300)
+        eligibility, n_exhausted = np.ones(n_observed.shape), [0] * len(trial_counts)
+    else:
+        risk_sets, events_by = sample.truncation.risk_sets, sample.truncation.events_by
+        factors = survival_factors(
+            risk_sets.at_event(trial_counts), risk_sets.over_patients(trial_counts)
+        )[:, : events_by[-1]]
+        # Q = 0 would give later entrants infinite weight; exp(-1) is the Nelson-Aalen factor.
+        exhausted = factors == 0
+        factors[exhausted] = math.exp(-1)
+        eligibility = np.maximum(product_limit(factors)[:, events_by], 1e-300)
+        n_exhausted = exhausted.sum(axis=1).tolist()
     mass = n_observed / eligibility
-    return IndexDistribution(n_observed, eligibility, mass / mass.sum(), len(exhausted))
+    probability = mass / mass.sum(axis=1, keepdims=True)
+    return list(map(IndexDistribution, n_observed, eligibility, probability, n_exhausted))

@@ -1,5 +1,6 @@
-"""Step 1 for one resample, each part fitted only if the adjustment method asks for it."""
+"""Step 1, each part fitted only if the adjustment method asks for it."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,23 +10,63 @@ from idimodel.estimation.failure import NO_EXACT_BALANCE, NotEstimableError
 from idimodel.estimation.index_distribution import (
     Imputation,
     IndexDistribution,
-    estimate_index_distribution,
+    estimate_index_distributions,
 )
-from idimodel.estimation.propensity import Propensity, estimate_propensity
-from idimodel.estimation.sample import Resample, Sample
-from idimodel.estimation.truncation import Truncation, estimate_truncation
-from idimodel.numerics.cox import cox_influence
+from idimodel.estimation.propensity import Propensity, estimate_propensities
+from idimodel.estimation.sample import Resample, Sample, count_draws
+from idimodel.estimation.truncation import Truncation, estimate_truncations
 from idimodel.numerics.newton import LOOSE, TIGHT
 from idimodel.numerics.tilting import Tilt, fit_tilt
 
 Coefficients = dict[str, Floats]
 
 
-class Nuisance:
-    """The nuisance models of one resample.
+class Batch:
+    """Resamples whose models are fitted together, as frequency weights on the sample's rows.
 
-    A bootstrap replicate is given the point estimate's `coefficients` as its `start`.
+    The point estimate is a batch of one. Bootstrap replicates are given its coefficients as
+    their `start`.
     """
+
+    def __init__(
+        self,
+        sample: Sample,
+        resamples: Sequence[Resample],
+        imputation: Imputation,
+        start: Coefficients | None,
+    ) -> None:
+        self.sample, self.resamples, self.imputation = sample, resamples, imputation
+        self.trial_counts = count_draws([resample.trial for resample in resamples], sample.trial)
+        self.is_bootstrap = start is not None
+        self.start = start or {}
+        self.tolerance = LOOSE if self.is_bootstrap else TIGHT
+
+    @cached_property
+    def index_distributions(self) -> list[IndexDistribution]:
+        """Step 1a."""
+        return estimate_index_distributions(self.sample, self.trial_counts, self.imputation)
+
+    @cached_property
+    def truncations(self) -> list[Truncation]:
+        """Step 1b."""
+        probability = np.array([fit.probability for fit in self.index_distributions])
+        start = self.start.get("truncation")
+        return estimate_truncations(
+            self.sample.truncation, self.trial_counts, probability, start, self.tolerance
+        )
+
+    @cached_property
+    def propensities(self) -> list[Propensity | None]:
+        """Step 1c."""
+        weights = self.trial_counts
+        if self.imputation == "idi":
+            weights = weights * np.array([fit.zeta for fit in self.truncations])
+        start = self.start.get("propensity")
+        return estimate_propensities(self.sample, self.resamples, weights, start, self.tolerance)
+
+
+class Nuisance:
+    """The nuisance models of one resample."""
 
     def __init__(
         self,
@@ -34,31 +75,37 @@ class Nuisance:
         imputation: Imputation,
         start: Coefficients | None = None,
     ) -> None:
-        self.sample, self.resample, self.imputation = sample, resample, imputation
-        self.coefficients: Coefficients = {}
-        self.trial_counts = np.bincount(resample.trial, None, len(sample.trial.row)).astype(float)
-        self._is_replicate = start is not None
-        self._start = start or {}
-        self.tolerance = LOOSE if self._is_replicate else TIGHT
+        self._join(Batch(sample, [resample], imputation, start), 0)
 
-    @cached_property
+    @classmethod
+    def of_batch(cls, batch: Batch, place: int) -> "Nuisance":
+        """Return the models of one of a batch's resamples."""
+        nuisance = cls.__new__(cls)
+        nuisance._join(batch, place)
+        return nuisance
+
+    def _join(self, batch: Batch, place: int) -> None:
+        self._batch, self._place = batch, place
+        self.sample, self.resample = batch.sample, batch.resamples[place]
+        self.imputation, self.tolerance = batch.imputation, batch.tolerance
+        self.coefficients: Coefficients = {}  # of the models asked for, to start replicates from
+
+    @property
+    def trial_counts(self) -> Floats:
+        """How often each patient of the sample's trial arm was drawn."""
+        counts: Floats = self._batch.trial_counts[self._place]
+        return counts
+
+    @property
     def index_distribution(self) -> IndexDistribution:
         """The distribution that the controls draw their index times from."""
-        return estimate_index_distribution(self.sample, self.trial_counts, self.imputation)
+        return self._batch.index_distributions[self._place]
 
-    @cached_property
+    @property
     def truncation(self) -> Truncation:
         """The truncation model."""
-        data, start = self.sample.truncation, self._start.get("truncation")
-        if start is not None:
-            # The first-order effect of the resample saves one of about two Newton iterations.
-            start = start + self._start["truncation influence"].dot(self.trial_counts)
-        probability = self.index_distribution.probability
-        fit = estimate_truncation(data, self.trial_counts, probability, start, self.tolerance)
+        fit = self._batch.truncations[self._place]
         self.coefficients["truncation"] = fit.params
-        if not self._is_replicate:
-            influence = cox_influence(data.risk_sets, data.covariates, fit.solution)
-            self.coefficients["truncation influence"] = influence
         return fit
 
     @property
@@ -78,17 +125,17 @@ class Nuisance:
         """The covariates of the resampled controls."""
         return self.sample.controls.covariates.take(self.resample.controls, axis=1)
 
-    @cached_property
+    @property
     def propensity(self) -> Propensity:
         """The propensity model."""
-        fit = estimate_propensity(
-            self.trial_covariates,
-            self.zeta,
-            self.control_covariates,
-            self._start.get("propensity"),
-            self.tolerance,
-        )
+        fit = self._batch.propensities[self._place]
+        if fit is None:
+            raise NotEstimableError(
+                "the propensity model did not converge", "Use fewer or coarser covariates."
+            )
         self.coefficients["propensity"] = fit.params
+        if self.imputation == "idi":
+            self.coefficients["truncation"] = self.truncation.params
         return fit
 
     def tilt(
@@ -99,8 +146,9 @@ class Nuisance:
         A replicate may have lost the few controls of a rare level. Like a separated model it is
         no failure: it takes the nearest balance that it can reach.
         """
-        fit = fit_tilt(controls, sizes, masses, target, self._start.get(name), self.tolerance)
-        if not (fit.converged if self._is_replicate else fit.exact):
+        batch = self._batch
+        fit = fit_tilt(controls, sizes, masses, target, batch.start.get(name), batch.tolerance)
+        if not (fit.converged if batch.is_bootstrap else fit.exact):
             raise NotEstimableError(NO_EXACT_BALANCE)
         self.coefficients[name] = fit.params
         return fit

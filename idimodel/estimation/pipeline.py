@@ -62,11 +62,16 @@ def estimate(
     start: Coefficients | None = None,
 ) -> Estimate:
     """Run steps 1 to 3 on one resample."""
-    if not len(resample.trial):
+    return estimate_from(Nuisance(sample, resample, settings.imputation, start), settings, rng)
+
+
+def estimate_from(nuisance: Nuisance, settings: Settings, rng: np.random.Generator) -> Estimate:
+    """Run steps 1 to 3 on the resample of these nuisance models, fitting those that are needed."""
+    sample = nuisance.sample
+    if not len(nuisance.resample.trial):
         raise NotEstimableError("no trial patient was drawn")
-    # Overflow in a trial step of Newton's method is expected, and handled where it happens.
+    # Extreme weights may overflow. What that does to the estimate is checked where it matters.
     with np.errstate(all="ignore"):
-        nuisance = Nuisance(sample, resample, settings.imputation, start)
         adjustment = settings.method._adjust(nuisance)
         aligned = impute_and_align(sample, adjustment, settings.n_imputations, rng)
         contrasts = estimate_contrasts(sample, aligned, settings.ties, nuisance.tolerance)

@@ -1,10 +1,11 @@
 """Step 1c: the propensity score for cohort membership, with the trial arm weighted by zeta."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from idimodel._typing import Floats
-from idimodel.estimation.failure import NotEstimableError
-from idimodel.numerics.logistic import fit_logistic
+from idimodel.estimation.sample import Resample, Sample, count_draws
+from idimodel.numerics.logistic import fit_logistic_each
 
 
 class Propensity(NamedTuple):
@@ -15,16 +16,22 @@ class Propensity(NamedTuple):
     control_logit: Floats
 
 
-def estimate_propensity(
-    trial: Floats, zeta: Floats, controls: Floats, start: Floats | None, tolerance: float
-) -> Propensity:
-    """Regress cohort membership on the covariates of the two arms."""
-    solution = fit_logistic(trial, zeta, controls, start, tolerance)
-    if not solution.converged:
-        raise NotEstimableError(
-            "the propensity model did not converge", "Use fewer or coarser covariates."
-        )
-    intercept, slopes = solution.params[0], solution.params[1:]
-    return Propensity(
-        solution.params, slopes.dot(trial) + intercept, slopes.dot(controls) + intercept
-    )
+def estimate_propensities(
+    sample: Sample,
+    resamples: Sequence[Resample],
+    trial_weights: Floats,
+    start: Floats | None,
+    tolerance: float,
+) -> list[Propensity | None]:
+    """Regress cohort membership on the covariates, in each resample; None where that fails."""
+    trial, controls = sample.trial.covariates, sample.controls.covariates
+    control_counts = count_draws([resample.controls for resample in resamples], sample.controls)
+    fits = fit_logistic_each(trial, trial_weights, controls, control_counts, start, tolerance)
+    intercepts, slopes = fits.params[:, :1], fits.params[:, 1:]
+    trial_logits, control_logits = slopes @ trial + intercepts, slopes @ controls + intercepts
+    return [
+        Propensity(fits.params[k], trial_logits[k][drawn.trial], control_logits[k][drawn.controls])
+        if fits.converged[k]
+        else None
+        for k, drawn in enumerate(resamples)
+    ]

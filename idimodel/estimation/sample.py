@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -122,6 +123,11 @@ def draw_resample(sample: Sample, rng: np.random.Generator) -> Resample:
         np.arange(n_trial).repeat(counts[sample.trial.row]),
         np.arange(n_controls).repeat(counts[sample.controls.row]),
     )
+
+
+def count_draws(draws: Sequence[Ints], arm: Arm) -> Floats:
+    """Return how often each of an arm's patients was drawn, with a row for each resample."""
+    return np.array([np.bincount(drawn, minlength=len(arm.row)) for drawn in draws], dtype=float)
 
 
 def _sorted_draws(size: int, rng: np.random.Generator) -> Ints:

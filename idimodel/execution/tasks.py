@@ -28,12 +28,16 @@ def run_numbered(
     n_jobs: int,
     progress: bool | None,
     label: str,
+    *,
+    n_units: int | None = None,
 ) -> Iterator[Iterator[tuple[int, Result]]]:
     """Give ``(number, task(job, number))`` for each number, in the order they finish.
 
     Leaving the block early, as on Ctrl-C, stops the workers. With one job the tasks run here,
-    unless the active joblib backend is a cluster.
+    unless the active joblib backend is a cluster. The bar counts tasks, or the `n_units` of
+    work that they share.
     """
+    total = len(numbers) if n_units is None else n_units
     n_workers = joblib.effective_n_jobs(n_jobs) if n_jobs != 1 or _on_cluster() else 1
     if n_workers == 1 or not numbers:
         outcomes = ((number, task(job, number)) for number in numbers)
@@ -41,14 +45,14 @@ def run_numbered(
         outcomes = _run_in_workers(task, job, numbers, n_jobs, n_workers)
 
     def counted(bar: Any) -> Iterator[tuple[int, Result]]:
-        for outcome in outcomes:
+        for done, outcome in enumerate(outcomes, 1):
             yield outcome
-            bar.update()
+            bar.update(done * total // len(numbers) - bar.n)
 
     with (
         single_threaded_blas(),
         closing(outcomes),
-        progress_bar(len(numbers), label, progress) as bar,
+        progress_bar(total, label, progress) as bar,
     ):
         yield counted(bar)
 

@@ -5,17 +5,19 @@ from typing import Literal
 
 import numpy as np
 
-from idimodel._typing import Floats
+from idimodel._typing import Floats, Ints
 from idimodel.numerics.kaplan_meier import RiskTable
 from idimodel.numerics.newton import (
     TIGHT,
     Evaluation,
-    Objective,
+    SingleObjective,
     Solution,
-    curved_directions,
+    Solutions,
     minimise,
+    minimise_each,
 )
 from idimodel.numerics.risk_sets import RiskSets
+from idimodel.numerics.sums import second_moments
 
 Ties = Literal["breslow", "efron"]
 
@@ -29,36 +31,46 @@ def fit_cox(
     tolerance: float = TIGHT,
 ) -> Solution:
     """Maximise the partial likelihood. `covariates` has a row for each variable."""
-    build = _breslow_objective if ties == "breslow" else _efron_objective
+    if ties == "breslow":
+        return fit_breslow_each(risk_sets, covariates, weights[None], start, tolerance).first()
     start = np.zeros(len(covariates)) if start is None else start
     scale = float(weights.dot(risk_sets.event))
-    return minimise(build(risk_sets, covariates, weights), start, scale, tolerance)
+    return minimise(_efron_objective(risk_sets, covariates, weights), start, scale, tolerance)
+
+
+def fit_breslow_each(
+    risk_sets: RiskSets, covariates: Floats, weights: Floats, start: Floats | None, tolerance: float
+) -> Solutions:
+    """Maximise Breslow's partial likelihood once for each row of `weights`."""
+    all_deaths = risk_sets.at_event(weights)
+    all_observed = (weights * risk_sets.event) @ covariates.T
+
+    def objective(params: Floats, fits: Ints) -> Evaluation:
+        deaths, observed = all_deaths[fits], all_observed[fits]
+        relative_risk = np.exp(params @ covariates)
+        exact = risk_sets.needs_exact_sums(relative_risk)
+        risk = weights[fits] * relative_risk
+        total = _total_risk(risk_sets, risk, deaths, exact)
+        means = risk_sets.over_patients(covariates * risk[:, None], exact) / total[:, None]
+        expected = risk * risk_sets.over_times(deaths / total, exact)
+        return (
+            (deaths * np.log(total)).sum(axis=1) - (observed * params).sum(axis=1),
+            expected @ covariates.T - observed,
+            second_moments(covariates, expected) - (means * deaths[:, None]) @ means.swapaxes(1, 2),
+        )
+
+    start = np.zeros(len(covariates)) if start is None else start
+    return minimise_each(objective, start, all_deaths.sum(axis=1), tolerance)
 
 
 def breslow_hazard(risk_sets: RiskSets, relative_risk: Floats, weights: Floats) -> Floats:
     """Return the cumulative baseline hazard after none, one, ... of the event times."""
     deaths = risk_sets.at_event(weights)
     exact = risk_sets.needs_exact_sums(relative_risk)
-    total = risk_sets.over_patients(weights * relative_risk, exact)
-    total[deaths == 0.0] = 1.0
-    hazard = np.zeros(len(deaths) + 1)
-    np.add.accumulate(deaths / total, out=hazard[1:])
+    total = _total_risk(risk_sets, weights * relative_risk, deaths, exact)
+    hazard = np.zeros((*deaths.shape[:-1], deaths.shape[-1] + 1))
+    (deaths / total).cumsum(axis=-1, out=hazard[..., 1:])
     return hazard
-
-
-def cox_influence(risk_sets: RiskSets, covariates: Floats, solution: Solution) -> Floats:
-    """Return how far each patient moves each coefficient of an unweighted fit: R's dfbeta."""
-    relative_risk = np.exp(solution.params.dot(covariates))
-    exact = risk_sets.needs_exact_sums(relative_risk)
-    total = risk_sets.over_patients(relative_risk, exact)
-    hazard = risk_sets.at_event(np.ones(len(relative_risk))) / total
-    means = risk_sets.over_patients(covariates * relative_risk, exact) / total
-    scores = covariates * (risk_sets.event - relative_risk * risk_sets.over_times(hazard, exact))
-    for score, mean in zip(scores, means, strict=True):
-        score += relative_risk * risk_sets.over_times(mean * hazard, exact)
-        score[risk_sets.event] -= mean[risk_sets.stop[risk_sets.event] - 1]
-    curvature, directions = curved_directions(solution.hessian, float(risk_sets.event.sum()))
-    return np.asarray((directions / curvature) @ (directions.T @ scores))
 
 
 def two_arm_log_hazard_ratio(table: RiskTable, tolerance: float = TIGHT) -> float:
@@ -87,30 +99,12 @@ def two_arm_log_hazard_ratio(table: RiskTable, tolerance: float = TIGHT) -> floa
     return math.nan
 
 
-def _breslow_objective(risk_sets: RiskSets, covariates: Floats, weights: Floats) -> Objective:
-    deaths = risk_sets.at_event(weights)
-    idle = np.logical_not(deaths).astype(float)  # keeps the log of an empty risk set finite
-    # The weights, and below them the weighted covariates: one pass sums both.
-    moments = np.concatenate([weights[None], covariates * weights])
-    observed = moments[1:].dot(risk_sets.event)
-
-    def objective(params: Floats) -> Evaluation:
-        relative_risk = np.exp(params.dot(covariates))
-        exact = risk_sets.needs_exact_sums(relative_risk)
-        sums = risk_sets.over_patients(moments * relative_risk, exact)
-        total, first = sums[0] + idle, sums[1:]
-        hazard = deaths / total
-        expected = moments[1:] * (relative_risk * risk_sets.over_times(hazard, exact))
-        return (
-            float(deaths.dot(np.log(total)) - observed.dot(params)),
-            first.dot(hazard) - observed,
-            expected.dot(covariates.T) - (first * (hazard / total)).dot(first.T),
-        )
-
-    return objective
+def _total_risk(risk_sets: RiskSets, risk: Floats, deaths: Floats, exact: bool) -> Floats:
+    """Sum the risk sets. One with no deaths counts for nothing, but must not divide by zero."""
+    return np.asarray(risk_sets.over_patients(risk, exact) + (deaths == 0))
 
 
-def _efron_objective(risk_sets: RiskSets, covariates: Floats, weights: Floats) -> Objective:
+def _efron_objective(risk_sets: RiskSets, covariates: Floats, weights: Floats) -> SingleObjective:
     # As in R, d tied rows make d terms of their mean weight, each with 1/d less of them at risk.
     slot = np.sort(risk_sets.stop[risk_sets.event & (weights > 0)]) - 1
     n_times = len(risk_sets.times)
@@ -119,12 +113,12 @@ def _efron_objective(risk_sets: RiskSets, covariates: Floats, weights: Floats) -
     deaths = risk_sets.at_event(weights)[slot] / n_tied
     observed = covariates.dot(weights * risk_sets.event)
 
-    def objective(params: Floats) -> Evaluation:
+    def objective(params: Floats) -> tuple[float, Floats, Floats]:
         relative_risk = np.exp(params.dot(covariates))
         exact = risk_sets.needs_exact_sums(relative_risk)
         risk = weights * relative_risk
         stacked = np.vstack([risk, covariates * risk])
-        dying = np.array([risk_sets.at_event(row) for row in stacked])
+        dying = risk_sets.at_event(stacked)
         sums = risk_sets.over_patients(stacked, exact)[:, slot] - gone * dying[:, slot]
         means, hazard = sums[1:] / sums[0], deaths / sums[0]
         exposure = risk_sets.over_times(np.bincount(slot, hazard, n_times).astype(float), exact)

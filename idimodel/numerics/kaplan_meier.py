@@ -28,21 +28,20 @@ def two_arm_risk_table(
     starts_run = np.empty(len(time), dtype=bool)
     starts_run[0] = True
     np.greater(ordered[1:] - ordered[:-1], tolerance, out=starts_run[1:])
-    # Only event times need a column: a censored row counts with the last one that it reaches.
-    kind = (arm.view(np.uint8) + 2 * event.view(np.uint8))[order]
     run_starts = starts_run.nonzero()[0]
-    columns = run_starts[np.maximum.reduceat(kind, run_starts) > 1]
-    times = ordered[columns]
-    width = len(times) + 1
-    cell = np.zeros(len(time), dtype=np.intp)
-    cell[columns] = 1
-    np.add.accumulate(cell, out=cell)
-    cell += width * kind.astype(np.intp)
-    totals = np.bincount(cell, weights[order], 4 * width).reshape(2, 2, width)
-    censored, deaths = totals[0, :, 1:], totals[1, :, 1:]
-    at_risk = np.empty((2, width - 1))
-    np.add.accumulate((censored + deaths)[:, ::-1], axis=1, out=at_risk[:, ::-1])
-    return RiskTable(times, deaths, at_risk)
+    n_runs = len(run_starts)
+    # One pass fills four rows: each arm's censored, and then each arm's events.
+    row = (arm.view(np.uint8) + 2 * event.view(np.uint8))[order].astype(np.intp)
+    cell = np.add.accumulate(starts_run.astype(np.intp)) + n_runs * row
+    totals = np.bincount(cell, weights[order], 4 * n_runs + 1)[1:].reshape(4, n_runs)
+    censored, deaths = totals[:2], totals[2:]
+    from_the_end = np.add.accumulate((censored + deaths)[:, ::-1], axis=1)
+    columns = (deaths[0] + deaths[1] > 0.0).nonzero()[0]
+    return RiskTable(
+        ordered[run_starts[columns]],
+        deaths.take(columns, axis=1),
+        from_the_end.take(n_runs - 1 - columns, axis=1),
+    )
 
 
 def survival_factors(deaths: Floats, at_risk: Floats) -> Floats:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from idimodel._typing import Floats
-from idimodel.numerics.newton import TIGHT, Evaluation, Solution, minimise
+from idimodel._typing import Floats, Ints
+from idimodel.numerics.newton import TIGHT, Evaluation, Solution, Solutions, minimise_each
+from idimodel.numerics.sums import second_moments
 
 _BLOCK = 8192  # patients at a time, so that temporaries stay in the processor's cache
 
@@ -15,39 +16,51 @@ def fit_logistic(
     start: Floats | None = None,
     tolerance: float = TIGHT,
 ) -> Solution:
-    """Fit the log odds of being one of the weighted `cases` rather than one of the `others`.
+    """Fit one model by `fit_logistic_each`, with a weight of 1 for each of the `others`."""
+    ones = np.ones((1, others.shape[1]))
+    return fit_logistic_each(cases, case_weights[None], others, ones, start, tolerance).first()
 
-    Both have a row for each variable and a column for each patient. The intercept is added
-    here, and comes first in the result.
+
+def fit_logistic_each(
+    cases: Floats,
+    case_weights: Floats,
+    others: Floats,
+    other_weights: Floats,
+    start: Floats | None = None,
+    tolerance: float = TIGHT,
+) -> Solutions:
+    """Fit the log odds of being one of the `cases`, once for each row of the weights.
+
+    `cases` and `others` have a row for each variable and a column for each patient. The
+    intercept is added here, and comes first in the result.
     """
     n_cases = cases.shape[1]
     # With the cases' signs flipped, every patient's loss is log(1 + exp(params . column)).
     signed = np.empty((len(cases) + 1, n_cases + others.shape[1]))
     signed[0, :n_cases], signed[1:, :n_cases] = -1.0, -cases
     signed[0, n_cases:], signed[1:, n_cases:] = 1.0, others
-    weights = signed[0].copy()
-    weights[:n_cases] = case_weights
+    weights = np.hstack([case_weights, other_weights])
 
-    def objective(params: Floats) -> Evaluation:
-        value, gradient, hessian = _loss(params, signed[:, :_BLOCK], weights[:_BLOCK])
-        for first in range(_BLOCK, len(weights), _BLOCK):
-            part = _loss(params, signed[:, first : first + _BLOCK], weights[first : first + _BLOCK])
-            value, gradient, hessian = value + part[0], gradient + part[1], hessian + part[2]
+    def objective(params: Floats, fits: Ints) -> Evaluation:
+        blocks = (slice(first, first + _BLOCK) for first in range(0, signed.shape[1], _BLOCK))
+        parts = [_loss(params, signed[:, block], weights[fits, block]) for block in blocks]
+        value, gradient, hessian = (np.add.reduce(terms) for terms in zip(*parts, strict=True))
         return value, gradient, hessian
 
-    case_total = float(case_weights.sum())
+    case_total, other_total = case_weights.sum(axis=1), other_weights.sum(axis=1)
     if start is None:
         start = np.zeros(len(signed))
-        start[0] = np.log(case_total / others.shape[1])
-    return minimise(objective, start, min(case_total, others.shape[1]), tolerance)
+        start[0] = np.log(case_total.sum() / other_total.sum())
+    return minimise_each(objective, start, np.minimum(case_total, other_total), tolerance)
 
 
 def _loss(params: Floats, signed: Floats, weights: Floats) -> Evaluation:
-    odds_of_error = np.exp(params @ signed)
+    # The cap lets a patient of no weight lie anywhere; for others such a loss is never accepted.
+    odds_of_error = np.exp(np.minimum(params @ signed, 600.0))
     one_plus_odds = odds_of_error + 1.0
     residual = weights * odds_of_error / one_plus_odds
     return (
-        float(weights.dot(np.log(one_plus_odds))),
-        signed @ residual,
-        (signed * (residual / one_plus_odds)) @ signed.T,
+        np.einsum("ij,ij->i", weights, np.log(one_plus_odds)),
+        residual @ signed.T,
+        second_moments(signed, residual / one_plus_odds),
     )

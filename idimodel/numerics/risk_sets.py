@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from idimodel._typing import Bools, Floats
+from idimodel._typing import Bools, Floats, Ints
+from idimodel.numerics.sums import sum_by_group
 
 _DENSE_CELLS = 50_000
 # Running sums add a patient and later take them away. That loses the digits by which their
@@ -32,7 +33,7 @@ class RiskSets:
 
     def at_event(self, values: Floats) -> Floats:
         """Sum a value over the patients who have the event at each event time."""
-        return self._by_slot(self._event_slot, values)[1:]
+        return self._by_slot(self._event_slot, values)[..., 1:]
 
     def needs_exact_sums(self, relative_risk: Floats) -> bool:
         """Tell whether running sums of these risks would lose too many digits."""
@@ -42,32 +43,33 @@ class RiskSets:
         """Sum values, with patients on the last axis, over the risk set of each event time."""
         total: Floats
         if self._dense is not None:
-            total = values.dot(self._dense)
+            rows = values.reshape(-1, len(self.first))  # one large product beats many small ones
+            total = rows.dot(self._dense).reshape(*values.shape[:-1], len(self.times))
         elif exact:
             total = np.zeros((*values.shape[:-1], len(self.times)))
             for block in self._blocks():
-                total += values[..., block].dot(self._membership(block))
-        elif values.ndim > 1:
-            total = np.array([self.over_patients(row) for row in values])
+                total += values[..., block] @ self._membership(block)
         else:
             change = self._by_slot(self.stop, values) - self._by_slot(self.first, values)
-            total = change[:0:-1].cumsum()[::-1]
+            total = change[..., :0:-1].cumsum(axis=-1)[..., ::-1]
         return total
 
     def over_times(self, values: Floats, exact: bool = False) -> Floats:
-        """Sum a value for each event time over the times at which each patient is at risk."""
+        """Sum values, with event times on the last axis, over each patient's time at risk."""
         total: Floats
         if self._dense is not None:
-            total = self._dense.dot(values)
+            total = values.dot(self._dense.T)
         elif exact:
-            total = np.concatenate([self._membership(rows).dot(values) for rows in self._blocks()])
+            parts = [values.dot(self._membership(block).T) for block in self._blocks()]
+            total = np.concatenate(parts, axis=-1)
         else:
-            running = np.concatenate([[0.0], values.cumsum()])
-            total = running[self.stop] - running[self.first]
+            running = np.zeros((*values.shape[:-1], len(self.times) + 1))
+            values.cumsum(axis=-1, out=running[..., 1:])
+            total = running.take(self.stop, axis=-1) - running.take(self.first, axis=-1)
         return total
 
-    def _by_slot(self, slot: np.ndarray, values: Floats) -> Floats:
-        return np.bincount(slot, values, len(self.times) + 1).astype(float, copy=False)
+    def _by_slot(self, slot: Ints, values: Floats) -> Floats:
+        return sum_by_group(slot, values, len(self.times) + 1)
 
     def _membership(self, patients: slice) -> Floats:
         slot = np.arange(len(self.times))

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Floats, Ints
-from idimodel.numerics.newton import TIGHT, Evaluation, minimise
-
-_BLOCK = 8192
+from idimodel.numerics.newton import TIGHT, minimise
+from idimodel.numerics.sums import second_moments
 
 
 class Tilt(NamedTuple):
@@ -42,7 +41,7 @@ def fit_tilt(
         factors = np.exp(params @ covariates)
         return factors, np.add.reduceat(factors, starts).cumsum()
 
-    def objective(params: Floats) -> Evaluation:
+    def objective(params: Floats) -> tuple[float, Floats, Floats]:
         factors, totals = tilted(params)
         sums = [np.add.reduceat(row * factors, starts) for row in covariates]
         means = np.array(sums).cumsum(axis=1) / totals
@@ -50,7 +49,7 @@ def fit_tilt(
         return (
             masses.dot(np.log(totals)) - params.dot(target),
             means.dot(masses) - target,
-            _second_moment(covariates, factors) - (means * masses).dot(means.T),
+            second_moments(covariates, factors[None])[0] - (means * masses).dot(means.T),
         )
 
     scale = float(masses.sum())
@@ -60,11 +59,3 @@ def fit_tilt(
     gap = solution.gradient - solution.hessian.dot(solution.step)
     exact = solution.converged and bool(gap.dot(gap) < (1e-7 * scale) ** 2)
     return Tilt(solution.params, *tilted(solution.params), solution.converged, exact)
-
-
-def _second_moment(covariates: Floats, weights: Floats) -> Floats:
-    moment = np.zeros((len(covariates), len(covariates)))
-    for first in range(0, len(weights), _BLOCK):
-        block = covariates[:, first : first + _BLOCK]
-        moment += (block * weights[first : first + _BLOCK]) @ block.T
-    return moment

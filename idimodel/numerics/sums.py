@@ -1,0 +1,32 @@
+"""Sums over patients, for several weightings at once."""
+
+import math
+
+import numpy as np
+
+from idimodel._typing import Floats, Ints
+
+_BLOCK = 8192  # patients at a time, so that temporaries stay in the processor's cache
+
+
+def sum_by_group(groups: Ints, values: Floats, n_groups: int) -> Floats:
+    """Sum values within the groups of their last axis."""
+    n_rows = math.prod(values.shape[:-1])
+    if n_rows != 1:
+        groups = (groups + n_groups * np.arange(n_rows)[:, None]).ravel()
+    sums = np.bincount(groups, values.ravel(), n_rows * n_groups).astype(float, copy=False)
+    return sums.reshape(*values.shape[:-1], n_groups)
+
+
+def second_moments(variables: Floats, weights: Floats) -> Floats:
+    """Return ``X diag(w) X'`` for each row w of `weights`. X has a row for each variable."""
+    size = len(variables)
+    moments = np.zeros((len(weights), size, size))
+    for first in range(0, variables.shape[1], _BLOCK):
+        block, part = variables[:, first : first + _BLOCK], weights[:, first : first + _BLOCK]
+        if size < len(weights):  # then there are fewer products of variables than weighted copies
+            products = (block[:, None] * block).reshape(size * size, -1)
+            moments += (part @ products.T).reshape(moments.shape)
+        else:
+            moments += (block * part[:, None]) @ block.T
+    return moments
