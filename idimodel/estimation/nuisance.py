@@ -139,16 +139,29 @@ class Nuisance:
         return fit
 
     def tilt(
-        self, name: str, controls: Floats, sizes: Ints, masses: Floats, target: Floats
+        self,
+        name: str,
+        trial: Floats,
+        trial_weights: Floats,
+        controls: Floats,
+        sizes: Ints,
+        masses: Floats,
     ) -> Tilt:
-        """Balance the controls exactly.
+        """Weight nested sets of controls to the weighted trial covariates, exactly.
 
-        A replicate may have lost the few controls of a rare level. Like a separated model it is
-        no failure: it takes the nearest balance that it can reach.
+        A replicate may have lost the few controls of a rare level. That is no failure: it takes
+        the nearest balance that it can reach. Any other imbalance is one.
         """
-        batch = self._batch
+        batch, target = self._batch, trial.dot(trial_weights)
         fit = fit_tilt(controls, sizes, masses, target, batch.start.get(name), batch.tolerance)
-        if not (fit.converged if batch.is_bootstrap else fit.exact):
+        excused = batch.is_bootstrap and fit.converged
+        if not (fit.exact or (excused and _is_rare_level(fit.gap, trial))):
             raise NotEstimableError(NO_EXACT_BALANCE)
         self.coefficients[name] = fit.params
         return fit
+
+
+def _is_rare_level(direction: Floats, covariates: Floats) -> bool:
+    """Tell whether most patients share one value along a direction, as for a rare level's dummy."""
+    values = direction.dot(covariates) / np.linalg.norm(direction)
+    return bool(np.mean(np.abs(values - np.median(values)) < 1e-4) > 0.5)

@@ -48,7 +48,8 @@ def find_basis(design: Floats) -> Basis:
     triangle = np.zeros((0, n_columns))
     for start in range(0, n_rows if n_columns else 0, _BLOCK_ROWS):
         block = (design[start : start + _BLOCK_ROWS] - centre) / size
-        triangle = np.linalg.qr(np.vstack([triangle, block / np.sqrt(n_rows)]), mode="r")
+        stacked = np.vstack([triangle, block / np.sqrt(n_rows)])
+        triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
     spread = np.linalg.norm(triangle, axis=0)
     kept = spread > _CONSTANT_TOLERANCE
     spread[~kept] = 1

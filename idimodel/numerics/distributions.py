@@ -45,7 +45,8 @@ def weighted_quantiles(values: Floats, weights: Floats, quantiles: Floats) -> Fl
     """Return the smallest value whose cumulative weight reaches each quantile."""
     order = values.argsort()
     cumulative = weights[order].cumsum()
-    return values[order][cumulative.searchsorted(quantiles * cumulative[-1] * (1 - 1e-12))]
+    reached = cumulative.searchsorted(quantiles * cumulative[-1] * (1 - 1e-12))
+    return np.asarray(values[order][reached])
 
 
 def effective_sample_size(weights: Floats) -> float:

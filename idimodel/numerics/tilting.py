@@ -16,6 +16,7 @@ class Tilt(NamedTuple):
     factors: Floats  # exp(b'x) for each row of the largest set, up to a constant
     totals: Floats  # their sum over each set
     converged: bool  # to the target, or as near to it as any weights come
+    gap: Floats  # the tilted sums less the target, where no weights can close it
     exact: bool
 
 
@@ -58,4 +59,4 @@ def fit_tilt(
     # What the last step left of the gradient lies where no weighting can move the means.
     gap = solution.gradient - solution.hessian.dot(solution.step)
     exact = solution.converged and bool(gap.dot(gap) < (1e-7 * scale) ** 2)
-    return Tilt(solution.params, *tilted(solution.params), solution.converged, exact)
+    return Tilt(solution.params, *tilted(solution.params), solution.converged, gap, exact)

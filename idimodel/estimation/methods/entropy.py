@@ -24,13 +24,15 @@ class Entropy(Method):
     name = "entropy"
 
     def _adjust(self, nuisance: Nuisance) -> Adjustment:
-        zeta, total = nuisance.zeta, nuisance.zeta.sum()
+        zeta = nuisance.zeta
+        total = zeta.sum()
         tilt = nuisance.tilt(
             "entropy",
+            nuisance.trial_covariates,
+            zeta,
             nuisance.control_covariates,
             sizes=np.array([len(nuisance.resample.controls)]),
             masses=np.array([total]),
-            target=nuisance.trial_covariates.dot(zeta),
         )
         return weight_controls(nuisance, tilt.factors * (total / tilt.totals[0]))
 

@@ -64,10 +64,11 @@ class RiskSet(Method):
             own_set = distinct.searchsorted(sizes)
             tilt = nuisance.tilt(
                 f"period {number}",
+                sample.trial.covariates.take(trial[period], axis=1),
+                np.ones(len(sizes)),
                 covariates,
                 sizes=distinct,
                 masses=np.bincount(own_set).astype(float),
-                target=sample.trial.covariates.take(trial[period], axis=1).sum(axis=1),
             )
             # A control's share of an index time is its factor over the total of that risk set.
             share = np.bincount(slots[period], 1 / tilt.totals[own_set], len(set_size))
