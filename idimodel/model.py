@@ -204,7 +204,7 @@ class IDI(Model):  # type: ignore[misc]
         imputation : {"idi", "ptdm"}
             "ptdm" draws from the observed index times, with no correction for truncation.
         n_imputations : int, optional
-            Draws for each control. The default follows the cohort sizes; the paper uses 1.
+            Draws for each control. The default keeps their noise small; the paper uses 1.
         n_boot : int
             Bootstrap replicates. 0 gives point estimates only.
         ties : {"breslow", "efron"}
@@ -231,7 +231,8 @@ class IDI(Model):  # type: ignore[misc]
         dtype: float64
         """
         check_run_options(n_boot, n_jobs, progress)
-        settings = check_settings(self._sample, method, imputation, n_imputations, ties)
+        with single_threaded_blas():
+            settings = check_settings(self._sample, method, imputation, n_imputations, ties)
         findings, patients = run_fit(
             self._study, self._sample, settings, int(n_boot), resolve_seed(rng), n_jobs, progress
         )

@@ -53,5 +53,8 @@ def with_earlier_eligibility_events(study: Study, lag: float) -> Study:
     if lag == 0:
         return study
     # An event that lands on an index time, but for rounding, must count as tied with it.
-    earlier = np.maximum(study.progression - lag - tie_tolerance(study.time), 0)
+    earlier, tolerance = np.maximum(study.progression - lag, 0), tie_tolerance(study.time)
+    starts = np.unique(np.append(study.index_time[study.treated], 0))
+    below = starts[starts.searchsorted(earlier, "right") - 1]
+    earlier = np.where(earlier - below <= tolerance, below, earlier)
     return replace(study, progression=np.where(moved, earlier, study.progression))

@@ -77,17 +77,15 @@ def _encode_findings(findings: Findings) -> dict[str, Any]:
 def _decode_findings(saved: dict[str, Any]) -> Findings:
     labels, settings, replicates = saved["labels"], saved["settings"], saved["replicates"]
     method = METHODS[settings["method"]["name"]](**settings["method"]["options"])
-    findings = Findings(
-        **saved
-        | {
-            "labels": Labels(**labels | {"eligibility": tuple(labels["eligibility"])}),
-            "settings": Settings(**settings | {"method": method}),
-            "contrasts": Contrasts(**saved["contrasts"]),
-            "replicates": Replicates(**replicates | {"failure": tuple(replicates["failure"])}),
-            "names": tuple(saved["names"]),
-            "notes": tuple(saved["notes"]),
-        }
-    )
+    rebuilt: dict[str, Any] = {
+        "labels": Labels(**labels | {"eligibility": tuple(labels["eligibility"])}),
+        "settings": Settings(**settings | {"method": method}),
+        "contrasts": Contrasts(**saved["contrasts"]),
+        "replicates": Replicates(**replicates | {"failure": tuple(replicates["failure"])}),
+        "names": tuple(saved["names"]),
+        "notes": tuple(saved["notes"]),
+    }
+    findings = Findings(**saved | rebuilt)
     point, draws, n_terms = findings.contrasts, findings.replicates, len(findings.names)
     n_boot = len(draws.failure)
     shapes = [

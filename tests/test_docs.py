@@ -1,0 +1,75 @@
+"""Run the examples of the README, the docs and the docstrings."""
+
+import doctest
+import importlib
+import inspect
+import pkgutil
+import re
+from pathlib import Path
+
+import pytest
+
+import idimodel
+
+pytestmark = pytest.mark.usefixtures("allow_idi_warnings", "close_figures")
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^```(python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def check(test):
+    assert doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False).failed == 0
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if EXAMPLE.search(text_of(page))], ids=lambda page: page.name
+)
+def test_page_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for kind, code in EXAMPLE.findall(text_of(page)):
+        if kind == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        else:
+            code = re.sub(r"\n\n(?!>>>)", "\n", code)  # blank lines inside printed output
+            test = doctest.DocTestParser().get_doctest(code, namespace, page.name, page.name, 0)
+            check(test)
+            namespace = test.globs
+
+
+def test_docstring_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = [module.name for module in pkgutil.walk_packages(idimodel.__path__, "idimodel.")]
+    modules = [importlib.import_module(name) for name in names if not name.endswith("__main__")]
+    tests = [test for module in modules for test in doctest.DocTestFinder().find(module)]
+    assert sum(bool(test.examples) for test in tests) > 10
+    for test in tests:
+        check(test)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text_of(page)):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(linked), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_lists_every_public_name():
+    reference = text_of(ROOT / "docs" / "reference.md")
+    classes = [*idimodel.IDIResults.__mro__, idimodel.IDI]
+    members = {
+        name for cls in classes if cls.__module__.startswith("idimodel") for name in vars(cls)
+    }
+    names = {*idimodel.__all__, *idimodel.simulation.__all__, *idimodel.datasets.__all__, *members}
+    public = [name for name in names if not name.startswith("_")]
+    assert [name for name in public if not re.search(rf"\b{name}\b", reference)] == []
+    assert all(inspect.getdoc(getattr(idimodel, name)) for name in idimodel.__all__)
