@@ -6,6 +6,7 @@ import base64
 import html
 import io
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ table { border-collapse: collapse; width: 100%; margin: 1em 0; font-size: 14px;
 th, td { padding: .2em .6em; vertical-align: top; border-bottom: 1px solid #e2e2e2; }
 thead th { border-bottom: 1px solid #555; vertical-align: bottom; }
 section { overflow-x: auto; }
+.idimodel { max-width: none !important; }
 img { max-width: 100%; display: block; margin: 1em auto; }
 @media print { table, img { break-inside: avoid; } }
 """
@@ -37,11 +39,12 @@ def render_report(results: IDIResults, summary: Summary) -> str:
         f"<section>\n<h2>{title}</h2>\n<p>{text}</p>\n{body}\n</section>"
         for title, text, body in _sections(results)
     )
+    overview = replace(summary, title="Summary").as_html()
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>Index Date Imputation report</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
-        f"<h1>Index Date Imputation report</h1>\n{summary.as_html()}\n{sections}\n"
+        f"<h1>Index Date Imputation report</h1>\n{overview}\n{sections}\n"
         "</body>\n</html>\n"
     )
 
@@ -79,8 +82,8 @@ def _sections(results: IDIResults) -> Iterator[tuple[str, str, str]]:
     yield "Index dates", "Observed in the trial arm and imputed for the controls.", figures
     yield (
         "Unmeasured confounding",
-        "To explain a result away, a confounder needs a risk ratio of at least the E-value with "
-        "both treatment and outcome.",
+        "A confounder whose risk ratios with treatment and with outcome are both below the E-value "
+        "could not explain the result away.",
         _table(results.evalue().rename(index=_words)),
     )
     versions = Table(["Software", "Version"], list(results._findings.versions.items()), 2)
