@@ -18,7 +18,7 @@ from idimodel.numerics.kaplan_meier import survival_at
 _GRID_POINTS = {TRIAL: 384, CONTROL: 256}
 _EVEN_GRID_POINTS = 128
 _LARGEST_BATCH = 50
-_BATCH_CELLS = 50_000  # replicates times patients: a larger batch would leave the processor's cache
+_BATCH_CELLS = 500_000  # of data in a batch: more would leave the processor's cache
 
 _Outcome = tuple[Floats, Floats, tuple[float, float]] | str  # estimates, or why there are none
 
@@ -59,10 +59,7 @@ def run_bootstrap(
 ) -> Replicates:
     """Compute `n_boot` replicates, each from a stream fixed by the seed and its number."""
     grid = _curve_grid(point.contrasts, float(point.aligned.time.max()))
-    sample = point.nuisance.sample
-    # The size depends on the data alone, so that rounding is the same whoever runs a batch.
-    size = _BATCH_CELLS // (len(sample.trial.row) + len(sample.controls.row))
-    size = max(1, min(size, _LARGEST_BATCH))
+    sample, size = point.nuisance.sample, _batch_size(point.nuisance.sample)
     job = _Job(sample, settings, point.nuisance.coefficients, grid, seed, n_boot, size)
     params = np.full((n_boot, len(point.contrasts.params)), np.nan)
     survival = np.full((n_boot, 2, len(grid) + 1), np.nan, dtype=np.float32)
@@ -80,6 +77,13 @@ def run_bootstrap(
                 else:
                     params[number], survival[number, :, 1:], medians[number] = outcome
     return Replicates(params, grid, survival, medians, tuple(failure))
+
+
+def _batch_size(sample: Sample) -> int:
+    """Choose from the data alone, so that rounding is the same whoever runs a batch."""
+    n_patients = len(sample.trial.row) + len(sample.controls.row)
+    n_columns = max(len(sample.trial.covariates), len(sample.truncation.covariates), 10)
+    return max(1, min(_BATCH_CELLS // (n_patients * n_columns), _LARGEST_BATCH))
 
 
 def _run_batch(job: _Job, first: int) -> list[_Outcome]:

@@ -1,0 +1,79 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sksurv.nonparametric import kaplan_meier_estimator
+
+from idimodel.numerics.kaplan_meier import (
+    median_time,
+    product_limit,
+    restricted_mean,
+    survival_at,
+    survival_factors,
+    two_arm_risk_table,
+)
+from idimodel.numerics.risk_sets import RiskSets
+
+
+@pytest.mark.usefixtures("each_way_of_summing")
+def test_curve_with_delayed_entry_matches_r(case):
+    risk_sets = RiskSets(case.entry, case.time, case.event)
+    at_risk = risk_sets.over_patients(case.weights)
+    survival = product_limit(survival_factors(risk_sets.at_event(case.weights), at_risk))
+    assert_array_equal(risk_sets.times, case.r["times"])
+    assert_allclose(at_risk, case.r["at_risk"])
+    assert_allclose(survival, [1, *case.r["survival"]], atol=1e-11)
+
+
+def test_what_is_read_off_two_curves_matches_r(case):
+    table = two_arm_risk_table(case.time, case.event, case.x[0] == 1, case.weights, 0.0)
+    curves, r = product_limit(survival_factors(table.deaths, table.at_risk)), case.r["two_arms"]
+    assert_allclose(survival_at(table.times, curves, np.array([3.0]), 0)[:, 0], r["survival_at_3"])
+    assert_allclose(restricted_mean(table.times, curves, 5.5), r["rmst_to_5.5"])
+    medians = [math.inf if median == "NA" else median for median in r["median"]]
+    assert [median_time(table.times, curve) for curve in curves] == medians
+
+
+def test_curves_match_scikit_survival():
+    rng = np.random.default_rng(0)
+    entry = rng.integers(0, 20, 2000).astype(float)
+    time, event = entry + rng.integers(1, 300, 2000), rng.random(2000) < 0.7
+    risk_sets, ones = RiskSets(entry, time, event), np.ones(2000)
+    ours = product_limit(survival_factors(risk_sets.at_event(ones), risk_sets.over_patients(ones)))
+    times, theirs = kaplan_meier_estimator(event, time, time_enter=entry)
+    assert_allclose(survival_at(risk_sets.times, ours, times, 0), theirs, atol=1e-12)
+
+    arm = rng.random(2000) < 0.3
+    table = two_arm_risk_table(time, event, arm, ones, 0.0)
+    curves = product_limit(survival_factors(table.deaths, table.at_risk))
+    for curve, rows in zip(curves, (~arm, arm), strict=True):
+        times, theirs = kaplan_meier_estimator(event[rows], time[rows])
+        assert_allclose(survival_at(table.times, curve, times, 0), theirs, atol=1e-12)
+
+
+def test_times_that_differ_by_rounding_are_tied():
+    time = np.array([0.1 + 0.2, 0.3, 0.7 - 0.4, 1])  # the censored row is the smallest
+    event, arm = np.array([True, True, False, False]), np.array([True, False, False, False])
+    table = two_arm_risk_table(time, event, arm, np.ones(4), 1e-9)
+    assert table.deaths.tolist() == [[1], [1]]
+    assert table.at_risk.tolist() == [[3], [1]]
+
+
+@pytest.mark.parametrize(
+    ("survival", "median"),
+    [
+        ([1, 0.8, 0.4, 0.1], 2),
+        ([1, 0.5, 0.5, 0.1], 2.5),
+        ([1, 0.8, 0.5, 0.5], 2),
+        ([1, 0.9, 0.8, 0.6], math.inf),
+    ],
+)
+def test_median_of_a_curve_that_rests_at_one_half(survival, median):
+    assert median_time(np.array([1.0, 2, 4]), np.array(survival)) == median
+
+
+def test_a_row_with_no_time_at_risk_is_in_no_risk_set():
+    risk_sets = RiskSets(np.array([0.0, 2, 1]), np.array([2.0, 2, 1]), np.ones(3, bool))
+    assert risk_sets.times.tolist() == [2]
+    assert risk_sets.at_event(np.ones(3)) == risk_sets.over_patients(np.ones(3)) == [1]
