@@ -12,11 +12,11 @@ import numpy as np
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.formula import caller
-from idimodel.formula.functions import CONTRASTS, FUNCTIONS, INSTEAD, Function, logic
+from idimodel.formula.functions import CONTRASTS, FUNCTIONS, INSTEAD, logic
 from idimodel.formula.functions.arithmetic import calculate
 from idimodel.formula.functions.summaries import seq
 from idimodel.formula.special_terms import SPECIAL_TERMS
-from idimodel.formula.syntax.arguments import match_arguments, match_keywords, unnamed_arguments
+from idimodel.formula.syntax.arguments import bind
 from idimodel.formula.syntax.nodes import (
     COMPARISONS,
     Call,
@@ -73,7 +73,7 @@ class Evaluator:
     def column(self, node: Node) -> Vector:
         """Compute an expression that must give a value for each row."""
         vector = self._value(node, "data")
-        if len(vector) != len(self._table) or not self._table.used_by(node):
+        if not self._is_column(node, vector):
             raise node.span.error(
                 f"`{node.brief}` must use a column of the data, and give a value for each row."
             )
@@ -97,7 +97,7 @@ class Evaluator:
             elif isinstance(node, Prefix) and node.operator == "!":
                 vector = logic.negate(self._value(node.operand, place))
             elif isinstance(node, Prefix):
-                vector = calculate(constant(0.0), node.operator, self._value(node.operand, place))
+                vector = calculate(constant(-0.0), node.operator, self._value(node.operand, place))
             else:
                 raise IDIError(f"`{node.label}` cannot stand inside a call or a calculation.")
         return replace(vector, name=node.label)
@@ -113,13 +113,13 @@ class Evaluator:
             setting = caller.find_setting(name, self._namespace, single=place == "threshold")
             if setting is not None:
                 return setting
-        advice = near or f" Its columns are {named(self._table.names, 12)}."
+        advice = near or f" (It has {named(self._table.names, 12)}.)".replace("....", "...")
         if name in self._namespace and not callable(self._namespace[name]):
             advice += (
                 " Your variable of that name is not used in place of a column: add it to the data, "
                 "or write its value in the formula."
             )
-        elif place != "data" and not near:
+        elif place != "data":
             advice += " If it is text, put it in quotes."
         raise IDIError(f"The data has no column `{shorten(name)}`.{advice}")
 
@@ -137,8 +137,6 @@ class Evaluator:
                 result = logic.connect(result, operator, right)
             elif operator == ":":
                 result = _range(result, right)
-            elif operator == "~":
-                raise IDIError("A formula has one ~, with Surv(time, event) on its left.")
             else:
                 result = self._watched(calculate(result, operator, right), [result, right])
             result = replace(result, name=node.span.to(operand.span).text)
@@ -158,9 +156,13 @@ class Evaluator:
             return self._call_own(own, node)
         if node.function not in FUNCTIONS:
             raise self._unknown_function(node)
+        if node.function in ("min", "max") and node.keywords.count(None) > 1:
+            raise IDIError(
+                f"{node.function}() gives one number. For each row, use p{node.function}()."
+            )
         function = FUNCTIONS[node.function]
         parameters = inspect.signature(function.run).parameters
-        listed, given = _bind(node, function)
+        listed, given = bind(node, function.run)
         columns = list(parameters)[: function.n_columns]
         values = [self._value(item, "data" if columns else "option") for item in listed]
         options: dict[str, object] = {"notes": self._table.notes} if "notes" in parameters else {}
@@ -180,34 +182,19 @@ class Evaluator:
         return self._watched(result, inputs) if function.is_numeric else result
 
     def _call_own(self, function: Callable[..., object], node: Call) -> Vector:
-        vectors = [
-            None if is_null(item) else self._value(item, "threshold" if place else "data")
-            for place, item in enumerate(node.arguments)
-        ]
-        is_column = [
-            vector is not None
-            and len(vector) == len(self._table)
-            and bool(self._table.used_by(item))
-            for vector, item in zip(vectors, node.arguments, strict=True)
-        ]
-        rows = np.ones(len(self._table), dtype=bool)
-        for vector, has_rows in zip(vectors, is_column, strict=True):
-            if vector is not None and has_rows and not self._shows_gaps:
-                rows &= ~vector.missing
+        arguments = []
+        for place, (keyword, item) in enumerate(zip(node.keywords, node.arguments, strict=True)):
+            vector = None if is_null(item) else self._value(item, "threshold" if place else "data")
+            is_column = vector is not None and self._is_column(item, vector)
+            arguments.append(caller.Argument(keyword, vector, is_column))
         try:
-            given = [
-                None if vector is None else caller.as_argument(vector, rows if has_rows else None)
-                for vector, has_rows in zip(vectors, is_column, strict=True)
-            ]
-            pairs = list(zip(node.keywords, given, strict=True))
-            result = function(
-                *(value for keyword, value in pairs if keyword is None),
-                **{keyword: value for keyword, value in pairs if keyword is not None},
-            )
-            chosen = rows if any(is_column) else None
-            return caller.read_result(result, node.label, chosen, self._table.notes)
+            return caller.call(function, arguments, node.label, self._table, self._shows_gaps)
         except Exception as error:  # the caller's code may raise anything
-            raise IDIError(f"`{node.brief}` failed: {type(error).__name__}: {error}") from error
+            cause = error if isinstance(error, IDIError) else f"{type(error).__name__}: {error}"
+            raise IDIError(f"`{node.brief}` failed. {cause}") from error
+
+    def _is_column(self, node: Node, vector: Vector) -> bool:
+        return len(vector) == len(self._table) and bool(self._table.used_by(node))
 
     def _unknown_function(self, node: Call) -> IDIError:
         name = node.function
@@ -225,21 +212,3 @@ def _range(first: Vector, last: Vector) -> Vector:
     if len(first) != 1 or len(last) != 1:
         raise IDIError("Inside a call, `:` makes a sequence, as in 1:3. For a product, use *.")
     return seq(first, last)
-
-
-def _bind(call: Call, function: Function) -> tuple[list[Node], dict[str, Node]]:
-    """Return the arguments for the function's ``*x``, if it has one, and the others by name."""
-    parameters = [
-        p for p in inspect.signature(function.run).parameters.values() if p.name != "notes"
-    ]
-    named = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-    if any(p.kind is p.VAR_POSITIONAL for p in parameters):
-        given = match_keywords(call, named)
-        if not (listed := unnamed_arguments(call)):
-            raise IDIError(f"{call.function}() needs at least one value.")
-        return listed, given
-    if call.function in ("min", "max") and len(unnamed_arguments(call)) > 1:
-        raise IDIError(f"{call.function}() gives one number. For each row, use p{call.function}().")
-    positional = [p for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
-    required = sum(p.default is p.empty for p in positional)
-    return [], match_arguments(call, [p.name for p in positional], named, required=required)

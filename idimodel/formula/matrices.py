@@ -3,6 +3,7 @@
 formulaic sees only made-up names and level numbers, so nothing of the user's reaches its parser.
 """
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -21,6 +22,7 @@ from idimodel.inputs.vectors import Vector
 
 _BLOCK_CELLS = 1_000_000  # formulaic makes several copies of what it builds
 _MIN_BLOCK_ROWS = 8_192
+_MANY_FACTORS = 5
 _CONTRASTS: dict[str | None, type[contrasts.Contrasts]] = {
     "Sum": contrasts.SumContrasts,
     "Helmert": contrasts.HelmertContrasts,
@@ -37,7 +39,10 @@ def build_design(terms: Sequence[Term], values: Mapping[Node, Vector], n_rows: i
     places = {node: at for at, node in enumerate(dict.fromkeys(n for term in terms for n in term))}
     vectors = [values[node] for node in places]
     intercept = FormulaicTerm([Factor("1", eval_method="literal")])
-    products = [FormulaicTerm(Factor(f"v{places[node]}") for node in term) for term in terms]
+    products = [
+        FormulaicTerm(Factor(f"v{places[node]}") for node in term)
+        for term in _with_margins(terms, values)
+    ]
     formula = Formula([intercept, *products], _ordering="none")
 
     first = _materialize(formula, vectors, 0, min(n_rows, _MIN_BLOCK_ROWS))
@@ -47,17 +52,30 @@ def build_design(terms: Sequence[Term], values: Mapping[Node, Vector], n_rows: i
     step = max(_MIN_BLOCK_ROWS, _BLOCK_CELLS // block.shape[1])
     for start in range(_MIN_BLOCK_ROWS, n_rows, step):
         stop = min(start + step, n_rows)
-        block[start:stop] = _materialize(formula, vectors, start, stop)
+        block[start:stop] = _materialize(first.model_spec, vectors, start, stop)
 
     pieces = [list(_PIECE.finditer(code)) for code in codes]
     names = tuple(":".join(_label(piece, vectors) for piece in column) for column in pieces)
     return Design(block, names, tuple(_main_factor(column, vectors) for column in pieces))
 
 
-def _materialize(formula: Any, vectors: Sequence[Vector], start: int, stop: int) -> Any:
+def _with_margins(terms: Sequence[Term], values: Mapping[Node, Vector]) -> list[Term]:
+    """Spell out what an interaction of many factors spans, which formulaic is slow to work out."""
+    result: dict[Term, None] = {}
+    for term in terms:
+        factors = [node for node in term if values[node].has_levels]
+        if len(factors) > _MANY_FACTORS:
+            for size in range(len(factors), 0, -1):
+                for absent in itertools.combinations(factors, size):
+                    result[tuple(node for node in term if node not in absent)] = None
+        result[term] = None
+    return [term for term in result if term]
+
+
+def _materialize(spec: Any, vectors: Sequence[Vector], start: int, stop: int) -> Any:
     context = {f"v{at}": _encode(v.take(slice(start, stop))) for at, v in enumerate(vectors)}
     rows = pd.DataFrame(index=pd.RangeIndex(stop - start))
-    return formula.get_model_matrix(rows, context=context, output="numpy", na_action="ignore")
+    return spec.get_model_matrix(rows, context=context, output="numpy", na_action="ignore")
 
 
 def _encode(vector: Vector) -> object:

@@ -1,6 +1,7 @@
 """Split a formula into its parts, with no look at the data."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 from idimodel.exceptions import IDIError
 from idimodel.formula import special_terms
@@ -8,6 +9,7 @@ from idimodel.formula.special_terms import SPECIAL_TERMS, IndexTerm, OriginTerm,
 from idimodel.formula.syntax.nodes import Call, Chain, Dot, Node, joined_by, ungroup
 from idimodel.formula.syntax.parser import parse
 from idimodel.formula.syntax.source import Span
+from idimodel.formula.syntax.tokens import tokenize
 from idimodel.formula.terms import Summand, is_intercept, is_variable, summands
 from idimodel.inputs.wording import suggestion
 
@@ -61,9 +63,7 @@ def parse_formula(text: str) -> ParsedFormula:
     truncation = [summands(special_terms.read_truncation(call)) for call in specials["truncation"]]
     events = [event for call in specials["eligible"] for event in special_terms.read_eligible(call)]
     return ParsedFormula(
-        text=" ".join(line.strip() for line in text.strip().splitlines())
-        if "#" not in text
-        else text,
+        text=_on_one_line(text),
         outcome=outcome,
         cohort=cohort,
         outcome_terms=tuple(before[1:]),
@@ -73,6 +73,16 @@ def parse_formula(text: str) -> ParsedFormula:
         eligible=tuple(dict.fromkeys(events)),
         origin=next(map(special_terms.read_origin, specials["origin"]), None),
     )
+
+
+def _on_one_line(text: str) -> str:
+    """Join the lines of a formula, without its comments."""
+    spans = [token.span for token in tokenize(text)]
+    words = [spans[0].text]
+    for previous, span in pairwise(spans):
+        gap = text[previous.end : span.start]
+        words += [" " if gap.strip(" ") else gap, text[span.start : span.end]]
+    return "".join(words)
 
 
 def _read_outcome(left: Node) -> Surv:

@@ -74,7 +74,13 @@ class RoleReader:
         return Exclusion("subset", *match_arms(whole, arms).tally(~chosen))
 
     def _times(self, node: Node) -> Vector:
-        return Evaluator(self._table, self._namespace, shows_gaps=True).column(node)
+        evaluator = Evaluator(self._table, self._namespace, shows_gaps=True)
+        times = evaluator.column(node)
+        if times.kind != "number" or not evaluator.undefined.any():
+            return times
+        # A gap may mean "not seen", so 0 / 0 is made a time that is refused if it is analysed.
+        undefined = times.missing & evaluator.undefined
+        return replace(times, values=np.where(undefined, -np.inf, times.values))
 
     def _status(self, node: Node | None) -> Status | None:
         if node is None:

@@ -17,6 +17,7 @@ from idimodel.formula.syntax.nodes import (
 )
 from idimodel.formula.syntax.source import FormulaError
 from idimodel.inputs.covariates import MAX_COLUMNS
+from idimodel.inputs.wording import shorten
 
 Term = tuple[Node, ...]  # the variables that are multiplied together
 _Sum = dict[int, None]  # an ordered set of terms, each with a bit for each of its variables
@@ -87,11 +88,12 @@ def _refuse_swallowed_sum(node: Node) -> None:
             _refuse_swallowed_sum(child)
 
 
-def too_wide(node: Node) -> FormulaError:
+def too_wide(*term: Node) -> FormulaError:
     """Make the error for a term that takes a design over the limit."""
-    return node.span.error(
-        f"`{node.brief}` takes the design over the limit of {MAX_COLUMNS:,} columns. Use fewer "
-        "terms, levels or interactions, and leave out any column that identifies patients."
+    label = shorten(":".join(node.label for node in term))
+    return term[-1].span.error(
+        f"`{label}` takes the design over the limit of {MAX_COLUMNS:,} columns. Use fewer terms, "
+        "levels or interactions, and leave out any column that identifies patients."
     )
 
 

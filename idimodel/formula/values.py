@@ -87,6 +87,8 @@ def labels_of(vector: Vector) -> list[str]:
 def level_position(levels: Sequence[str], label: str) -> int | None:
     """Find a label among levels, where TRUE and FALSE are also 1 and 0."""
     place = find_level(levels, label)
+    if place is None and label.isascii() and label.isdigit():  # the text "007" was read as 7
+        place = find_level(levels, label.lstrip("0") or "0")
     is_binary = set(levels) <= {"0", "1"} or set(levels) <= {"False", "True"}
     if place is None and is_binary:
         code = _TRUTH.get(spelling(label), label)

@@ -15,7 +15,7 @@ from idimodel.formula.syntax.nodes import Call, Name, Node
 from idimodel.formula.table import Table
 from idimodel.formula.terms import Term, too_wide
 from idimodel.inputs.covariates import MAX_COLUMNS, as_covariate, check_finite
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.vectors import Vector, as_levels
 from idimodel.inputs.wording import Fixes
 
 _PREVIEW_ROWS = 3_000
@@ -35,13 +35,13 @@ def compute_variables(
     """Compute each variable once, on all rows, as R does before it drops incomplete ones."""
     variables: dict[Node, Variable] = {}
     for terms in models:
-        extra_columns = 0
+        least_width = len(terms)
         for node in _nodes(terms):
             if node not in variables:
                 variables[node] = _compute(node, table, namespace)
             if variables[node].values.kind == "matrix":
-                extra_columns += _width(variables[node].values) - 1
-            if extra_columns > MAX_COLUMNS:
+                least_width += _width(variables[node].values) - 1
+            if least_width > MAX_COLUMNS:
                 raise too_wide(node)
     return variables
 
@@ -99,29 +99,14 @@ def check_width(terms: Sequence[Term], values: Mapping[Node, Vector]) -> None:
         numeric = [vector for vector in vectors if not vector.has_levels]
         width = math.prod(map(_width, numeric))
         if width * math.prod(len(factor.levels) for factor in factors) > MAX_COLUMNS + 1:
-            raise too_wide(_as_node(term))
+            raise too_wide(*term)
         for size in range(len(factors) + 1):
             for subset in itertools.combinations(factors, size):
                 if (key := frozenset(map(id, [*numeric, *subset]))) not in spanned:
                     spanned.add(key)
                     total += width * math.prod(len(factor.levels) - 1 for factor in subset)
         if total > MAX_COLUMNS:
-            raise too_wide(_as_node(term))
-
-
-def _as_node(term: Term) -> Node:
-    """Name a term as tables do, and place it at its last variable."""
-    span = term[-1].span
-    return _Named(span, ":".join(node.label for node in term))
-
-
-@dataclass(frozen=True)
-class _Named(Node):
-    name: str
-
-    @property
-    def label(self) -> str:
-        return self.name
+            raise too_wide(*term)
 
 
 def preview_width(
@@ -130,17 +115,17 @@ def preview_width(
     """Refuse a design that is too wide on a sample of a large table, before all of it is read."""
     for terms in models:
         if len(terms) > MAX_COLUMNS:
-            raise too_wide(_as_node(terms[MAX_COLUMNS]))
+            raise too_wide(*terms[MAX_COLUMNS])
     if len(table) < 5 * _PREVIEW_ROWS:
         return
     sample = table.sample(_PREVIEW_ROWS)
     for terms in models:
         values: dict[Node, Vector] = {}
-        extra_columns = 0
+        least_width = len(terms)
         for node in _nodes(terms):
             values[node] = _preview(node, sample, namespace, fixes)
-            extra_columns += max(0, len(values[node].levels) - 2)
-            if extra_columns > MAX_COLUMNS:
+            least_width += max(0, len(values[node].levels) - 2)
+            if least_width > MAX_COLUMNS:
                 raise too_wide(node)
         check_width(terms, values)
 
@@ -152,6 +137,8 @@ def _preview(node: Node, sample: Table, namespace: Mapping[str, object], fixes: 
         values = Evaluator(sample, namespace).column(node)
     except IDIError:  # if the fault is not the sample's, the whole table shows it too
         return one_column
+    if values.kind == "logical":
+        values = as_levels(values)
     if not values.has_levels:
         return values
     values = values.drop_unused()

@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from idimodel._typing import Floats
 from idimodel.exceptions import IDIError
 from idimodel.formula.values import (
     common_length,
@@ -17,7 +18,12 @@ from idimodel.formula.values import (
 )
 from idimodel.inputs.vectors import Kind, Vector
 
-_OPERATIONS: dict[str, np.ufunc] = {
+
+def _whole_quotient(left: Floats, right: Floats) -> Floats:
+    return np.asarray(np.where(np.isinf(left), left / right, left // right))
+
+
+_OPERATIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -25,8 +31,8 @@ _OPERATIONS: dict[str, np.ufunc] = {
     "^": np.power,
     "%%": np.mod,
     "%": np.mod,
-    "%/%": np.floor_divide,
-    "//": np.floor_divide,
+    "%/%": _whole_quotient,
+    "//": _whole_quotient,
 }
 
 

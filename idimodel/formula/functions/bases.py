@@ -23,7 +23,16 @@ _TOO_MANY_KNOTS = (
 
 def scale(x: Vector, center: Vector | None = None, scale: Vector | None = None) -> Vector:
     """Centre and scale as R does, where each option is TRUE, FALSE or a number."""
-    return _rescale(x, center, scale, ddof=1)
+    values = observed(x)
+    shift = _chosen(center, "center", values.mean(), 0)
+    spread = _chosen(scale, "scale", _spread(values - shift, ddof=1), 1)
+    return Vector("number", (numbers(x) - shift) / spread)
+
+
+def _chosen(option: Vector | None, what: str, if_true: float, if_false: float) -> float:
+    if option is not None and option.kind != "logical":
+        return single_number(option, what)
+    return if_true if flag(option, what, default=True) else if_false
 
 
 def standardize(
@@ -44,18 +53,6 @@ def standardize(
 def center(x: Vector) -> Vector:
     """Subtract the mean."""
     return Vector("number", numbers(x) - observed(x).mean())
-
-
-def _rescale(x: Vector, center: Vector | None, scale: Vector | None, ddof: int) -> Vector:
-    def chosen(option: Vector | None, what: str, if_true: float, if_false: float) -> float:
-        if option is not None and option.kind != "logical":
-            return single_number(option, what)
-        return if_true if flag(option, what, default=True) else if_false
-
-    values = observed(x)
-    shift = chosen(center, "center", values.mean(), 0)
-    spread = chosen(scale, "scale", _spread(values - shift, ddof), 1)
-    return Vector("number", (numbers(x) - shift) / spread)
 
 
 def _spread(values: Floats, ddof: int) -> float:

@@ -80,6 +80,11 @@ def relevel(x: Vector, ref: Vector) -> Vector:
     """Make one level the reference. As in R, a number is a position, not a label."""
     result = keep_factor(x)
     if ref.kind == "number":
+        if len(ref) == 1 and not 1 <= ref.values[0] <= len(result.levels):
+            raise IDIError(
+                f"A number in `ref` is a position, from 1 to {len(result.levels)}. Put a label in "
+                f'quotes, as in ref="{shorten(ref.name)}".'
+            )
         place = whole_number(ref, "ref", 1, len(result.levels)) - 1
     else:
         place = _find(result, ref)

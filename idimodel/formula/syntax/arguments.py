@@ -1,9 +1,24 @@
 """Match the arguments of a call to parameters, by R's rules."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
 
 from idimodel.formula.syntax.nodes import Call, Node
 from idimodel.inputs.wording import count, listing, shorten, suggestion
+
+
+def bind(call: Call, function: Callable[..., object]) -> tuple[list[Node], dict[str, Node]]:
+    """Return the arguments for a function's ``*x``, if it has one, and the others by name."""
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "notes"]
+    named = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    if any(p.kind is p.VAR_POSITIONAL for p in parameters):
+        given = match_keywords(call, named)
+        if not (listed := _unnamed(call)):
+            raise call.span.error(f"{call.function}() needs at least one value.")
+        return listed, given
+    positional = [p for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
+    required = sum(p.default is p.empty for p in positional)
+    return [], match_arguments(call, [p.name for p in positional], named, required=required)
 
 
 def match_arguments(
@@ -12,7 +27,7 @@ def match_arguments(
     """Assign the named arguments first, and the others in order to the parameters left free."""
     matched = match_keywords(call, [*positional, *named])
     free = [name for name in positional if name not in matched]
-    for place, argument in enumerate(unnamed_arguments(call)):
+    for place, argument in enumerate(_unnamed(call)):
         if place == len(free):
             options = f" Its options need their names: {listing(named)}." if named else ""
             raise argument.span.error(
@@ -26,7 +41,7 @@ def match_arguments(
     return matched
 
 
-def unnamed_arguments(call: Call) -> list[Node]:
+def _unnamed(call: Call) -> list[Node]:
     """Return the arguments that have no keyword."""
     pairs = zip(call.keywords, call.arguments, strict=True)
     return [argument for keyword, argument in pairs if keyword is None]

@@ -93,6 +93,7 @@ class _Parser:
     def __init__(self, tokens: list[Token]) -> None:
         self._tokens, self._place = tokens, 0
         self._depth = self._run = 0  # of all recursion, and of signs and powers alone
+        self._has_tilde = False
 
     def whole(self) -> Node:
         tree = self._expression(0)
@@ -132,15 +133,13 @@ class _Parser:
         while _BINDING.get(operator := self._operator) == power:
             if operators and operator in COMPARISONS:
                 raise self._next.span.error("Join two comparisons with &, as in a < x & x < b.")
-            if operator == "~" and (operators or self._depth > 1 + self._outer_brackets()):
+            if operator == "~" and self._has_tilde:
                 raise self._unexpected()
+            self._has_tilde |= operator == "~"
             self._take()
             operators.append(operator)
             operands.append(self._expression(power - 1 if operator == "^" else power))
         return Chain(first.span.to(operands[-1].span), tuple(operators), tuple(operands))
-
-    def _outer_brackets(self) -> int:
-        return next(place for place, token in enumerate(self._tokens) if token.symbol != "(")
 
     def _operand(self) -> Node:
         token = self._next
