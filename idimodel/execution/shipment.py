@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 _ALIGNMENT = 64
+_NUMBER_ALIGNMENT = 16
 
 Layout = list[tuple[int, int]]
 
@@ -30,6 +31,8 @@ def pack(job: object) -> tuple[np.ndarray, Layout]:
 
 
 def unpack(cargo: np.ndarray, layout: Layout) -> Any:
-    """Rebuild the job around the packed arrays, without copying them."""
+    """Rebuild the job around the packed arrays, without copying them if they lie well."""
+    if cargo.ctypes.data % _NUMBER_ALIGNMENT:  # as off a network; NumPy would round differently
+        cargo = cargo.copy()
     header, *buffers = (cargo.data[start:stop] for start, stop in layout)
     return pickle.loads(header, buffers=buffers)

@@ -38,7 +38,8 @@ def run_numbered(
     work that they share.
     """
     total = len(numbers) if n_units is None else n_units
-    n_workers = joblib.effective_n_jobs(n_jobs) if n_jobs != 1 or _on_cluster() else 1
+    n_jobs = -1 if _on_cluster() else n_jobs
+    n_workers = joblib.effective_n_jobs(n_jobs)
     if n_workers == 1 or not numbers:
         outcomes = ((number, task(job, number)) for number in numbers)
     else:
