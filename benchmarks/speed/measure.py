@@ -1,0 +1,88 @@
+"""Run the package and its baselines on the same simulated data, each in its own process."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from idimodel.simulation import Scenario
+
+HERE = Path(__file__).parent
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# A child's peak memory starts at its parent's, so a small process stands in between.
+PEAK_MEMORY = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+class Size(NamedTuple):
+    n_trial: int
+    n_controls: int
+    n_covariates: int = 2
+
+    def __str__(self):
+        return f"{self.n_trial:,} and {self.n_controls:,}"
+
+
+class Cost(NamedTuple):
+    seconds: float  # for each replicate
+    megabytes: float
+
+
+class Bench:
+    def __init__(self, folder, repeats):
+        self.folder, self.repeats = Path(folder), repeats
+
+    def idimodel(self, size, **options):
+        data = self._data(size, "parquet")
+        return [sys.executable, HERE / "one_fit.py", data, json.dumps(options)]
+
+    def r(self, size, replicates):
+        return ["Rscript", HERE / "baseline.R", self._data(size, "csv"), replicates]
+
+    def lifelines(self, size, replicates):
+        """Use an environment of its own, since lifelines needs an older pandas."""
+        python = self.folder / "lifelines" / "bin" / "python"
+        if not python.exists():
+            subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
+            install = [python, "-m", "pip", "install", "--quiet", "lifelines", "statsmodels"]
+            subprocess.run(install, check=True)
+        return [python, HERE / "baseline_lifelines.py", self._data(size, "csv"), replicates]
+
+    def costs(self, commands, repeats=None):
+        """Take turns, so that a drift in the machine's speed meets every command alike."""
+        rounds = [
+            [_run(command) for command in commands.values()] for _ in range(repeats or self.repeats)
+        ]
+        return {
+            name: Cost(*map(median, zip(*costs, strict=True)))
+            for name, costs in zip(commands, zip(*rounds, strict=True), strict=True)
+        }
+
+    def _data(self, size, suffix):
+        path = self.folder / f"{'-'.join(map(str, size))}.{suffix}"
+        if not path.exists():
+            data = Scenario(n_trial=size.n_trial, n_controls=size.n_controls).sample(rng=1)
+            rng = np.random.default_rng(2)
+            for number in range(3, size.n_covariates + 1):
+                data[f"x{number}"] = rng.normal(0.1 * data["cohort"])
+            getattr(data, f"to_{suffix}")(path, index=False)
+        return path
+
+
+def _run(command):
+    output = subprocess.run(
+        [sys.executable, "-c", PEAK_MEMORY, *map(str, command)],
+        env=os.environ | ONE_THREAD,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    )
+    seconds, peak = map(float, output.stdout.split())
+    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)

@@ -1,0 +1,89 @@
+"""Speed and peak memory of `fit`, beside R and lifelines. Needs Rscript with survival."""
+
+import argparse
+import tempfile
+
+from measure import Bench, Size
+
+PAPER, REGISTRY = Size(200, 800), Size(1_000, 100_000)
+NATIONAL = Size(10_000, 1_000_000)
+METHODS = ("weighting", "matching", "entropy", "riskset")
+
+
+def baselines(bench):
+    yield "Patients", "Analysis", "ms a replicate", "Speed, against R", "Peak MB"
+    for size, n_baseline in ((PAPER, 100), (REGISTRY, 5)):
+        commands = {
+            "R": bench.r(size, n_baseline),
+            "lifelines": bench.lifelines(size, n_baseline // 5),
+            "idimodel, one imputation": bench.idimodel(size, n_boot=1000, n_imputations=1),
+            "idimodel, default": bench.idimodel(size, n_boot=1000),
+        }
+        costs = bench.costs(commands)
+        for name, cost in costs.items():
+            ratio = costs["R"].seconds / cost.seconds
+            yield size, name, milliseconds(cost), f"{ratio:.3g}", f"{cost.megabytes:.0f}"
+
+
+def methods(bench):
+    yield "Patients", *METHODS
+    for size, n_boot in ((PAPER, 1000), (REGISTRY, 300)):
+        costs = bench.costs({m: bench.idimodel(size, method=m, n_boot=n_boot) for m in METHODS})
+        yield size, *(relative(cost, costs["weighting"]) for cost in costs.values())
+
+
+def growth(bench):
+    yield "Patients", "Ten times the rows", *METHODS
+    for size, n_boot in ((PAPER, 1000), (Size(2_000, 8_000), 300), (REGISTRY, 50)):
+        larger, ratios = Size(10 * size.n_trial, 10 * size.n_controls), []
+        for method in METHODS:
+            costs = bench.costs(
+                {s: bench.idimodel(s, method=method, n_boot=n_boot) for s in (size, larger)}
+            )
+            ratios.append(f"{costs[larger].seconds / costs[size].seconds:.1f}")
+        yield size, larger, *ratios
+
+
+def memory(bench):
+    yield "Method", "Peak MB, 5 replicates", "Peak MB, 50 replicates", "ms a replicate"
+    size = NATIONAL._replace(n_covariates=20)
+    for method in (*METHODS, "none"):
+        commands = {n: bench.idimodel(size, method=method, n_boot=n) for n in (5, 50)}
+        few, many = bench.costs(commands, repeats=1).values()
+        yield method, f"{few.megabytes:.0f}", f"{many.megabytes:.0f}", milliseconds(many)
+
+
+def parallel(bench):
+    yield "Patients", "Replicates", "Seconds, one job", "Seconds, two jobs", "Ratio"
+    n_boot = 1000
+    commands = {n: bench.idimodel(REGISTRY, n_boot=n_boot, n_jobs=n) for n in (1, 2)}
+    one, two = (n_boot * cost.seconds for cost in bench.costs(commands).values())
+    yield REGISTRY, n_boot, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"
+
+
+def milliseconds(cost):
+    return f"{float(f'{1000 * cost.seconds:.3g}'):,g}"
+
+
+def relative(cost, reference):
+    return f"{milliseconds(cost)} ({cost.seconds / reference.seconds:.1f})"
+
+
+def main():
+    parts = {part.__name__: part for part in (baselines, methods, growth, memory, parallel)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--repeats", type=int, default=3, help="runs whose median is shown")
+    parser.add_argument("--folder", help="where to keep the data and lifelines between runs")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(options.folder or scratch, options.repeats)
+        bench.folder.mkdir(parents=True, exist_ok=True)
+        for name in options.parts:
+            header, *rows = parts[name](bench)
+            lines = [header, ["---"] * len(header), *rows]
+            print(*(f"| {' | '.join(map(str, line))} |" for line in lines), sep="\n", end="\n\n")
+
+
+if __name__ == "__main__":
+    main()
