@@ -43,8 +43,8 @@ class Comparison:
     >>> model.compare(["naive", "delayed_entry"]).table.round(2)
                    estimate  std_err  ci_lower  ci_upper  pvalue
     analysis
-    naive             -0.52     0.04     -0.59     -0.44    0.00
-    delayed_entry      0.08     0.04      0.00      0.17    0.04
+    naive             -0.52     0.04      -0.6     -0.44    0.00
+    delayed_entry      0.08     0.04       0.0      0.17    0.04
     """
 
     def __init__(

@@ -105,5 +105,6 @@ def fit_unweighted(
         basis,
         np.ones(len(time)),
         ties,
+        exact_std_err=True,
     )
     return Row(float(params[0]), std_err)

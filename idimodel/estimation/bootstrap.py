@@ -112,5 +112,9 @@ def _curve_grid(point: Contrasts, follow_up: float) -> Floats:
     parts = [np.linspace(0, follow_up, _EVEN_GRID_POINTS)]
     for arm, size in _GRID_POINTS.items():
         jumps = point.times[np.diff(point.survival[arm]) < 0]
-        parts.append(jumps[np.linspace(0, len(jumps) - 1, min(size, len(jumps))).astype(int)])
+        if len(jumps) > size:
+            # Closest at the ends, where a few events decide the standard error.
+            shares = (1 - np.cos(np.linspace(0, np.pi, size))) / 2
+            jumps = jumps[np.rint(shares * (len(jumps) - 1)).astype(int)]
+        parts.append(jumps)
     return np.unique(np.concatenate(parts))

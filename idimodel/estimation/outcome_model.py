@@ -11,7 +11,14 @@ from idimodel.numerics.risk_sets import RiskSets
 
 
 def fit_outcome_model(
-    risk_sets: RiskSets, treated: Bools, terms: Floats, basis: Basis, weights: Floats, ties: Ties
+    risk_sets: RiskSets,
+    treated: Bools,
+    terms: Floats,
+    basis: Basis,
+    weights: Floats,
+    ties: Ties,
+    *,
+    exact_std_err: bool = False,
 ) -> tuple[Floats, float]:
     """Return the coefficients, the cohort's first, and its model-based standard error.
 
@@ -19,7 +26,10 @@ def fit_outcome_model(
     has no events, gets NaN. The cohort's coefficient still converges.
     """
     weights = weights / weights.max()
-    solution = fit_cox(risk_sets, np.vstack([treated, terms]), weights, ties)
+    design = np.vstack([treated, terms])
+    solution = fit_cox(risk_sets, design, weights, ties)
+    if exact_std_err:  # a search ends one step past its last Hessian
+        solution = fit_cox(risk_sets, design, weights, ties, solution.params)
     curvature, directions = curved_directions(solution.hessian, weights.dot(risk_sets.event))
 
     to_columns = np.eye(len(terms) + 1)

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from idimodel._version import __version__
-from idimodel.exceptions import IDIError
+from idimodel.exceptions import IDIError, warn
 from idimodel.simulation.plan import Outcome, Plan
 
 _FORMAT = "idimodel study checkpoint 1"
 _OPENING = json.dumps({"format": _FORMAT})[:-1].encode()
+_VERSION = "idimodel version"
 _START_AGAIN = "Choose another path, or delete the file to start again."
 
 
@@ -63,12 +64,8 @@ def recording(
         yield lambda number, outcomes: None
         return
     header = _describe(plan)
-    if saved.header and saved.header != header:
-        differing = [f"`{key}`" for key in header if saved.header.get(key) != header[key]]
-        raise IDIError(
-            f"{path} is the checkpoint of another study: it differs in {', '.join(differing)}. "
-            f"{_START_AGAIN}"
-        )
+    if saved.header:
+        _check_same_study(path, saved.header, header)
 
     def append(value: object) -> None:
         with _file_errors(path):
@@ -84,11 +81,26 @@ def recording(
         yield lambda number, outcomes: append([number, [_encode(row) for row in outcomes]])
 
 
+def _check_same_study(path: Path, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
+    differing = [f"`{key}`" for key in wanted if key != _VERSION and saved.get(key) != wanted[key]]
+    if differing:
+        raise IDIError(
+            f"{path} is the checkpoint of another study: it differs in {', '.join(differing)}. "
+            f"{_START_AGAIN}"
+        )
+    if saved.get(_VERSION) != __version__:
+        warn(
+            f"{path} was begun by idimodel {saved.get(_VERSION)}, and this is {__version__}. Its "
+            "samples are kept, though the two may not give the same numbers. To use this version "
+            "alone, delete the file."
+        )
+
+
 def _describe(plan: Plan) -> Any:
     """Leave out the number of samples, so that a finished study can be extended."""
     header = {
         "format": _FORMAT,
-        "idimodel version": __version__,
+        _VERSION: __version__,
         "scenarios": [asdict(scenario) for scenario in plan.scenarios],
         "analyses": [analysis.name for analysis in plan.analyses],
         **asdict(plan.choices),

@@ -173,7 +173,8 @@ def _checked(name: str, value: object) -> object:
     """Return a setting as plain Python numbers, so that equal scenarios look the same."""
     if name in _N_COEFFICIENTS:
         size = _N_COEFFICIENTS[name]
-        if not isinstance(value, list | tuple | np.ndarray) or np.shape(value) != (size,):
+        value = value.tolist() if isinstance(value, np.ndarray) else value
+        if not isinstance(value, list | tuple) or len(value) != size:
             raise IDIError(f"`{name}` must be {size} numbers, not {value!r}.")
         return tuple(_log_ratio(name, item) for item in value)
     if name in _LOG_RATIOS:

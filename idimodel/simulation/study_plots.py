@@ -87,7 +87,7 @@ def _legend(ax: Axes) -> None:
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=max(1, 60 // (longest + 6)),
+        ncols=max(1, 80 // (longest + 6)),
         frameon=False,
         fontsize="small",
     )

@@ -46,10 +46,12 @@ def test_alignment_fires_where_the_papers_method_is_biased(method, shape, fires)
 
 def test_one_late_starter_dominates(paper_data):
     paper_data.loc[0, ["R", "time", "event"]] = 5.5, 30, 0
+    paper_data.loc[44, "event"] = 1  # one of the two at risk at time 5, which halves Q(5.5)
     paper_data = paper_data.drop(range(50, 200))
     with pytest.warns(IDIWarning, match=r"`R` = 5.5, 1 patient.*index\(R, max="):
         fit(paper_data)
-    assert "dominant_index_time" not in fit(paper_data, "riskset").diagnose().index
+    with pytest.warns(IDIWarning, match="Excluded 1 of 50 trial patients who start after"):
+        assert "dominant_index_time" not in fit(paper_data, "riskset").diagnose().index
 
 
 def test_an_index_time_that_everyone_shares_is_no_fault(paper_data):
