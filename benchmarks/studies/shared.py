@@ -31,7 +31,7 @@ BIAS_SCENARIOS = {
         index_coefficients=(2.5, 0),
     ),
     "One cohort of 600, no effect": Scenario(
-        cohort_size=600, effect=0, index_distribution="exponential"
+        cohort_size=600, effect=0, index_distribution="exponential", index_scale=1
     ),
 }
 

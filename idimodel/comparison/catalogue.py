@@ -121,7 +121,7 @@ def choose_analyses(analyses: Analyses, single_cohort: bool) -> list[Analysis]:
     return chosen
 
 
-def design_bias(analysis: Analysis, single_cohort: bool) -> str:
+def design_bias(analysis: Analysis, single_cohort: bool, controls_progress: bool) -> str:
     """Say why an attempted cure fails under this design, or return "" if it need not."""
     if not single_cohort and analysis.name == "time_dependent":
         return (
@@ -133,6 +133,11 @@ def design_bias(analysis: Analysis, single_cohort: bool) -> str:
         return (
             "Biased in a single cohort: only the never treated serve as controls, and they were "
             'selected by dying first. Use "time_dependent" or "idi_riskset".'
+        )
+    if controls_progress and analysis.name in ("delayed_entry", "time_dependent"):
+        return (
+            "Biased by eligibility: treatment starts only before the events in eligible(), but "
+            'those who have had one stay among the controls. Use "idi_riskset".'
         )
     return ""
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._options import check_alpha, check_number
-from idimodel.comparison.catalogue import Analysis, design_bias
+from idimodel.comparison.catalogue import Analysis
 from idimodel.comparison.forest import plot_forest
 from idimodel.comparison.row import INFERENCE_COLUMNS, Row
 from idimodel.reporting.summary_document import (
@@ -52,11 +52,10 @@ class Comparison:
         rows: Mapping[Analysis, Row],
         *,
         facts: Sequence[tuple[str, str]],
-        single_cohort: bool,
         seed: int,
         landmark: float | None,
     ) -> None:
-        self._rows, self._facts, self._single_cohort = rows, facts, single_cohort
+        self._rows, self._facts = rows, facts
         self.seed, self.landmark = seed, landmark
 
     def __repr__(self) -> str:
@@ -125,8 +124,8 @@ class Comparison:
             check_number("truth", truth, "a hazard ratio, not its log", lambda ratio: ratio > 0)
         table = self.summary_frame(alpha=alpha).set_axis([item.label for item in self._rows])
         biased = [
-            item.name in ("naive", "ps_only") or bool(design_bias(item, self._single_cohort))
-            for item in self._rows
+            item.name in ("naive", "ps_only") or row.misfits_design
+            for item, row in self._rows.items()
         ]
         return plot_forest(table, biased, alpha, truth, "Truth", ax)
 

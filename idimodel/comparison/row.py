@@ -19,6 +19,7 @@ class Row(NamedTuple):
     replicates: Floats = np.empty(0)  # those that succeeded
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    misfits_design: bool = False
 
     def inference(self, alpha: float) -> tuple[float, float, float, float, float]:
         """Return the `INFERENCE_COLUMNS`: a percentile interval if bootstrapped, else Wald's."""

@@ -39,7 +39,6 @@ def compare_analyses(
     return Comparison(
         rows,
         facts=_facts(analyst, chosen),
-        single_cohort=sample.single_cohort,
         seed=analyst.seed,
         landmark=analyst.landmark if any(item.name == "landmark" for item in chosen) else None,
     )
@@ -50,8 +49,11 @@ def _row(analyst: Analyst, analysis: Analysis) -> Row:
         row = analyst.run(analysis)
     except NotEstimableError as error:
         return Row(math.nan, warnings=(str(error),))
-    bias = design_bias(analysis, analyst.sample.single_cohort)
-    return row._replace(notes=(bias,)) if bias else row
+    study = analyst.study
+    controls_progress = bool((study.progression < study.time)[~study.treated].any())
+    if bias := design_bias(analysis, analyst.sample.single_cohort, controls_progress):
+        return row._replace(notes=(bias,), misfits_design=True)
+    return row
 
 
 def _facts(analyst: Analyst, chosen: list[Analysis]) -> list[tuple[str, str]]:

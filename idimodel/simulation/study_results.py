@@ -61,6 +61,7 @@ class StudyResults:
         is_labelled: bool,
     ) -> None:
         self.estimates, self.seed, self._plan = estimates, plan.seed, plan
+        self._is_labelled = is_labelled
         groups = estimates.groupby(["scenario", "analysis"], sort=False)
         rows = {key: measure_performance(part, truth[key[0]], plan.alpha) for key, part in groups}
         index = pd.MultiIndex.from_tuples(list(rows), names=["scenario", "analysis"])
@@ -84,7 +85,8 @@ class StudyResults:
                 errors = (row[f"{measure}_mcse"] for measure in shown)
                 rows.append([name, *(format_number(row[measure], 3) for measure in shown)])
                 rows.append(["", *("" if pd.isna(x) else f"({x:.3f})" for x in errors)])
-            title = f"{label}; truth {part['truth'].iloc[0]:.3f}"
+            truth = f"{part['truth'].iloc[0]:.3f}"
+            title = f"{label}; truth {truth}" if self._is_labelled else f"Truth {truth}"
             tables.append(Table([title, *(_PRINTED[name] for name in shown)], rows))
         bootstrap = f"{plan.choices.n_boot:,} replicates" if plan.choices.n_boot else "None"
         facts = [
@@ -92,6 +94,8 @@ class StudyResults:
             ("Samples", f"{table['n_samples'].iloc[0]:,} for each scenario; seed {self.seed}"),
             ("Bootstrap", bootstrap),
         ]
+        if not self._is_labelled:
+            facts.insert(0, ("Scenario", repr(plan.scenarios[0])))
         notes = [
             "Monte Carlo standard errors are in brackets. Coverage is that of the "
             f"{100 * (1 - plan.alpha):g}% interval. Power is the share of p-values under "

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import idimodel
-from idimodel import IDIError, IDIWarning, RiskSet
+from idimodel import IDIError, IDIWarning, RiskSet, datasets
 from idimodel.simulation import Scenario
 
 ALL = [
@@ -171,3 +171,9 @@ def test_forest_plot_draws_the_table(comparison):
 def test_bad_options(model, options, message):
     with pytest.raises(IDIError, match=message):
         model.compare(**options)
+
+
+def test_delayed_entry_is_marked_as_biased_when_controls_lose_eligibility(colon_model):
+    assert "Biased by eligibility" in colon_model.compare(["delayed_entry"]).details["notes"].item()
+    plain = idimodel.idi("Surv(time, event) ~ cohort + index(R)", datasets.load_colon_delay())
+    assert plain.compare(["delayed_entry"]).details["notes"].item() == ""

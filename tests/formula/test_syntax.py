@@ -27,7 +27,8 @@ def marked(error):
         "Surv(time, event) ~ index(R) + cohort | age + log(x) + eligible(p)",
         "Surv(time, event) ~ 0 + cohort | age + log(x) - 1 + index(R) + eligible(p)",
         "Surv(time, event) ~ -1 + cohort | 1 + age + log(x) + index(R) + eligible(p) + 0",
-        f"\n  {HEAD} |\r\n\t`age`  # in years\n + base::log(x) + \\\n index(time = R) + eligible(p)\n",
+        f"\n  {HEAD} |\r\n\t`age`  # in years\n + base::log(x) + \\\n"
+        " index(time = R) + eligible(p)\n",
     ],
 )
 def test_layout_makes_no_difference(same):
