@@ -28,6 +28,7 @@ _AFTER_START = "The hazard ratio from treatment start"
 _CONFOUNDERS = "the covariates hold all confounders"
 _ALIKE = "the arms are alike in prognosis"
 _PAPER = "The controls are external, index times are unrelated to the covariates, and"
+_FRAGILE = "A changing hazard or heavy censoring can bias it."
 
 _CATALOGUE = (
     Analysis(
@@ -75,21 +76,21 @@ _CATALOGUE = (
         "idi_none",
         "IDI, unadjusted",
         f"{_AFTER_START}, with no covariate adjustment.",
-        f"{_PAPER} {_ALIKE}.",
+        f"{_PAPER} {_ALIKE}. {_FRAGILE}",
         Unadjusted(),
     ),
     Analysis(
         "idi_matching",
         "IDI, matching",
         f"{_AFTER_START} in the trial's patients, against matched controls.",
-        f"{_PAPER} {_CONFOUNDERS}.",
+        f"{_PAPER} {_CONFOUNDERS}. {_FRAGILE}",
         Matching(),
     ),
     Analysis(
         "idi_weighting",
         "IDI, weighting",
         f"{_AFTER_START} in the trial's patients, against weighted controls.",
-        f"{_PAPER} {_CONFOUNDERS}. A changing hazard or heavy censoring can bias it.",
+        f"{_PAPER} {_CONFOUNDERS}. {_FRAGILE}",
         Weighting(),
     ),
     Analysis(
@@ -97,7 +98,8 @@ _CATALOGUE = (
         "IDI, risk sets",
         f"{_AFTER_START} in the treated, against balanced controls who were eligible then (an "
         "extension of the paper).",
-        f"Censoring is independent of the outcome, and {_CONFOUNDERS}. Either design.",
+        f"Censoring is independent of the outcome, and {_CONFOUNDERS}. In a single cohort, "
+        "starting treatment counts as censoring.",
         RiskSet(),
     ),
 )
@@ -137,7 +139,7 @@ def design_bias(analysis: Analysis, single_cohort: bool, controls_progress: bool
     if controls_progress and analysis.name in ("delayed_entry", "time_dependent"):
         return (
             "Biased by eligibility: treatment starts only before the events in eligible(), but "
-            'those who have had one stay among the controls. Use "idi_riskset".'
+            'those who have had one stay among the controls. Use "landmark" or "idi_riskset".'
         )
     return ""
 

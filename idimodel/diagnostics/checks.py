@@ -9,9 +9,10 @@ import numpy as np
 
 from idimodel.diagnostics.attrition import trial_patients_left_out
 from idimodel.diagnostics.overlap import leading_covariates, one_sided_columns
+from idimodel.diagnostics.treatment_censoring import censoring_shift
 from idimodel.estimation.bootstrap import Replicates
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.methods import Entropy, Matching, RiskSet, Unadjusted, Weighting
+from idimodel.estimation.methods import Entropy, Matching, Method, RiskSet, Unadjusted, Weighting
 from idimodel.estimation.pipeline import Estimate, Settings, point_estimate, settings_for
 from idimodel.fitting.record import Columns, Patients
 from idimodel.inputs.wording import count, listing, named
@@ -53,12 +54,14 @@ def run_checks(
     tables: dict[str, Columns],
 ) -> Columns:
     """Run every check that applies to this fit. One that passes has no advice."""
+    material_gap = _material_gap(replicates, tables["cohorts"])
     checks = [
         *_covariates(patients, point, settings, tables),
         *_sizes(patients, settings, tables),
         *_eligibility(patients, point, settings),
         *_index_distribution(patients, point, settings),
-        *_alignment(point, replicates, settings, seed, tables["cohorts"]),
+        *_alignment(point, settings, seed, material_gap),
+        *_treatment_censoring(patients, point, material_gap),
         *_bootstrap(replicates),
     ]
     return {
@@ -202,30 +205,59 @@ def _index_distribution(
     )
 
 
-def _alignment(
-    point: Estimate, replicates: Replicates, settings: Settings, seed: int, cohorts: Columns
-) -> Iterator[_Check]:
-    method, sample = settings.method, point.nuisance.sample
-    if not isinstance(method, Weighting | Entropy) or method._estimand != "ATT":
-        return
+def _material_gap(replicates: Replicates, cohorts: Columns) -> float:
+    """Return the change in the log hazard ratio that is worth a note."""
     draws = replicates.params[replicates.succeeded, 0]
     rough_std_err = math.sqrt(sum(1 / events for events in cohorts["events"]))
-    threshold = max(0.06, (draws.std(ddof=1) if len(draws) > 1 else rough_std_err) / 2)
-    own = point.contrasts.params[0]
+    return float(max(0.06, (draws.std(ddof=1) if len(draws) > 1 else rough_std_err) / 2))
+
+
+def _alignment(point: Estimate, settings: Settings, seed: int, limit: float) -> Iterator[_Check]:
+    method, sample = settings.method, point.nuisance.sample
+    if isinstance(method, RiskSet):
+        return
+
+    def log_ratio(other: Method) -> float:
+        chosen = settings_for(sample, other, settings.imputation, ties=settings.ties)
+        return float(point_estimate(sample, chosen, seed).contrasts.params[0])
+
+    # Other methods impute alike, but differ from risk-set balancing in target or by chance.
+    is_comparable = isinstance(method, Weighting | Entropy) and method._estimand == "ATT"
     try:
-        risk_set = settings_for(sample, RiskSet(), ties=settings.ties)
-        other = point_estimate(sample, risk_set, seed).contrasts.params[0]
+        imputed = point.contrasts.params[0] if is_comparable else log_ratio(Weighting())
+        balanced = log_ratio(RiskSet())
     except NotEstimableError as error:
         advice = f"The estimate could not be checked against risk-set balancing: {error.reason}."
-        yield _Check("alignment", math.nan, threshold, advice)
+        yield _Check("alignment", math.nan, limit, advice)
         return
+    source = "here" if is_comparable else "from ATT weighting, which imputes index dates as here"
     yield _Check(
         "alignment",
-        abs(own - other),
-        threshold,
-        f"Risk-set balancing gives a hazard ratio of {math.exp(other):.3g}, against "
-        f"{math.exp(own):.3g} here. The imputed index dates may not match the trial's, as happens "
-        'with a changing hazard or heavy censoring. Prefer method="riskset".',
+        abs(imputed - balanced),
+        limit,
+        f"Risk-set balancing gives a hazard ratio of {math.exp(balanced):.3g}, against "
+        f"{math.exp(imputed):.3g} {source}. The imputed index dates may not match the trial's, as "
+        'happens with a changing hazard or heavy censoring. Prefer method="riskset".',
+    )
+
+
+def _treatment_censoring(patients: Patients, point: Estimate, limit: float) -> Iterator[_Check]:
+    study, sample = patients.study, point.nuisance.sample
+    if not sample.single_cohort or not (study.covariates.shape[1] or study.labels.eligibility):
+        return
+    shift = censoring_shift(study, sample, point.aligned)
+    size = (
+        "How much that matters could not be estimated"
+        if math.isnan(shift)
+        else f"Censoring weights multiply the marginal hazard ratio by about {math.exp(shift):.2f}"
+    )
+    yield _Check(
+        "treatment_censoring",
+        abs(shift),
+        limit,
+        "Waiting patients are censored when they start treatment, and may differ in prognosis "
+        f"from those who stay, which biases the curves. {size}. Repeat the covariates as outcome "
+        "terms to protect the hazard ratio; if only progression is the cause, use a landmark.",
     )
 
 

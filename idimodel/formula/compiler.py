@@ -19,6 +19,7 @@ from idimodel.inputs.selection import select_rows
 from idimodel.inputs.study import Study
 from idimodel.inputs.subset import subset_mask
 from idimodel.inputs.timeline import merge_gaps, read_timeline
+from idimodel.inputs.wording import named
 
 
 def study_from_formula(
@@ -52,6 +53,12 @@ def study_from_formula(
         roles = reader.roles(parsed)
         options = reader.with_index_options(options, parsed.index)
         variables = compute_variables(models.values(), table, namespace)
+
+        if table.day_counts and roles.origin is not None and roles.origin.unit != "days":
+            notes.append(
+                f"In {named(list(dict.fromkeys(table.day_counts)))}, a plain number beside a "
+                f"timedelta counts in days, not in the {roles.origin.unit} of origin(). Check it."
+            )
 
         timeline = read_timeline(roles, options, notes)
         gaps = merge_gaps(*(variable.gaps for variable in variables.values()))

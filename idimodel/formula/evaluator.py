@@ -114,7 +114,9 @@ class Evaluator:
             if setting is not None:
                 return setting
         advice = near or f" (It has {named(self._table.names, 12)}.)".replace("....", "...")
-        if name in self._namespace and not callable(self._namespace[name]):
+        if self._table.is_row_label(name):
+            advice = " It is in the frame's index: call reset_index() first."
+        elif name in self._namespace and not callable(self._namespace[name]):
             advice += (
                 " Your variable of that name is not used in place of a column: add it to the data, "
                 "or write its value in the formula."
@@ -126,11 +128,14 @@ class Evaluator:
     def _chain(self, node: Chain, place: _Place) -> Vector:
         if node.operators[0] in COMPARISONS:
             left, right = (self._value(operand, "threshold") for operand in node.operands)
+            self._watch_days(node, [left, right])
             return logic.compare(left, node.operators[0], right, self._table.notes)
         place = "data" if place == "threshold" else place
         result = self._value(node.operands[0], place)
         for operator, operand in node.steps:
             right = self._value(operand, "option" if operator == "%in%" else place)
+            if operator in ("+", "-"):
+                self._watch_days(node, [result, right])
             if operator == "%in%":
                 result = logic.is_in(result, right, self._table.notes)
             elif operator in ("&", "|"):
@@ -141,6 +146,11 @@ class Evaluator:
                 result = self._watched(calculate(result, operator, right), [result, right])
             result = replace(result, name=node.span.to(operand.span).text)
         return result
+
+    def _watch_days(self, node: Node, operands: Sequence[Vector]) -> None:
+        kinds = {vector.kind for vector in operands if np.nan_to_num(vector.values).any()}
+        if kinds >= {"duration", "number"}:
+            self._table.day_counts.append(node.brief)
 
     def _watched(self, result: Vector, inputs: Sequence[Vector]) -> Vector:
         """Record the rows in which a result is NaN though its inputs are not."""
@@ -178,6 +188,8 @@ class Evaluator:
         if function.is_fitted and len(inputs[0]) == len(self._table):
             column = numbers(inputs[0])
             check_finite(np.where(np.isnan(column), 0, column), inputs[0].name, self._table.labels)
+        if node.function in ("pmin", "pmax", "ifelse"):
+            self._watch_days(node, [*values, *inputs])
         result = function.run(*values, **options)
         return self._watched(result, inputs) if function.is_numeric else result
 

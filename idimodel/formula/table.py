@@ -17,6 +17,7 @@ class Table:
     def __init__(self, frame: pd.DataFrame, rows: Ints | None, notes: list[str]) -> None:
         self._frame, self._rows, self.notes = frame, rows, notes
         self.labels: pd.Index = frame.index if rows is None else frame.index[rows]
+        self.day_counts: list[str] = []  # expressions that took a plain number as days
         self._read: dict[str, Vector] = {}
         self._places: dict[str, list[int]] = defaultdict(list)
         for place, name in enumerate(frame.columns):
@@ -32,6 +33,10 @@ class Table:
     def names(self) -> list[str]:
         """The names of the columns, in order."""
         return list(self._places)
+
+    def is_row_label(self, name: str) -> bool:
+        """Whether a name is that of the frame's index, or of one of its levels."""
+        return name in self.labels.names
 
     def used_by(self, node: Node | None) -> list[str]:
         """List the columns that an expression mentions."""

@@ -62,6 +62,8 @@ def study_from_arrays(
         "truncation": reader.covariates(truncation, "truncation", "t"),
         "outcome": reader.covariates(outcome, "outcome", "z"),
     }
+    for argument, columns in parts.items():
+        _refuse_outcome(argument, columns, time)
     roles = Roles(
         labels=reader.labels(),
         time=time,
@@ -127,6 +129,15 @@ def _read_eligibility(reader: ArrayReader, eligible: Any) -> list[EligibilityTer
             continue
         terms.append(EligibilityTerm(time.name, time, Status(event)))
     return terms
+
+
+def _refuse_outcome(argument: str, columns: list[Vector], time: Vector) -> None:
+    for column in columns:
+        if column.kind == time.kind and np.array_equal(column.values, time.values, equal_nan=True):
+            raise IDIError(
+                f"`{column.name}` in `{argument}` is the follow-up time. Covariates must be known "
+                "at pathway entry: leave the outcome's columns out."
+            )
 
 
 def _is_follow_up(term: EligibilityTerm, time: Vector) -> bool:

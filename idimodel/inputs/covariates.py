@@ -11,13 +11,17 @@ from idimodel.inputs.dates import looks_like_dates
 from idimodel.inputs.numbers import describe_strays, is_number
 from idimodel.inputs.times import LARGEST_VALUE
 from idimodel.inputs.vectors import Vector, as_factor, as_levels
-from idimodel.inputs.wording import Fixes, counted_rows, quoted, shorten
+from idimodel.inputs.wording import Fixes, count, counted_rows, quoted, shorten
 
 MAX_COLUMNS = 1_000
 
 _FEW_LEVELS = 12
 _GRADE = re.compile(r"([<>≤≥]=? ?)?\d+(\+|[a-zA-Z]\d?| ?- ?\d+)?")  # 2+, 3a, 1-2, >=4
-_MEASUREMENT = re.compile(r"[<>≤≥~$€£]?=? ?-?\d[\d.,]* ?[^\W\d]*[%/]?[^\W\d]*")  # 61 kg, <0.1
+_MEASUREMENT = re.compile(
+    r"[<>≤≥~$€£]?=? ?-?\d[\d.,]*( \S+| ?[^\W\d]*[%/]?[^\W\d]*)"  # 27 kg/m2, 61kg, <0.1
+    r"|(19|20)\d\d[-/Q]\d\d?"  # a month or a quarter
+)
+_SPREADSHEET_ERROR = re.compile(r"#(VALUE!|DIV/0!|REF!|NUM!|NULL!|NAME\?)")
 
 
 def as_covariate(vector: Vector, fixes: Fixes, notes: list[str], *, is_column: bool) -> Vector:
@@ -70,6 +74,12 @@ def _refuse_mistyped(vector: Vector, fixes: Fixes, *, is_column: bool, sample: i
         raise IDIError(
             f"{describe_strays(vector, strays)}. The rest are numbers: correct it, or make it "
             f"missing. {as_categories}"
+        )
+    if is_raw_text and (errors := list(filter(_SPREADSHEET_ERROR.fullmatch, strays))):
+        raise IDIError(
+            f"`{vector.name}` holds the spreadsheet error {quoted(errors)} in "
+            f"{count(int((~vector.with_levels(errors).missing).sum()), 'row')}. Correct it, or "
+            "make it missing."
         )
     if many and is_raw_text:
         is_measured = sum(bool(_MEASUREMENT.fullmatch(level)) for level in levels) > len(levels) / 2

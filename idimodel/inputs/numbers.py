@@ -43,6 +43,13 @@ def is_two_way(text: str) -> bool:
     return bool(_TWO_WAY.fullmatch(_tidy(text)))
 
 
+def suggests_thousands(texts: Sequence[str]) -> bool:
+    """Whether values such as 3.173 stand beside 420, or are written 3,173."""
+    return any(
+        re.fullmatch(r"[1-9]\d\d", text) or ("," in text and is_two_way(text)) for text in texts
+    )
+
+
 def decimal_marks(texts: Sequence[str]) -> set[str]:
     """Collect the decimal marks of the numbers that can be read only one way."""
     clear = (_tidy(text) for text in texts if is_number(text) and not is_two_way(text))
@@ -57,7 +64,7 @@ def parse_numbers(texts: Sequence[str], name: str, mark: str | None = None) -> F
     two_way = [text for text in texts if is_two_way(text)]
     if two_way and mark is None:
         marks = decimal_marks(texts)
-        if not marks and not any("," in text for text in two_way):
+        if not marks and not suggests_thousands(texts):
             marks = {"."}
         if len(marks) != 1:
             raise IDIError(

@@ -9,11 +9,14 @@ from idimodel.exceptions import IDIError
 from idimodel.inputs.roles import Options, Roles
 from idimodel.inputs.study import Exclusion
 from idimodel.inputs.timeline import Timeline, any_gap, merge_gaps
+from idimodel.inputs.times import how_to_read_dates
 from idimodel.inputs.vectors import number_label
 from idimodel.inputs.wording import count, listing, named, see_rows, which_rows
 
 _MANY_LATE_STARTS = 0.05  # beyond this share, R > Y is a wrong clock or unit, not a typing error
-_NEGLIGIBLE_WAIT = 1 / 50  # the longest wait, as a share of the median follow-up
+# The longest and the median wait, as shares of the median follow-up, that suggest another unit.
+_NEGLIGIBLE_LONGEST, _NEGLIGIBLE_MEDIAN = 1 / 50, 1 / 100
+_SMALLEST_DAY_NUMBER = 10_000  # 1987 in SAS and Stata, 1997 in R
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,7 @@ def select_rows(
 
     kept = ~incomplete if options.single_cohort else ~incomplete & ~excluded
     notes += _doubts(timeline, trial & ~excluded, kept, roles)
+    notes += _doubts_about_units(timeline, trial & ~excluded, kept)
     return Selection(kept, excluded & kept, tuple(exclusions), tuple(notes))
 
 
@@ -125,7 +129,8 @@ def _doubts(timeline: Timeline, trial: Bools, kept: Bools, roles: Roles) -> list
             f"Follow-up ends as treatment starts (`{names.index}` equals `{names.time}`) for "
             f"{count(int(instant.sum()), 'trial patient')}, "
             f"with {count(int(timeline.event[instant].sum()), 'event')}. They are kept, with "
-            f"zero follow-up.{see_rows(roles.labels, instant)}"
+            "zero follow-up. A control is not kept in such a case, so many of them count against "
+            f"the treatment: use finer times if you can.{see_rows(roles.labels, instant)}"
         )
     if (after := kept & np.isfinite(timeline.progression) & (timeline.progression > time)).any():
         notes.append(
@@ -133,7 +138,19 @@ def _doubts(timeline: Timeline, trial: Bools, kept: Bools, roles: Roles) -> list
             f"(`{names.time}`) in {count(int(after.sum()), 'row')}, where it has no effect. "
             f"Check that the two have the same unit and origin.{see_rows(roles.labels, after)}"
         )
-    waits, controls = start[trial], time[kept & timeline.arms.control]
+    lost_at = timeline.progression[kept & timeline.arms.control]
+    if (n_zeros := int((lost_at == 0).sum())) and np.isfinite(lost_at).all():
+        notes.append(
+            f"Every control has an eligibility event ({named(names.eligibility)}), and {n_zeros:,} "
+            "have it at time 0, so they are never eligible. If 0 means no event, make it missing."
+        )
+    return notes
+
+
+def _doubts_about_units(timeline: Timeline, trial: Bools, kept: Bools) -> list[str]:
+    notes = []
+    names, time = timeline.labels, timeline.time[kept]
+    waits, controls = timeline.index_time[trial], timeline.time[kept & timeline.arms.control]
     same_unit = (
         f"Check that `{names.index}` and `{names.time}` are in the same unit, not days and months."
     )
@@ -142,9 +159,17 @@ def _doubts(timeline: Timeline, trial: Bools, kept: Bools, roles: Roles) -> list
             f"The median of `{names.index}` ({np.median(waits):.4g}) is beyond the longest "
             f"follow-up of any control ({controls.max():.4g}). {same_unit}"
         )
-    elif names.unit is None and 0 < waits.max() < _NEGLIGIBLE_WAIT * np.median(time[kept]):
+    elif names.unit is None and waits.any():
+        longest, usual, follow_up = waits.max(), np.median(waits[waits > 0]), np.median(time)
+        if longest < _NEGLIGIBLE_LONGEST * follow_up or usual < _NEGLIGIBLE_MEDIAN * follow_up:
+            notes.append(
+                f"`{names.index}` (median {usual:.4g}, largest {longest:.4g}) is tiny beside the "
+                f"median follow-up ({follow_up:.4g}). {same_unit}"
+            )
+    if names.unit is None and time.min() > max(_SMALLEST_DAY_NUMBER, time.max() / 3):
         notes.append(
-            f"The largest `{names.index}` ({waits.max():.4g}) is tiny beside the median follow-up "
-            f"({np.median(time[kept]):.4g}). {same_unit}"
+            f"`{names.time}` runs from {time.min():.0f} to {time.max():.0f}, as dates held as "
+            "numbers do, but is read as time from pathway entry. If they are dates, use origin(). "
+            f"{how_to_read_dates(names.time, time)}"
         )
     return notes

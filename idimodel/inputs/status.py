@@ -12,7 +12,10 @@ from idimodel.inputs.wording import Fixes, listing, quoted
 
 _EVENT_WORDS = frozenset({"yes", "y", "true", "t", "dead", "died", "death", "deceased", "event"})
 _CENSORED_WORDS = frozenset({"no", "n", "false", "f", "alive", "living", "censored", "censor"})
-_CENSORING_NAME = re.compile(r"[\w. ]*(cnsr|(?<!un)(?<!not_)censor)[\w. ]*", re.IGNORECASE)
+_CENSORING_NAME = re.compile(
+    r"(?!.*dead)(as\.\w+\()?[\w. ]*(cnsr|(?<!un)(?<!not_)(censor|alive|living|survived))[\w. ]*\)?",
+    re.IGNORECASE,
+)
 
 
 def decode_status(status: Vector, fixes: Fixes, whole: Vector | None = None) -> tuple[Floats, str]:
@@ -56,10 +59,17 @@ def _distinct(values: Floats) -> set[float]:
     return set(np.unique(values[~np.isnan(values)]).tolist())
 
 
+def _sounds_like_event(level: str) -> int:
+    words = set(re.findall(r"[a-z]+", spelling(level)))
+    denies = words & (_CENSORED_WORDS | {"not", "none", "free", "lost", "unknown"})
+    return -1 if denies else int(bool(words & _EVENT_WORDS))
+
+
 def _decode_words(status: Vector, fixes: Fixes) -> tuple[Floats, str]:
     words = [spelling(level) for level in status.levels]
     if not set(words) <= _EVENT_WORDS | _CENSORED_WORDS:
-        example = fixes.compare.format(name=status.name, value=quoted(status.levels[:1]))
+        likeliest = max(status.levels, key=_sounds_like_event)
+        example = fixes.compare.format(name=status.name, value=quoted([likeliest]))
         raise IDIError(
             f"The event `{status.name}` has the values {quoted(status.levels)}, and it is not "
             f"clear which mean an event. Say so with a comparison, such as {example}."
@@ -76,6 +86,6 @@ def note_censoring_flag(status: Vector, event_value: str, fixes: Fixes, notes: l
         opposite = '"no"' if spelling(event_value).startswith("y") else "0"
         notes.append(
             f"`{status.name}` is read with {event_value} as the event, but its name suggests that "
-            f"{event_value} means censored, as in CDISC data. If so, the event is "
+            f"{event_value} means censored. If so, the event is "
             f"{fixes.compare.format(name=status.name, value=opposite)}."
         )

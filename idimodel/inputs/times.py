@@ -86,11 +86,17 @@ def _as_dates(start: Vector) -> Vector:
         return parse_dates(start)
     if start.kind != "date":
         raise IDIError(
-            f"The origin `{start.name}` must hold dates, but holds {start.kind} values. For day "
-            f'numbers, give their day zero, as in as.Date({start.name}, origin="1960-01-01"), '
-            "or subtract them inside Surv() and index()."
+            f"The origin `{start.name}` must hold dates, but holds {start.kind} values. "
+            f"{how_to_read_dates(start.name, start.values)}"
         )
     return start
+
+
+def how_to_read_dates(name: str, values: Floats) -> str:
+    """Say how to convert numbers that stand for dates."""
+    if (values > 18_000_000).any():
+        return f'For numbers such as 20200131, write as.Date({name}, "%Y%m%d").'
+    return f'For day numbers, give their day zero, as in as.Date({name}, origin="1960-01-01").'
 
 
 def check_times(times: Floats, name: str, rows: Bools, labels: pd.Index, *, is_date: bool) -> None:

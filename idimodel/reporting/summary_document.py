@@ -18,6 +18,8 @@ _LATEX = str.maketrans(
         "^": r"\textasciicircum{}",
         "<": r"\textless{}",
         ">": r"\textgreater{}",
+        "≤": r"$\leq$",
+        "≥": r"$\geq$",
         "|": r"\textbar{}",
         '"': r"\texttt{\char34}",
         "`": r"\texttt{\char18}",

@@ -31,6 +31,10 @@ _DELAYED_NOTE = (
     'The wait is simulated. "After the wait" follows both randomized arms from such a wait, among '
     "those still eligible. That is what IDI should recover."
 )
+_UNEQUAL_WAITS_NOTE = (
+    "As in the paper, only those who reached randomization can be eligible controls. Where waits "
+    "differ much, that gives controls some immortal time, and can raise IDI's hazard ratio."
+)
 _INTERVAL_NOTE = (
     "The rows share patients, and a control who was drawn twice counts as two, as in the paper. "
     "So the naive and IDI intervals are those of a study of this size, and are no test of "
@@ -92,7 +96,10 @@ class Emulation:
             header = (title.ljust(30), "Estimate", f"{100 * (1 - self._alpha):g}% CI", "p")
             tables.append(Table(header, rows))
         checks = self.results.diagnose()
-        notes = [_DELAYED_NOTE] if "delayed" in self.table.index.unique("analysis") else []
+        if "delayed" in self.table.index.unique("analysis"):
+            notes = [_DELAYED_NOTE]
+        else:
+            notes = [_UNEQUAL_WAITS_NOTE] if self.data["R"].nunique() > 1 else []
         notes += [_INTERVAL_NOTE, *(f"IDI: {text}" for text in checks["advice"][~checks["passed"]])]
         facts = [*self._facts, ("Seed", str(self.seed))]
         return Summary("Emulated externally controlled trial", facts, tables, notes)

@@ -3,7 +3,6 @@
 import os
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -19,6 +18,7 @@ from idimodel.simulation.checkpoint import read_checkpoint, recording
 from idimodel.simulation.plan import Outcome, Plan, analyse_sample
 from idimodel.simulation.scenario import Scenario
 from idimodel.simulation.study_results import StudyResults
+from idimodel.storage.atomic import as_path
 
 
 def run_study(
@@ -96,7 +96,7 @@ def run_study(
                 "that of the treated. Its bias and coverage include the difference."
             )
 
-    path = None if checkpoint is None else Path(checkpoint).expanduser()
+    path = None if checkpoint is None else as_path(checkpoint)
     saved = read_checkpoint(path)
     seed = resolve_seed(saved.header.get("rng") if rng is None else rng)
     plan = Plan(tuple(labelled.values()), tuple(chosen), choices, float(alpha), seed)

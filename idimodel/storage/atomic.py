@@ -15,15 +15,17 @@ def as_path(path: object) -> Path:
     """Check the path of a file, and expand a leading ``~``."""
     if not isinstance(path, str | os.PathLike):
         raise IDIError(f"`path` must be the name of a file, not {type(path).__name__}.")
-    return Path(path).expanduser()
+    return Path(os.path.expanduser(path))  # Path.expanduser fails on a name such as ~old.idi
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Give a temporary file that takes the place of `path` once it is safely on disk."""
-    target = as_path(path).resolve()  # through a link, to the file that it names
-    if target.exists() and not target.is_file():
-        raise IDIError(f"Cannot write {path}: it is a folder or a device. Give the name of a file.")
+    target = Path(os.path.realpath(as_path(path)))  # through a link, to the file that it names
+    if os.path.lexists(target) and not os.path.isfile(target):
+        raise IDIError(
+            f"Cannot write {path}: it is a folder, a device or a loop of links. Name a file."
+        )
     temporary = target.with_name(f".idimodel-{secrets.token_hex(6)}.tmp")
     try:
         with temporary.open("xb") as file:

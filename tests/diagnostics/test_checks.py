@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import idimodel
-from idimodel import IDIError, IDIWarning
+from idimodel import IDIError, IDIWarning, Weighting
 from idimodel.simulation import Scenario
 
 FORMULA = "Surv(time, event) ~ cohort | x1 + x2 + index(R)"
@@ -35,7 +35,7 @@ def test_imbalance_is_named(paper_data):
 
 
 @pytest.mark.usefixtures("allow_idi_warnings")
-@pytest.mark.parametrize("method", ["weighting", "entropy"])
+@pytest.mark.parametrize("method", ["weighting", "entropy", "matching", Weighting(estimand="ATO")])
 @pytest.mark.parametrize(("shape", "fires"), [(1, False), (2, True)])
 def test_alignment_fires_where_the_papers_method_is_biased(method, shape, fires):
     data = Scenario(shape=shape, effect=-1, n_trial=2000, n_controls=8000).sample(1)

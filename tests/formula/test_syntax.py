@@ -133,3 +133,9 @@ def test_only_the_faulty_stretch_of_a_long_line_is_shown():
         parse_formula(f"{HEAD} |\n\t{filler} + a?b + {filler} +\n index(R)")
     assert marked(error) == "?"
     assert max(map(len, str(error.value).splitlines()[-2:])) <= 82
+
+
+@pytest.mark.parametrize("term", ["age#sex", "age##sex", "log(age)#sex"])
+def test_statas_interaction_is_not_taken_for_a_comment(term):
+    with pytest.raises(IDIError, match="write a:b and a"):
+        parse_formula(f"{HEAD} + index(R) | {term} + eligible(p)")

@@ -95,3 +95,13 @@ def test_bad_arguments_are_named(data, changes, message):
 def test_no_status_is_not_silently_all_events(data):
     with pytest.warns(IDIWarning, match="No event indicator is given"):
         IDI(**arguments(data, status=None))
+
+
+def test_follow_up_is_no_covariate(tiny):
+    with pytest.raises(IDIError, match="`time` in `exog` is the follow-up time"):
+        IDI(tiny[["time", "event"]], tiny[["age", "time"]], cohort=tiny["cohort"], index=tiny["R"])
+
+
+def test_a_column_in_the_frames_index_is_pointed_out(tiny):
+    with pytest.raises(IDIError, match="reset_index"):
+        idi("Surv(time, event) ~ cohort + index(R)", tiny.set_index("cohort"))

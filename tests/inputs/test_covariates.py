@@ -86,3 +86,19 @@ def test_an_identifier_is_refused_as_a_factor(build, data):
     data = pd.concat([data] * 4, ignore_index=True)
     with pytest.raises(IDIError, match="`patient` has 1,108 levels"):
         build(data.assign(patient=[f"p{row}" for row in data.index]), ["patient"])
+
+
+@pytest.mark.parametrize("layout", ["{} kg/m2", "{} x10^9/L", "19{}-10"])
+def test_measurements_and_months_never_become_dummies(build, data, layout):
+    with pytest.raises(IDIError, match="looks like measurements or dates"):
+        build(data.assign(age=data["age"].map(layout.format)))
+
+
+def test_a_spreadsheet_error_is_no_level(build, tiny):
+    with pytest.raises(IDIError, match='`age` holds the spreadsheet error "#VALUE!" in 1 row'):
+        build(tiny.assign(age=["old", "young"] * 3 + ["old", "#VALUE!"]))
+
+
+def test_a_point_beside_hundreds_is_not_guessed(build, tiny):
+    with pytest.raises(IDIError, match="decimal mark or a thousands separator"):
+        build(tiny.assign(age=["229", "1.246"] * 4))

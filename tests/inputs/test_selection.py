@@ -97,3 +97,9 @@ def test_subsets(tiny, subset):
 def test_bad_subsets(tiny, subset):
     with pytest.raises(IDIError, match="`subset`"):
         idimodel.idi("Surv(time, event) ~ cohort + index(R)", tiny, subset)
+
+
+def test_zero_for_no_progression_in_the_controls_is_doubted(build, tiny):
+    tiny.loc[tiny["cohort"] == 0, "progression"] = [0, 2.5, 0, 3]
+    with pytest.warns(IDIWarning, match="2 have it at time 0.*make it missing"):
+        build(tiny)

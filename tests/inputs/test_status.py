@@ -66,3 +66,17 @@ def test_a_cdisc_censoring_flag(build, tiny):
         build(tiny.assign(CNSR=1 - tiny["event"]), event="CNSR")
     with pytest.raises(IDIError, match="CNSR == 0"):
         build(tiny.assign(CNSR=[0, 1, 2, 0] * 2), event="CNSR")
+
+
+@pytest.mark.parametrize("name", ["alive", "is_alive", "Survived"])
+def test_a_column_named_for_survival_is_doubted(build, tiny, name):
+    with pytest.warns(IDIWarning, match=f"{name} == 0"):
+        build(tiny.assign(**{name: 1 - tiny["event"]}), event=name)
+
+
+@pytest.mark.parametrize(
+    ("censored", "event"), [("Alive", "Dead of disease"), ("No event", "Relapse")]
+)
+def test_the_suggested_event_is_not_the_censored_level(build, tiny, censored, event):
+    with pytest.raises(IDIError, match=f'== "{event}"'):
+        build(tiny.assign(event=np.where(tiny["event"], event, censored)))

@@ -105,3 +105,26 @@ def test_an_eligibility_flag_needs_its_time_unless_it_is_the_outcome(build, data
 def test_a_progression_free_time_is_not_silently_all_events(build, data):
     with pytest.warns(IDIWarning, match="`progression` .* equal a censored follow-up time"):
         build(data.assign(progression=data["progression"].fillna(data["time"])))
+
+
+def test_a_number_beside_a_timedelta_is_doubted_in_other_units(data):
+    spans = data.assign(**{name: pd.to_timedelta(data[name], unit="D") for name in TIMES})
+    formula = 'Surv(time, event & time <= 260) ~ cohort + index(R) + origin(unit="{}")'
+    with pytest.warns(IDIWarning, match="`time <= 260`.*counts in days, not in the weeks"):
+        idimodel.idi(formula.format("weeks"), spans)
+    idimodel.idi(formula.format("days"), spans)
+
+
+@pytest.mark.parametrize(("day_zero", "fix"), [(20_000, "1960-01-01"), (20_100_000, "%Y%m%d")])
+def test_dates_held_as_numbers_are_not_taken_for_follow_up(data, day_zero, fix):
+    shifted = data.assign(start=day_zero, **{name: data[name] + day_zero for name in TIMES})
+    with pytest.warns(IDIWarning, match=f"as dates held as numbers do.*{fix}"):
+        idimodel.idi(PLAIN, shifted)
+    with pytest.raises(IDIError, match=fix):
+        idimodel.idi(f"{PLAIN} + origin(start)", shifted)
+
+
+def test_a_few_long_waits_do_not_hide_another_unit():
+    myeloma = idimodel.datasets.load_myeloma()
+    with pytest.warns(IDIWarning, match="tiny beside the median follow-up"):
+        idimodel.idi("Surv(time, event) ~ cohort + index(R)", myeloma.assign(R=myeloma["R"] / 30.4))

@@ -179,3 +179,7 @@ def test_bad_options(trial, options, message):
 def test_bad_randomization_times(trial, change, message):
     with pytest.raises(IDIError, match=message):
         emulate(trial.assign(randomized=change), **TWO_STAGE)
+
+
+def test_unequal_waits_get_a_caveat(trial):
+    assert "gives controls some immortal time" in emulate(trial, **TWO_STAGE).summary().notes[0]

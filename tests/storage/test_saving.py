@@ -219,3 +219,11 @@ def test_files_of_every_released_format_open(name):
         assert results.weights["J"] == pytest.approx(3 / (2 + exp(-1 / 2)))
         assert len(results.aligned_data()) == 17
         assert_allclose(results.model.fit(n_imputations=3, n_boot=0).params, results.params)
+
+
+def test_awkward_paths(colon_results, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    colon_results.save("~results.idi")
+    assert IDIResults.load("~results.idi").params.equals(colon_results.params)
+    with pytest.raises(IDIError, match="Cannot write"):
+        colon_results.save("x" * 5000)

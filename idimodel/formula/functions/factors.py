@@ -153,8 +153,9 @@ def add_na(x: Vector) -> Vector:
     return replace(result, values=values, levels=levels).relabel(levels)
 
 
-def interaction(*x: Vector) -> Vector:
+def interaction(*x: Vector, drop: Vector | None = None) -> Vector:
     """Make a factor of the combinations that occur, with the first variable varying fastest."""
+    flag(drop, "drop")  # either way, a combination that never occurs changes no fit
     common_length(*x)
     result = as_factor(labelled(x[0]))
     for other in (as_factor(labelled(vector)) for vector in x[1:]):

@@ -7,7 +7,7 @@ from typing import Literal
 
 from idimodel.formula.syntax.source import Span
 
-_BLANK = re.compile(r"(?:[\s\ufeff\u200b]+|#[^\n]*|\\\r?\n)*")
+_BLANK = re.compile(r"(?:[\s\ufeff\u200b]+|(?<!\S)#[^\n]*|\\\r?\n)*")
 _NUMBER = re.compile(r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?L?", re.ASCII)
 _QUOTED = re.compile(r"""(["'`])((?:\\.|(?!\1)[^\\])*)\1""", re.DOTALL)
 _SYMBOL = re.compile(
@@ -63,6 +63,11 @@ def _token_at(source: str, start: int) -> Token:
         return Token("backticked" if first == "`" else "string", _unescape(quoted[2], span), span)
     if symbol := _SYMBOL.match(source, start):
         return Token("symbol", symbol.group(), Span(source, start, symbol.end()))
+    if first == "#":
+        raise here.error(
+            "For Stata's interactions a#b and a##b, write a:b and a*b. A comment needs a space "
+            "before its #."
+        )
     fix = 'Use straight quotes, as in "text".' if first in _CURLY_QUOTES else _BACKTICKS
     raise here.error(f"The character {first!r} has no meaning in a formula. {fix}")
 

@@ -17,6 +17,7 @@ from idimodel.inputs.numbers import (
     is_two_way,
     means_no_number,
     parse_numbers,
+    suggests_thousands,
 )
 from idimodel.inputs.wording import quoted
 
@@ -97,11 +98,11 @@ def _plain_numbers(cells: list[Any], blanks: frozenset[str], file_marks: set[str
 def _settle(column: _Undecided, file_marks: set[str], usual_mark: str | None) -> pd.Series:
     """Take the decimal mark from the other columns, or else from what such files use."""
     texts = [cell for cell in column.distinct if isinstance(cell, str)]
-    if len(file_marks) == 1:
+    # Where semicolons split the fields, a point in another column may be that of a code, as 153.9.
+    is_doubtful = usual_mark is None and file_marks == {"."} and suggests_thousands(texts)
+    if len(file_marks) == 1 and not is_doubtful:
         return _as_numbers(*column, next(iter(file_marks)))
-    # 420 beside 3.173 suggests thousands, as nothing else in the column has decimals.
-    has_hundreds = any(re.fullmatch(r"[1-9]\d\d", text) for text in texts)
-    if usual_mark and not has_hundreds and not any("," in text for text in texts):
+    if usual_mark and not suggests_thousands(texts):
         return _as_numbers(*column, usual_mark)
     raise IDIError(
         f"In `{column.name}`, the mark in {quoted(list(filter(is_two_way, texts)), 3)} could be a "

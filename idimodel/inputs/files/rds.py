@@ -44,6 +44,8 @@ def read_rds(content: bytes, request: Request) -> pd.DataFrame:
             nested.append(name)
             continue
         columns.append((name, reader.column(column)))
+        if (unit := reader.attribute(column, "units")) and columns[-1][1].dtype.kind == "m":
+            _note_unit(name, unit[0], request)
         labels[name] = reader.value_labels(column)
     if nested:
         request.notes.append(f"Left out, as they hold lists or matrices: {named(nested)}.")
@@ -52,6 +54,14 @@ def read_rds(content: bytes, request: Request) -> pd.DataFrame:
     if len(row_names) == len(frame) and pd.notna(row_names).all():  # else R just counts the rows
         frame.index = pd.Index(row_names)
     return apply_labels(frame, labels, request)
+
+
+def _note_unit(name: str, unit: str, request: Request) -> None:
+    if unit != "days":
+        request.notes.append(
+            f"`{name}` is a difftime in {unit}, and is read as timedeltas. Inside a formula's "
+            f"expressions these count in days, not in {unit} as in R."
+        )
 
 
 def _limit_sequences(expanders: Any, request: Request) -> dict[bytes, Callable[[Any], Any]]:
@@ -102,8 +112,9 @@ class _Reader:
         values, classes = self._values(item), self.attribute(item, "class")
         if "factor" in classes:
             levels = pd.Index(self.attribute(item, "levels"))
+            levels = levels.fillna("(missing)")  # the level that addNA() makes
             texts = levels.take(values.fillna(0).to_numpy(int) - 1, fill_value=np.nan)
-            return pd.Series(pd.Categorical(texts, levels.dropna(), "ordered" in classes))
+            return pd.Series(pd.Categorical(texts, levels, "ordered" in classes))
         if "Date" in classes:
             return as_dates(values.astype(float) * SECONDS_IN_DAY, "1970-01-01")
         if "POSIXct" in classes:

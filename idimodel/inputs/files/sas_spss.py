@@ -61,6 +61,8 @@ def read_sas_spss(path: Path, content: bytes, kind: str, request: Request) -> pd
         limit = 0 if about.number_rows or kind == "xport" else most_rows
         frame, about = read(str(path), row_limit=limit, **options)
         request.check_size(width * len(frame))
+        if kind == "xport":
+            _check_last_row(content, sum(about.variable_storage_width.values()))
     except (UnicodeDecodeError, pyreadstat.ReadstatError) as error:
         if not re.search("decode|encoding|character set", str(error)):
             raise
@@ -80,6 +82,13 @@ def _check_transport(content: bytes) -> None:
         raise IDIError("It is cut short or damaged: a transport file has records of 80 bytes.")
     if (n_members := content.count(b"HEADER RECORD*******MEMB")) > 1:
         raise IDIError(f"It holds {n_members} data sets. Export the one to analyse by itself.")
+
+
+def _check_last_row(content: bytes, row_width: int) -> None:
+    """Refuse a transport file that ends inside a row. It does not state how many it has."""
+    n_bytes = len(content) - content.index(b"HEADER RECORD*******OBS") - _XPORT_RECORD
+    if row_width and content[len(content) - n_bytes % row_width :].strip(b" \0"):
+        raise IDIError("It is cut short: its last row is incomplete.")
 
 
 def _by_format(column: pd.Series, layout: str, *, is_spss: bool) -> pd.Series:

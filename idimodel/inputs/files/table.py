@@ -130,6 +130,12 @@ def _transpose(rows: Iterator[Sequence[Any]], width: int) -> Iterator[list[Any]]
         yield list(chain.from_iterable(cell_lists))
 
 
+def _could_name_rows(column: pd.Series) -> bool:
+    # Row numbers repeat in stacked tables, as after pd.concat([trial, registry]).
+    are_numbers = column.dtype.kind == "i" and column.nunique() > max(10, len(column) / 10)
+    return bool(column.is_unique or are_numbers)
+
+
 def _label(names: list[str], columns: list[pd.Series]) -> pd.DataFrame:
     """Drop blank margins, and take an unnamed first column as the row names that R writes."""
     kept = [
@@ -138,7 +144,7 @@ def _label(names: list[str], columns: list[pd.Series]) -> pd.DataFrame:
         if name or column.notna().any()
     ]
     labels = None
-    if kept and kept[0][0] in ("", "Unnamed: 0") and kept[0][2].is_unique:
+    if kept and kept[0][0] in ("", "Unnamed: 0", "...1") and _could_name_rows(kept[0][2]):
         labels = pd.Index(kept.pop(0)[2])
     frame = named_frame((name or f"column_{place}", column) for name, place, column in kept)
     return frame if labels is None else frame.set_axis(labels)

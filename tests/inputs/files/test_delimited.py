@@ -129,3 +129,26 @@ def test_a_long_file_keeps_every_digit_and_a_late_stray_word(read):
     frame = read("\n".join(["x,y", *lines, "0,unknown"]))
     assert_array_equal(frame["x"], [*values, 0])
     assert frame["y"].tolist() == ["1"] * 5000 + ["unknown"]
+
+
+def test_rows_between_two_ditto_marks_are_not_lost_silently(read):
+    with pytest.warns(IDIWarning, match="Lines 3 to 5 are read as one row"):
+        read('time,R,note\n1,1,a\n2,1,"\n3,1,b\n4,1,"\n5,1,c\n')
+    assert len(read('time,R,note\n1,1,"two\nlines, quoted"\n2,1,b\n')) == 2
+
+
+@pytest.mark.parametrize("name", ["", "...1"])
+def test_the_row_numbers_of_stacked_tables_are_labels(read, name):
+    lines = [f"{row},{row + 0.5},{arm}" for arm in (0, 1) for row in range(20)]
+    frame = read("\n".join([f"{name},time,arm", *lines]))
+    assert list(frame) == ["time", "arm"]
+    assert frame.index.tolist() == [*range(20)] * 2
+
+
+def test_a_code_with_a_point_does_not_settle_the_thousands_mark(read):
+    with pytest.raises(IDIError, match="Set `decimal`"):
+        read("time;icd\n229;153.9\n1.246;154.1\n")
+
+
+def test_a_first_column_may_be_named_like_markup(read):
+    assert list(read("<script>alert(1)</script>,R\n1,2\n")) == ["<script>alert(1)</script>", "R"]

@@ -80,8 +80,9 @@ def test_a_transport_file_must_be_whole_and_single(read, from_r):
 
 
 def test_r_classes(from_r):
-    with pytest.warns(IDIWarning, match="lists or matrices: `pair`"):
-        frame = read_data(from_r / "classes.rds")
+    frame, notes = read_with_notes(from_r / "classes.rds")
+    assert "lists or matrices: `pair`" in notes
+    assert "`wait` is a difftime in weeks" in notes
     assert frame.index.tolist() == ["a", "b", "c"]
     numbers = frame[["id", "count", "big", "scaled"]].to_numpy().T
     assert_array_equal(numbers, [[1, 2, 3], [1, np.nan, 3], [1, -2, np.nan], [-1, 0, 1]])
@@ -94,3 +95,14 @@ def test_r_classes(from_r):
     assert read_data(from_r / "table.rds").iloc[0].tolist() == [2, pd.Timestamp("2020-01-02")]
     with pytest.raises(IDIError, match="does not hold a data frame"):
         read_data(from_r / "list.rds")
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_transport_file_that_ends_inside_a_row(tmp_path, version):
+    path = tmp_path / "cut.xpt"
+    table = pd.DataFrame(np.arange(1, 301).reshape(100, 3) / 7, columns=["a", "b", "c"])
+    pyreadstat.write_xport(table, str(path), file_format_version=version)
+    assert len(read_data(path)) == 100
+    path.write_bytes(path.read_bytes()[:-80])
+    with pytest.raises(IDIError, match="last row is incomplete"):
+        read_data(path)
