@@ -88,8 +88,13 @@ class Emulation:
             else:
                 title = f"Survival difference at {contrast.partition('(')[2][:-1]}"
             rows = [
-                (_LABELS[name], format_number(x, 3), format_interval(*ci, 3), format_pvalue(pvalue))
-                for ((_, name), x, *ci), pvalue in zip(
+                (
+                    _LABELS[name],
+                    format_number(x, 3),
+                    format_interval(low, high, 3),
+                    format_pvalue(p),
+                )
+                for ((_, name), x, low, high), p in zip(
                     values.itertuples(), part["pvalue"], strict=True
                 )
             ]
