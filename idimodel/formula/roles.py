@@ -45,7 +45,7 @@ class RoleReader:
             labels=self._table.labels,
             time=time,
             status=status,
-            cohort=Evaluator(self._table, self._namespace).column(formula.cohort),
+            cohort=_one_column(Evaluator(self._table, self._namespace), formula.cohort),
             index=self._times(formula.index.time),
             eligibility=tuple(event for event in events if event is not None),
             origin=None if formula.origin is None else self._origin(formula.origin),
@@ -75,7 +75,7 @@ class RoleReader:
 
     def _times(self, node: Node) -> Vector:
         evaluator = Evaluator(self._table, self._namespace, shows_gaps=True)
-        times = evaluator.column(node)
+        times = _one_column(evaluator, node)
         if times.kind != "number" or not evaluator.undefined.any():
             return times
         # A gap may mean "not seen", so 0 / 0 is made a time that is refused if it is analysed.
@@ -85,15 +85,14 @@ class RoleReader:
     def _status(self, node: Node | None) -> Status | None:
         if node is None:
             return None
-        values = Evaluator(self._table, self._namespace).column(node)
+        values = _one_column(Evaluator(self._table, self._namespace), node)
         return Status(values, self._before_subset(node) if self._is_subset else None)
 
     def _before_subset(self, node: Node) -> Vector | None:
         try:
-            values = Evaluator(self._table.all_rows(), self._namespace).column(node)
+            return _one_column(Evaluator(self._table.all_rows(), self._namespace), node)
         except IDIError:  # the subset may be there to leave out the rows that cannot be read
             return None
-        return None if values.kind == "matrix" else values
 
     def _event(self, term: Surv, outcome: Surv, follow_up: Vector) -> EligibilityTerm | None:
         """Compute a term of eligible(), or return None if it names the outcome."""
@@ -117,3 +116,12 @@ class RoleReader:
             with marking(term.unit):
                 unit = read_unit(Evaluator(self._table, self._namespace).option(term.unit), "unit")
         return Origin(None if term.date is None else self._times(term.date), unit)
+
+
+def _one_column(evaluator: Evaluator, node: Node) -> Vector:
+    values = evaluator.column(node)
+    if values.kind == "matrix":
+        raise node.span.error(
+            f"`{node.brief}` has several columns, and only a covariate may. Give one column here."
+        )
+    return values

@@ -36,8 +36,6 @@ class Arms:
 
 def decode_cohort(cohort: Vector, treated: object, has_index: Callable[[Bools], bool]) -> Arms:
     """Split rows into two arms. `has_index` says whether some rows have a positive index time."""
-    if cohort.kind == "matrix":
-        raise IDIError(f"The cohort `{cohort.name}` must be one column with two levels.")
     factor = as_levels(cohort).drop_unused()
     levels = factor.levels
     if len(levels) != 2:

@@ -60,7 +60,7 @@ def test_a_level_seen_only_in_dropped_rows_gets_no_column(adjust, patients):
         lambda data: data.astype(object),
         lambda data: data.assign(age=data.age.astype(str), marker=data.marker.map(repr)),
         lambda data: data.astype({"ecog": pd.CategoricalDtype([-1, 0, 1, 2]), "site": "category"}),
-        pl.from_pandas,
+        lambda data: pl.from_arrow(pa.Table.from_pandas(data)),
         pa.Table.from_pandas,
     ],
 )

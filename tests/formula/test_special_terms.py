@@ -258,3 +258,12 @@ def test_dates_without_a_usable_origin(convert, origin, advice, build, six):
     with pytest.raises(IDIError) as error:
         build(f"{DATED} {origin}", convert(six))
     assert advice in str(error.value)
+
+
+@pytest.mark.parametrize("place", range(6))
+def test_only_a_covariate_may_have_several_columns(place, build):
+    parts = ["time", "event", "cohort", "R", "death", "age"]
+    parts[place] = "bs(age)"
+    formula = "Surv({}, {}) ~ {} + index({}) + eligible({}) + origin({})".format(*parts)
+    with pytest.raises(IDIError, match=r"`bs\(age\)` has several columns"):
+        build(formula)

@@ -30,7 +30,7 @@ def arguments(data, **changes):
         lambda data: {"endog": patsy.dmatrices("time + event ~ 1", data)[0], "status": None},
         lambda data: {"endog": Surv.from_arrays(data["event"], data["time"]), "status": None},
         lambda data: {"endog": data[["time", "event"]].to_numpy(), "status": None},
-        lambda data: {"eligible": np.ma.masked_equal(data["progression"].fillna(0), 0)},
+        lambda data: {"eligible": np.ma.masked_equal(data["progression"].fillna(0).to_numpy(), 0)},
         lambda data: {"eligible": data[["time", "progression"]]},
         lambda data: {"eligible": [pl.from_pandas(data["progression"])]},
         lambda data: {"eligible": [pa.array(data["progression"])]},
