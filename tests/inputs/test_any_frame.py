@@ -101,15 +101,18 @@ def _model(frame, formula, design):
 @given(frames(), st.sampled_from(FORMULAS), st.sampled_from(ANALYSES))
 def test_finite_estimates_or_an_idi_error(frame, formula, analysis):
     design, method = analysis
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("error")
-        warnings.simplefilter("ignore", idimodel.IDIWarning)
+        warnings.simplefilter("always", idimodel.IDIWarning)
         try:
             results = _model(frame, formula, design).fit(method, n_boot=3, rng=1)
         except idimodel.IDIError:
             event("refused")
             return
         event("fitted")
-        assert np.isfinite(results.params).all()
+        assert np.isfinite(results.params.iloc[0])
+        # Like R's NA, an outcome term that the data cannot determine is NaN. A warning names it.
+        for term in results.params.index[~np.isfinite(results.params)]:
+            assert any(f"no finite coefficient for `{term}`" in str(w.message) for w in warned)
         assert results.survival_function()["estimate"].between(0, 1).all()
         assert "Hazard ratio" in results.summary().as_text()

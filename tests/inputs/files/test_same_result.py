@@ -36,8 +36,8 @@ def estimates(path):
 def text(before="", line_end="\n", encoding="utf-8", index=False, **options):
     def write(data, path):
         accented = data.replace({"early": "précoce"})
-        table = accented.to_csv(index=index, lineterminator=line_end, **options)
-        path.write_bytes((before + table).encode(encoding))
+        table = accented.to_csv(index=index, lineterminator="\n", **options)
+        path.write_bytes((before + table.replace("\n", line_end)).encode(encoding))
 
     return write
 
