@@ -27,6 +27,7 @@ class RiskSets:
         self.first = self.times.searchsorted(entry, "right")
         self.stop = np.maximum(self.times.searchsorted(exit, "right"), self.first)
         self._event_slot = self.stop * self.event  # from 1; those with no event share slot 0
+        self._has_late_entry = bool(self.first.any())
         self._dense = None
         if len(exit) * len(self.times) <= _DENSE_CELLS:
             self._dense = self._membership(slice(None))
@@ -37,7 +38,9 @@ class RiskSets:
 
     def needs_exact_sums(self, relative_risk: Floats) -> bool:
         """Tell whether running sums of these risks would lose too many digits."""
-        return self._dense is None and relative_risk.max() > _SAFE_RATIO * relative_risk.min()
+        if self._dense is not None or not self._has_late_entry:  # nothing is taken away
+            return False
+        return bool(relative_risk.max() > _SAFE_RATIO * relative_risk.min())
 
     def over_patients(self, values: Floats, exact: bool = False) -> Floats:
         """Sum values, with patients on the last axis, over the risk set of each event time."""
