@@ -15,7 +15,7 @@ def main():
     rows = []
     for strength in STRENGTHS:
         part = study.table.loc[strength]
-        cells = (f"{row.bias:z.3f} ({row.coverage:.0%})" for row in part.itertuples())
+        cells = (f"{row.bias:z.3f} ({row.coverage_normal:.0%})" for row in part.itertuples())
         rows.append([f"{strength:g}", *cells])
     print_table(["Confounding", *ANALYSES], rows)
     print(f"Largest Monte Carlo error of a bias: {study.table['bias_mcse'].max():.3f}")

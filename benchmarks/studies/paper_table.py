@@ -8,10 +8,11 @@ from shared import INDEX_TIMES, option_parser, print_table, run
 from idimodel.simulation import Scenario
 
 PAPER = pd.read_csv(Path(__file__).with_suffix(".csv"), comment="#")
+PAPER["coverage_normal"] = PAPER["coverage"]  # the paper does not say which interval it used
 PAPER["scenario"] = [f"{row.index_times}, {row.effect:g}" for row in PAPER.itertuples()]
 ANALYSES = list(PAPER["analysis"].unique())
 PAPER = PAPER.set_index(["scenario", "analysis"])
-MEASURES = {"mean": "Mean", "sd": "SD", "mean_se": "Mean SE", "coverage": "Coverage"}
+MEASURES = {"mean": "Mean", "sd": "SD", "mean_se": "Mean SE", "coverage_normal": "Normal"}
 
 
 def main():
@@ -31,7 +32,6 @@ def main():
         for effect in (0, -0.5, -1)
     }
     table = run(options, f"table-{n_trial}", scenarios, ANALYSES, n_boot=0, n_imputations=1).table
-    table["coverage_of_paper_truth"] = float("nan")
     for analysis in options.coverage:
         study = run(
             options,
@@ -42,30 +42,33 @@ def main():
             n_boot=options.boot,
             n_imputations=1,
         )
-        table.update(study.table[["mean_se", "coverage"]])
-        fits = study.estimates.join(PAPER["truth"], on=["scenario", "analysis"])
-        covers = fits["truth"].between(fits["ci_lower"], fits["ci_upper"])
-        shares = covers.groupby([fits["scenario"], fits["analysis"]]).mean()
-        table.update(shares.rename("coverage_of_paper_truth"))
+        table.update(study.table[["mean_se", "coverage", "coverage_normal"]])
+        print(f"Not estimable with a bootstrap, {analysis}: {study.table['n_failed'].sum()}")
 
-    shown = table[["truth", *MEASURES]].map(
-        lambda value: "-" if pd.isna(value) else f"{value:z.3f}"
-    )
+    shown = table[list(MEASURES)].map(lambda value: "-" if pd.isna(value) else f"{value:z.3f}")
     if not options.small:
-        shown += PAPER[shown.columns].map(lambda value: f" ({value:.3f})")
-    print_table(["R, effect", "Analysis", "Truth", *MEASURES.values()], shown.reset_index().values)
+        shown += PAPER[list(MEASURES)].map(lambda value: f" ({value:.3f})")
+    shown["percentile"] = [
+        "-" if name == "naive" or pd.isna(share) else f"{share:.3f}"
+        for (_, name), share in table["coverage"].items()
+    ]
+    header = ["R, effect", "Analysis", *MEASURES.values(), "Percentile"]
+    print_table(header, shown.reset_index().values)
     print(f"Not estimable: {table['n_failed'].sum()} of {table['n_samples'].sum():,}")
     if not options.small:
         print_gaps(table)
 
 
 def print_gaps(table):
+    truths = pd.DataFrame({"Truth": table["truth"], "The paper's": PAPER["truth"]})
+    truths = truths.xs("naive", level="analysis").reset_index(names="R, effect")
+    print_table(truths.columns, truths.values)
     print(f"Largest gap in a mean: {(table['mean'] - PAPER['mean']).abs().max():.4f}")
     print(f"Largest gap in an SD: {(table['sd'] / PAPER['sd'] - 1).abs().max():.1%}")
-    for column, truth in (("coverage", "our"), ("coverage_of_paper_truth", "the paper's")):
+    for column, interval in (("coverage_normal", "normal"), ("coverage", "percentile")):
         gaps = (table[column] - PAPER["coverage"]).abs().groupby("analysis", sort=False).max()
         listed = ", ".join(f"{name} {gap:.3f}" for name, gap in gaps.dropna().items())
-        print(f"Largest gap in coverage, of {truth} truth: {listed}")
+        print(f"Largest gap in coverage, {interval}: {listed}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,13 @@
 """Coverage of the risk-set 95% intervals in the scenarios of the bias table."""
 
-from shared import BIAS_SCENARIOS, STRONGLY_DEPENDENT, option_parser, print_table, run
+from shared import (
+    BIAS_SCENARIOS,
+    INTERVAL_MEASURES,
+    STRONGLY_DEPENDENT,
+    option_parser,
+    print_table,
+    run,
+)
 
 from idimodel import RiskSet
 
@@ -12,10 +19,8 @@ def main():
         for periods in (1, 3) if label == STRONGLY_DEPENDENT else (1,):
             name, method = f"coverage-{place}-{periods}", RiskSet(periods=periods)
             row = run(options, name, scenario, [method], n_boot=options.boot).table.iloc[0]
-            coverage = f"{row['coverage']:.3f} ({row['coverage_mcse']:.3f})"
-            measures = row[["bias", "sd", "mean_se"]]
-            rows.append([label, periods, *measures, coverage, int(row["n_failed"])])
-    print_table(["Scenario", "Periods", "Bias", "SD", "Mean SE", "Coverage", "Failed"], rows)
+            rows.append([label, periods, *row[list(INTERVAL_MEASURES)], int(row["n_failed"])])
+    print_table(["Scenario", "Periods", *INTERVAL_MEASURES.values(), "Failed"], rows)
 
 
 if __name__ == "__main__":

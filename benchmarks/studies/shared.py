@@ -7,6 +7,13 @@ from idimodel.simulation import Scenario, run_study
 
 SEED = 1
 
+INTERVAL_MEASURES = {
+    "bias": "Bias",
+    "sd": "SD",
+    "mean_se": "Mean SE",
+    "coverage": "Percentile",
+    "coverage_normal": "Normal",
+}
 INDEX_TIMES = {
     "independent": {},
     "dependent": {"index_distribution": "exponential", "index_coefficients": (-2, -2)},

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from idimodel.estimation.methods import RiskSet, Unadjusted
 from idimodel.fitting.record import Findings
@@ -50,9 +51,8 @@ def fit_summary(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Su
     header = ["From the index date", "Estimate", _interval_heading(alpha), "p-value"]
     tables = [_cohorts(findings), Table(header, list(_estimates(findings, estimates)))]
     failed = filter(None, findings.tables["checks"]["advice"])
-    return Summary(
-        "Index Date Imputation results", list(_facts(findings)), tables, [*failed, *findings.notes]
-    )
+    notes = [*failed, *findings.notes, *_disagreement(estimates, alpha)]
+    return Summary("Index Date Imputation results", list(_facts(findings)), tables, notes)
 
 
 def submodel_summary(
@@ -83,6 +83,21 @@ def submodel_summary(
 
 def _interval_heading(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}% interval"
+
+
+def _disagreement(estimates: pd.DataFrame, alpha: float) -> Iterator[str]:
+    ratio = estimates[estimates["quantity"] == "hazard_ratio"].iloc[0]
+    excludes_one = not ratio["ci_lower"] <= 1 <= ratio["ci_upper"]
+    if math.isnan(ratio["pvalue"]) or excludes_one == (ratio["pvalue"] < alpha):
+        return
+    margin = ndtri(1 - alpha / 2) * ratio["std_err"] / ratio["estimate"]
+    with np.errstate(over="ignore"):
+        lower, upper = ratio["estimate"] * np.exp([-margin, margin])
+    yield (
+        "The hazard ratio's percentile interval and its p-value disagree about a ratio of 1. The "
+        f"normal interval, which goes with the p-value, is {format_interval(lower, upper, 3)}. "
+        "The two differ most with matching, few draws or few replicates."
+    )
 
 
 def _facts(findings: Findings) -> Iterator[tuple[str, str]]:

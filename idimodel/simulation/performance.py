@@ -3,6 +3,7 @@
 import math
 
 import pandas as pd
+from scipy.special import ndtri
 
 MEASURES = {
     "mean": "Mean log hazard ratio",
@@ -11,6 +12,7 @@ MEASURES = {
     "rmse": "Root mean squared error",
     "mean_se": "Mean standard error",
     "coverage": "Coverage",
+    "coverage_normal": "Coverage of the normal interval",
     "power": "Power",
 }
 
@@ -22,6 +24,7 @@ def measure_performance(estimates: pd.DataFrame, truth: float, alpha: float) -> 
     mean, mean_error = _mean(values)
     squared, squared_error = _mean((values - truth) ** 2)
     rmse, sd = math.sqrt(squared), float(values.std())
+    margin = ndtri(1 - alpha / 2) * tested["std_err"]
     measures = {
         "mean": (mean, mean_error),
         "bias": (mean - truth, mean_error),
@@ -29,6 +32,7 @@ def measure_performance(estimates: pd.DataFrame, truth: float, alpha: float) -> 
         "rmse": (rmse, squared_error / (2 * rmse) if rmse else 0.0),
         "mean_se": _mean(tested["std_err"]),
         "coverage": _share((tested["ci_lower"] <= truth) & (truth <= tested["ci_upper"])),
+        "coverage_normal": _share((tested["estimate"] - truth).abs() <= margin),
         "power": _share(tested["pvalue"] < alpha),
     }
     return {

@@ -35,9 +35,11 @@ class StudyResults:
     ----------
     table : pandas.DataFrame
         A row for each analysis, within each scenario if a list or dict was given. The columns are
-        ``truth``, ``mean``, ``bias``, ``sd``, ``rmse``, ``mean_se``, ``coverage`` and ``power``,
-        for the log hazard ratio; the Monte Carlo standard error of each, as ``bias_mcse`` and so
-        on; ``n_samples``; and ``n_failed``, the samples in which the analysis was not estimable.
+        ``truth``, ``mean``, ``bias``, ``sd``, ``rmse``, ``mean_se``, ``coverage``,
+        ``coverage_normal`` and ``power``, for the log hazard ratio; the Monte Carlo standard error
+        of each, as ``bias_mcse`` and so on; ``n_samples``; and ``n_failed``, the samples in which
+        the analysis was not estimable. ``coverage`` is that of the interval that the analysis
+        reports, and ``coverage_normal`` that of the estimate plus or minus z standard errors.
     estimates : pandas.DataFrame
         A row for each analysis of each sample. Its ``seed`` repeats it, as the `rng` of both
         `Scenario.sample` and `IDI.compare`.
@@ -113,7 +115,7 @@ class StudyResults:
 
         Parameters
         ----------
-        measure : {"bias", "mean", "sd", "rmse", "mean_se", "coverage", "power"}
+        measure : {"bias", "mean", "sd", "rmse", "mean_se", "coverage", "coverage_normal", "power"}
             What to show. If the scenarios are labelled by numbers, each analysis is a curve.
         ax : matplotlib.axes.Axes, optional
             Where to draw.
@@ -121,7 +123,8 @@ class StudyResults:
         check_choice("measure", measure, MEASURES)
         if self._table[measure].isna().all():
             raise IDIError(f"No analysis has a value for {measure!r}. Run with `n_boot` above 0.")
-        nominal = {"bias": 0.0, "coverage": 1 - self._plan.alpha, "power": self._plan.alpha}
+        alpha = self._plan.alpha
+        nominal = {"bias": 0.0, "coverage": 1 - alpha, "coverage_normal": 1 - alpha, "power": alpha}
         return plot_measure(self._table, measure, nominal.get(measure), ax)
 
     def plot_estimates(self, *, ax: Axes | None = None) -> Axes:

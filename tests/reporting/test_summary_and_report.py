@@ -42,6 +42,17 @@ def test_the_summary_gives_the_hand_calculated_numbers(fit_ten):
         assert re.search(line, text), line
 
 
+def test_a_note_appears_when_the_interval_and_the_p_value_disagree(paper_data):
+    formula = "Surv(time, event) ~ cohort + index(R)"
+    results = idimodel.idi(formula, paper_data).fit("none", n_boot=20, rng=1)
+    pvalue = results.pvalues.iloc[0]
+    assert results.conf_int(pvalue / 2).iloc[0, 1] < 0  # 20 replicates cannot reach so far out
+    text = " ".join(results.summary(alpha=pvalue / 2).as_text().split())
+    lower, upper = np.exp(results.conf_int(pvalue / 2, method="normal").iloc[0])
+    assert f"goes with the p-value, is {lower:.3f} to {upper:.3f}." in text
+    assert "disagree" not in results.summary().as_text()
+
+
 def test_all_three_forms_show_the_hazard_ratio(colon_results):
     summary, ratio = colon_results.summary(alpha=0.1), colon_results.hazard_ratio(alpha=0.1).iloc[0]
     for text in (summary.as_text(), summary._repr_html_(), summary.as_latex().replace("\\%", "%")):

@@ -36,8 +36,10 @@ def test_measures_by_hand():
         **{"mean_mcse": sd / 2, "bias_mcse": sd / 2, "sd_mcse": sd / math.sqrt(6)},
         **{"rmse_mcse": math.sqrt(177 / 12) / (2 * rmse), "mean_se_mcse": 0.5},
         **{"coverage_mcse": math.sqrt(3) / 8, "power_mcse": 0.25},
+        **{"coverage_normal": 1, "coverage_normal_mcse": 0},
     }
     assert measure_performance(estimates, 1, 0.05) == pytest.approx(expected)
+    assert measure_performance(estimates, 3, 0.05)["coverage_normal"] == 0.5  # 2 is over 1.96
 
 
 def test_a_sample_can_be_repeated_through_the_formula_interface(study):
