@@ -13,13 +13,9 @@ from idimodel import RiskSet
 
 
 def main():
-    parser = option_parser(__doc__, samples=1000, boot=200)
-    parser.add_argument("--only", default="", help="run the scenarios whose names hold this text")
-    options = parser.parse_args()
+    options = option_parser(__doc__, samples=1000, boot=200).parse_args()
     rows = []
     for place, (label, scenario) in enumerate(BIAS_SCENARIOS.items(), start=1):
-        if options.only not in label:
-            continue
         for periods in (1, 3) if label == STRONGLY_DEPENDENT else (1,):
             name, method = f"coverage-{place}-{periods}", RiskSet(periods=periods)
             row = run(options, name, scenario, [method], n_boot=options.boot).table.iloc[0]

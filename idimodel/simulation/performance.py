@@ -3,7 +3,8 @@
 import math
 
 import pandas as pd
-from scipy.special import ndtri
+
+from idimodel.results.inference import normal_table
 
 MEASURES = {
     "mean": "Mean log hazard ratio",
@@ -24,15 +25,15 @@ def measure_performance(estimates: pd.DataFrame, truth: float, alpha: float) -> 
     mean, mean_error = _mean(values)
     squared, squared_error = _mean((values - truth) ** 2)
     rmse, sd = math.sqrt(squared), float(values.std())
-    margin = ndtri(1 - alpha / 2) * tested["std_err"]
+    normal = normal_table(tested["estimate"].to_numpy(), tested["std_err"].to_numpy(), alpha)
     measures = {
         "mean": (mean, mean_error),
         "bias": (mean - truth, mean_error),
         "sd": (sd, sd / math.sqrt(2 * max(len(values) - 1, 1))),
         "rmse": (rmse, squared_error / (2 * rmse) if rmse else 0.0),
         "mean_se": _mean(tested["std_err"]),
-        "coverage": _share((tested["ci_lower"] <= truth) & (truth <= tested["ci_upper"])),
-        "coverage_normal": _share((tested["estimate"] - truth).abs() <= margin),
+        "coverage": _coverage(tested, truth),
+        "coverage_normal": _coverage(normal, truth),
         "power": _share(tested["pvalue"] < alpha),
     }
     return {
@@ -46,6 +47,10 @@ def measure_performance(estimates: pd.DataFrame, truth: float, alpha: float) -> 
 
 def _mean(values: pd.Series) -> tuple[float, float]:
     return float(values.mean()), float(values.sem())
+
+
+def _coverage(intervals: pd.DataFrame, truth: float) -> tuple[float, float]:
+    return _share((intervals["ci_lower"] <= truth) & (truth <= intervals["ci_upper"]))
 
 
 def _share(marks: pd.Series) -> tuple[float, float]:
