@@ -23,14 +23,14 @@ from idimodel.diagnostics.missingness import missingness_table
 from idimodel.diagnostics.overlap import explain_failure, refuse_separation
 from idimodel.diagnostics.sizes import cohort_table, weight_table
 from idimodel.diagnostics.submodels import index_table, propensity_table, truncation_table
-from idimodel.estimation.bootstrap import Run, run_bootstrap
 from idimodel.estimation.failure import NO_COHORT_COEFFICIENT, NotEstimableError
-from idimodel.estimation.influence import estimate_covariances, patient_influence
 from idimodel.estimation.methods.weighting import Weighting
-from idimodel.estimation.outcome_model import undetermined_terms
+from idimodel.estimation.outcome.cox_model import undetermined_terms
 from idimodel.estimation.pipeline import Estimate, Settings, point_estimate
 from idimodel.estimation.sample import Prepared, Sample
 from idimodel.estimation.support import obstacles, why_not_smooth
+from idimodel.estimation.uncertainty.bootstrap import Run, run_bootstrap
+from idimodel.estimation.uncertainty.influence import estimate_covariances, patient_influence
 from idimodel.execution import single_threaded_blas
 from idimodel.numerics.distributions import weighted_quantiles
 from idimodel.records.patients import AnalysedRows, PatientResults

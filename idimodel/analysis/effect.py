@@ -8,7 +8,7 @@ import numpy as np
 from idimodel._typing import Floats
 from idimodel.analysis.findings import copies_of, estimated
 from idimodel.analysis.inference.coefficients import log_ratio_table
-from idimodel.analysis.inference.usual import Estimated, Rule
+from idimodel.analysis.inference.frames import Estimated, Rule
 from idimodel.diagnostics.checks import Fit
 from idimodel.diagnostics.effective_sizes import FewEvents, pool_few_events
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import ByColumn, Floats
-from idimodel.analysis.inference.usual import Estimated, Rule, square_root
+from idimodel.analysis.inference.frames import Estimated, Rule, square_root
 from idimodel.diagnostics.checks import Fit
 from idimodel.diagnostics.effective_sizes import FewEvents
-from idimodel.estimation.bootstrap import Replicates
-from idimodel.estimation.contrasts import Contrasts
-from idimodel.estimation.influence import Covariances
+from idimodel.estimation.outcome.quantities import Contrasts
 from idimodel.estimation.pipeline import Settings
+from idimodel.estimation.uncertainty.bootstrap import Replicates
+from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.design import Design
 from idimodel.records.study import Labels
 

@@ -10,11 +10,11 @@ import pandas as pd
 from idimodel._typing import Floats
 from idimodel.analysis.driver import analyse
 from idimodel.analysis.effect import effect_of
-from idimodel.analysis.inference.usual import INFERENCE_COLUMNS
-from idimodel.estimation.bootstrap import Run
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.pipeline import Settings
 from idimodel.estimation.sample import Prepared
+from idimodel.estimation.uncertainty.bootstrap import Run
 from idimodel.exceptions import IDIError, warn
 from idimodel.records.study import CheckedStudy
 

@@ -3,10 +3,10 @@
 from numbers import Integral
 
 from idimodel._options import Seed, check_choice, check_count, check_flag, resolve_seed
-from idimodel.estimation.bootstrap import Run
 from idimodel.estimation.methods import METHODS, Method
 from idimodel.estimation.pipeline import Imputation, Inference, Interval, Settings
 from idimodel.estimation.support import check_support, default_method
+from idimodel.estimation.uncertainty.bootstrap import Run
 from idimodel.exceptions import IDIError
 from idimodel.numerics.cox import Ties
 from idimodel.records.study import CheckedStudy

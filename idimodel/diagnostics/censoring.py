@@ -4,11 +4,11 @@ import numpy as np
 
 from idimodel._typing import ByColumn
 from idimodel.diagnostics.submodels import cox_table
-from idimodel.estimation.alignment import Aligned
-from idimodel.estimation.censoring_data import prepare_censoring
-from idimodel.estimation.censoring_models import estimate_hazards
-from idimodel.estimation.censoring_weights import with_censoring_weights
-from idimodel.estimation.contrasts import risk_table
+from idimodel.estimation.censoring.exposure import prepare_censoring
+from idimodel.estimation.censoring.models import estimate_hazards
+from idimodel.estimation.censoring.weights import with_censoring_weights
+from idimodel.estimation.design.alignment import Aligned
+from idimodel.estimation.outcome.quantities import risk_table
 from idimodel.estimation.pipeline import Estimate
 from idimodel.numerics.cox import two_arm_log_hazard_ratio
 from idimodel.numerics.distributions import weighted_quantiles

@@ -13,11 +13,11 @@ from idimodel.diagnostics.censoring import censoring_shift
 from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, FewEvents, event_counts
 from idimodel.diagnostics.overlap import leading_covariates, one_sided_columns
 from idimodel.diagnostics.unknown_starts import unknown_starts
-from idimodel.estimation.bootstrap import Replicates
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.influence import Covariances
 from idimodel.estimation.methods import Method, RiskSet, Weighting
 from idimodel.estimation.pipeline import Estimate, point_estimate
+from idimodel.estimation.uncertainty.bootstrap import Replicates
+from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.study import OUTCOME, CheckedStudy
 from idimodel.text.wording import count, listing, named
 

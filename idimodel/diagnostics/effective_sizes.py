@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Bools, Floats, Ints
-from idimodel.estimation.contrasts import risk_table
+from idimodel.estimation.outcome.quantities import risk_table
 from idimodel.estimation.pipeline import Estimate
 from idimodel.numerics.distributions import effective_sample_size
 from idimodel.numerics.kaplan_meier import survival_at

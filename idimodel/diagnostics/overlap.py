@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from idimodel.estimation.design.nuisance import Batch, Nuisance
+from idimodel.estimation.design.propensity import Propensity
 from idimodel.estimation.failure import NO_EXACT_BALANCE, NO_PROPENSITY, NotEstimableError
-from idimodel.estimation.nuisance import Batch, Nuisance
 from idimodel.estimation.pipeline import Settings
-from idimodel.estimation.propensity import Propensity
 from idimodel.estimation.sample import Sample, everyone, prepare_sample
 from idimodel.records.study import CheckedStudy
 from idimodel.text.wording import count, named

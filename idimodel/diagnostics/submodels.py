@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from idimodel._typing import ByColumn, Floats
-from idimodel.estimation.nuisance import Nuisance
+from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.pipeline import Estimate
 from idimodel.numerics.collinearity import Basis
 from idimodel.numerics.cox import fit_cox

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from idimodel._typing import Floats, Ints
-from idimodel.estimation.contrasts import outcome_rows, risk_table
-from idimodel.estimation.outcome_model import outcome_model_slopes
+from idimodel.estimation.outcome.cox_model import outcome_model_slopes
+from idimodel.estimation.outcome.quantities import outcome_rows, risk_table
+from idimodel.estimation.outcome.time_course import time_course_slopes
 from idimodel.estimation.pipeline import Estimate
-from idimodel.estimation.time_course import time_course_slopes
 from idimodel.numerics.cox import two_arm_shares
 from idimodel.numerics.factored import Factored
 from idimodel.numerics.sums import sum_by_group

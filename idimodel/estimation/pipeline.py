@@ -5,16 +5,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from idimodel.estimation.alignment import Aligned, follow_from_entry, impute_and_align
-from idimodel.estimation.censoring_weights import with_censoring_weights
-from idimodel.estimation.contrasts import Contrasts, estimate_contrasts, risk_table
-from idimodel.estimation.default_draws import default_n_imputations
+from idimodel.estimation.censoring.weights import with_censoring_weights
+from idimodel.estimation.design.alignment import Aligned, follow_from_entry, impute_and_align
+from idimodel.estimation.design.default_draws import default_n_imputations
+from idimodel.estimation.design.nuisance import Batch, Nuisance
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.methods import Adjustment, Method
-from idimodel.estimation.nuisance import Batch, Nuisance
+from idimodel.estimation.outcome.quantities import Contrasts, estimate_contrasts, risk_table
+from idimodel.estimation.outcome.time_course import estimate_time_course
 from idimodel.estimation.sample import Sample, everyone
 from idimodel.estimation.streams import random_stream
-from idimodel.estimation.time_course import estimate_time_course
 from idimodel.numerics.cox import Ties
 from idimodel.numerics.newton import TIGHT
 

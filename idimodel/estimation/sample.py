@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from idimodel._typing import Bools, Causes, Floats, Ints
-from idimodel.estimation.censoring_data import CensoringData, prepare_censoring
+from idimodel.estimation.censoring.exposure import CensoringData, prepare_censoring
+from idimodel.estimation.resampling import Units, find_units
 from idimodel.estimation.spells import Spells, find_spells
-from idimodel.estimation.units import Units, find_units
 from idimodel.execution.blas import single_threaded_blas
 from idimodel.numerics.collinearity import Basis, find_basis
 from idimodel.numerics.interval_sums import IntervalSums

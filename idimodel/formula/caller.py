@@ -13,10 +13,10 @@ from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.functions import FUNCTIONS
 from idimodel.formula.functions.summaries import MAX_VALUES, combine
 from idimodel.formula.values import constant, labels_of
-from idimodel.inputs.columns import read_column
-from idimodel.inputs.covariates import MAX_COLUMNS
-from idimodel.inputs.frames import as_series
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.columns.covariates import MAX_COLUMNS
+from idimodel.inputs.columns.frames import as_series
+from idimodel.inputs.columns.reader import read_column
+from idimodel.inputs.columns.vectors import Vector
 
 # An imported `log` or `scale` is not meant to replace R's, but one that the caller wrote is.
 _LIBRARIES = frozenset(

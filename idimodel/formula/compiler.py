@@ -23,13 +23,13 @@ from idimodel.formula.variables import (
     preview_width,
 )
 from idimodel.inputs.assembly import ModelColumns, assemble_study, kept_labels
+from idimodel.inputs.columns.roles import RowOptions
+from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.doubts.repeats import doubts_about_rows
 from idimodel.inputs.drafts import Draft
-from idimodel.inputs.gaps import merge_gaps
-from idimodel.inputs.repeats import doubts_about_rows
-from idimodel.inputs.roles import RowOptions
 from idimodel.inputs.selection import select_rows
-from idimodel.inputs.timeline import Timeline, read_timeline, with_condition
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.timeline.gaps import merge_gaps
+from idimodel.inputs.timeline.reader import Timeline, read_timeline, with_condition
 from idimodel.records.study import CheckedStudy
 from idimodel.text.wording import named, suggestion
 

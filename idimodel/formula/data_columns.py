@@ -9,8 +9,8 @@ import pandas as pd
 
 from idimodel._typing import Ints
 from idimodel.formula.syntax.nodes import Name, Node
-from idimodel.inputs.columns import read_column
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.columns.reader import read_column
+from idimodel.inputs.columns.vectors import Vector
 
 
 class DataColumns:

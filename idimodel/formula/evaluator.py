@@ -30,8 +30,8 @@ from idimodel.formula.syntax.nodes import (
 )
 from idimodel.formula.syntax.source import FormulaError
 from idimodel.formula.values import constant, numbers
-from idimodel.inputs.covariates import check_finite
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.columns.covariates import check_finite
+from idimodel.inputs.columns.vectors import Vector
 from idimodel.text.wording import named, shorten, suggestion
 
 # What a name may be, other than a column: nothing; one value of the caller's, such as a cut-off;

@@ -18,7 +18,7 @@ from formulaic.transforms import C, contrasts
 from idimodel.formula.syntax.nodes import Node
 from idimodel.formula.terms import Term
 from idimodel.inputs.assembly import ModelColumns, empty_block
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.columns.vectors import Vector
 
 _BLOCK_CELLS = 1_000_000  # formulaic makes several copies of what it builds
 _MIN_BLOCK_ROWS = 8_192

@@ -18,9 +18,9 @@ from idimodel.formula.special_terms import OriginTerm, Surv
 from idimodel.formula.syntax.nodes import Call, Name, Node
 from idimodel.formula.terms import Term
 from idimodel.formula.values import labels_of, single_number, single_text
-from idimodel.inputs.cohort import Arms, match_arms
-from idimodel.inputs.roles import EligibilityTerm, Fixes, Origin, Roles, RowOptions, Status
-from idimodel.inputs.vectors import Vector, as_levels
+from idimodel.inputs.columns.cohort import Arms, match_arms
+from idimodel.inputs.columns.roles import EligibilityTerm, Fixes, Origin, Roles, RowOptions, Status
+from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.records.study import Exclusion
 from idimodel.text.wording import PATIENT_IDS, count, see_rows, shorten
 

@@ -15,14 +15,14 @@ from idimodel.formula.parsed import parse_formula
 from idimodel.formula.syntax.tokens import tokenize
 from idimodel.formula.two_tables import stack_tables
 from idimodel.formula.update import updated_formula
-from idimodel.inputs.columns import read_column
+from idimodel.inputs.columns.frames import as_frame
+from idimodel.inputs.columns.reader import read_column
+from idimodel.inputs.columns.roles import RowOptions
+from idimodel.inputs.columns.subset import subset_mask
+from idimodel.inputs.columns.vectors import as_factor
+from idimodel.inputs.display_names import Words
 from idimodel.inputs.drafts import Draft, Source
-from idimodel.inputs.frames import as_frame
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
-from idimodel.inputs.roles import RowOptions
-from idimodel.inputs.subset import subset_mask
-from idimodel.inputs.vectors import as_factor
-from idimodel.inputs.words import Words
 from idimodel.text.wording import counted_rows, listing, suggestion
 
 _MICE_ROW = ".id"

@@ -16,7 +16,7 @@ from idimodel.formula.syntax.nodes import (
     ungroup,
 )
 from idimodel.formula.syntax.source import FormulaError
-from idimodel.inputs.covariates import MAX_COLUMNS
+from idimodel.inputs.columns.covariates import MAX_COLUMNS
 from idimodel.text.wording import shorten
 
 Term = tuple[Node, ...]  # the variables that are multiplied together

@@ -10,10 +10,10 @@ from idimodel.exceptions import IDIError
 from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.parsed import ParsedFormula
 from idimodel.formula.syntax.nodes import Dot, Name, Node
-from idimodel.inputs.dates import looks_like_dates
-from idimodel.inputs.identifiers import tells_of_repeats
-from idimodel.inputs.number_columns import stray_text
-from idimodel.inputs.vectors import Vector, as_levels
+from idimodel.inputs.columns.dates import looks_like_dates
+from idimodel.inputs.columns.number_text import stray_text
+from idimodel.inputs.columns.vectors import Vector, as_levels
+from idimodel.inputs.doubts.identifiers import tells_of_repeats
 from idimodel.records.study import ARMS
 from idimodel.text.levels import spelling
 from idimodel.text.wording import named, quoted, suggestion

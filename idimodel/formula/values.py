@@ -7,9 +7,9 @@ import numpy as np
 
 from idimodel._typing import Floats
 from idimodel.exceptions import IDIError
-from idimodel.inputs.dates import looks_like_dates, parse_dates
-from idimodel.inputs.number_columns import numbers_from_levels
-from idimodel.inputs.vectors import Vector, as_levels
+from idimodel.inputs.columns.dates import looks_like_dates, parse_dates
+from idimodel.inputs.columns.number_text import numbers_from_levels
+from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.text.levels import find_level, spelling
 from idimodel.text.wording import quoted, shorten
 

@@ -14,9 +14,9 @@ from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.evaluator import Evaluator, marking
 from idimodel.formula.syntax.nodes import Call, Name, Node
 from idimodel.formula.terms import Term, too_wide
-from idimodel.inputs.covariates import MAX_COLUMNS, as_covariate, check_finite
-from idimodel.inputs.roles import Fixes
-from idimodel.inputs.vectors import Vector, as_levels
+from idimodel.inputs.columns.covariates import MAX_COLUMNS, as_covariate, check_finite
+from idimodel.inputs.columns.roles import Fixes
+from idimodel.inputs.columns.vectors import Vector, as_levels
 
 _PREVIEW_ROWS = 3_000
 

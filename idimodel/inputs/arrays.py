@@ -10,17 +10,17 @@ from pandas.api import types
 
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
-from idimodel.inputs.array_columns import ArrayReader, is_structured
 from idimodel.inputs.assembly import ModelColumns, assemble_study, empty_block
-from idimodel.inputs.covariates import MAX_COLUMNS, as_covariate
+from idimodel.inputs.columns.arguments import ArrayReader, is_structured
+from idimodel.inputs.columns.covariates import MAX_COLUMNS, as_covariate
+from idimodel.inputs.columns.roles import EligibilityTerm, Fixes, Roles, RowOptions, Status
+from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.doubts.repeats import doubts_about_rows
 from idimodel.inputs.drafts import Draft, Source
-from idimodel.inputs.gaps import merge_gaps
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
-from idimodel.inputs.repeats import doubts_about_rows
-from idimodel.inputs.roles import EligibilityTerm, Fixes, Roles, RowOptions, Status
 from idimodel.inputs.selection import select_rows
-from idimodel.inputs.timeline import Timeline, read_timeline
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.timeline.gaps import merge_gaps
+from idimodel.inputs.timeline.reader import Timeline, read_timeline
 from idimodel.records.study import CheckedStudy
 
 _FIXES = Fixes(

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Bools, Floats
-from idimodel.inputs.covariates import check_finite
+from idimodel.inputs.columns.covariates import check_finite
+from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.selection import Selection
-from idimodel.inputs.timeline import Timeline
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.timeline.reader import Timeline
 from idimodel.numerics.collinearity import find_basis
 from idimodel.records.rows import Rows
 from idimodel.records.study import CensoringTerms, CheckedStudy, DesignMatrices, Exclusion

@@ -10,10 +10,10 @@ import pandas as pd
 
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
-from idimodel.inputs.dates import DAYS_IN
+from idimodel.inputs.columns.dates import DAYS_IN
+from idimodel.inputs.columns.number_text import describe_strays, stray_text
+from idimodel.inputs.columns.vectors import Vector, as_factor
 from idimodel.inputs.drafts import Draft, Source
-from idimodel.inputs.number_columns import describe_strays, stray_text
-from idimodel.inputs.vectors import Vector, as_factor
 from idimodel.records.characteristic import Characteristic
 from idimodel.records.study import CheckedStudy
 from idimodel.text.wording import counted_rows

@@ -7,11 +7,11 @@ from types import MappingProxyType
 import pandas as pd
 
 from idimodel._typing import Bools, Ints
+from idimodel.inputs.columns.roles import Roles, RowOptions
+from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.display_names import Words
 from idimodel.inputs.missing_rules import Missing
-from idimodel.inputs.roles import Roles, RowOptions
-from idimodel.inputs.timeline import Timeline
-from idimodel.inputs.vectors import Vector
-from idimodel.inputs.words import Words
+from idimodel.inputs.timeline.reader import Timeline
 from idimodel.records.study import CheckedStudy
 
 

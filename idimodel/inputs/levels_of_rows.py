@@ -7,9 +7,9 @@ import pandas as pd
 
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
-from idimodel.inputs.array_columns import ArrayReader
+from idimodel.inputs.columns.arguments import ArrayReader
+from idimodel.inputs.columns.vectors import as_factor
 from idimodel.inputs.drafts import Source
-from idimodel.inputs.vectors import as_factor
 from idimodel.text.wording import count, counted_rows
 
 _MOST_LEVELS = 30

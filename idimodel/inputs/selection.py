@@ -6,12 +6,12 @@ import numpy as np
 
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
-from idimodel.inputs.coarseness import find_coarseness
-from idimodel.inputs.doubts import doubts_about_times, doubts_about_units
-from idimodel.inputs.gaps import any_gap, find_gaps, merge_gaps
-from idimodel.inputs.roles import Roles, RowOptions
-from idimodel.inputs.timeline import Timeline
-from idimodel.inputs.times import time_of_day_advice
+from idimodel.inputs.columns.roles import Roles, RowOptions
+from idimodel.inputs.columns.times import time_of_day_advice
+from idimodel.inputs.doubts.coarseness import find_coarseness
+from idimodel.inputs.doubts.times import doubts_about_times, doubts_about_units
+from idimodel.inputs.timeline.gaps import any_gap, find_gaps, merge_gaps
+from idimodel.inputs.timeline.reader import Timeline
 from idimodel.records.study import Exclusion, Gap
 from idimodel.text.levels import number_label
 from idimodel.text.wording import count, listing, named, noun_of, see_rows, which_rows

@@ -6,7 +6,7 @@ from idimodel._options import check_number
 from idimodel._typing import Axes
 from idimodel.analysis.comparators.analyst import Analyst
 from idimodel.analysis.comparators.catalogue import COMPARATORS, Comparator
-from idimodel.analysis.inference.usual import INFERENCE_COLUMNS, as_ratios
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios
 from idimodel.exceptions import warn
 from idimodel.reporting.comparison_summary import comparison_facts, comparison_summary
 from idimodel.reporting.document import (

@@ -20,17 +20,17 @@ from idimodel.analysis.comparators.catalogue import (
 from idimodel.analysis.driver import analyse, diagnose
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, checked_settings
-from idimodel.analysis.subgroups import analyse_subgroup
+from idimodel.analysis.refits.subgroups import analyse_subgroup
 from idimodel.estimation.methods import Method
 from idimodel.estimation.pipeline import Imputation, Inference, Interval
 from idimodel.estimation.sample import Prepared
 from idimodel.exceptions import IDIError, warn
 from idimodel.inputs.arrays import read_arrays
 from idimodel.inputs.completion.copies import completed_copies
+from idimodel.inputs.display_names import Words
 from idimodel.inputs.drafts import Source
 from idimodel.inputs.levels_of_rows import rows_by_level
 from idimodel.inputs.missing_rules import Missing
-from idimodel.inputs.words import Words
 from idimodel.model.comparison import Comparison
 from idimodel.model.keywords import MODEL_OPTIONS, with_keyword_hints
 from idimodel.model.results import IDIResults

@@ -8,12 +8,12 @@ import pandas as pd
 
 from idimodel._options import check_alpha, check_choice
 from idimodel._typing import ByColumn
-from idimodel.analysis.estimates import at_risk_table
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, with_inference
 from idimodel.analysis.pooled_diagnostics import pool_tables
-from idimodel.analysis.sensitivity import evalue_table, lag_table
-from idimodel.analysis.time_options import read_numbers, read_times
+from idimodel.analysis.refits.sensitivity import evalue_table, lag_table
+from idimodel.analysis.tables.estimates import at_risk_table
+from idimodel.analysis.tables.time_options import read_numbers, read_times
 from idimodel.diagnostics.balance import balance_table
 from idimodel.diagnostics.by_patient import (
     aligned_table,
@@ -22,9 +22,9 @@ from idimodel.diagnostics.by_patient import (
     most_influential,
 )
 from idimodel.diagnostics.prognostic import prognostic_score
-from idimodel.estimation.bootstrap import Run
 from idimodel.estimation.pipeline import Inference, Settings
 from idimodel.estimation.support import why_not_smooth
+from idimodel.estimation.uncertainty.bootstrap import Run
 from idimodel.exceptions import IDIError
 from idimodel.model.results_incidence import IncidenceMixin
 from idimodel.model.step_results import CensoringResults, PropensityResults, TruncationResults

@@ -8,8 +8,10 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
 from idimodel._options import check_choice
-from idimodel.analysis.curves import survival_curves
-from idimodel.analysis.estimates import (
+from idimodel.analysis.findings import Findings
+from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.tables.curves import survival_curves
+from idimodel.analysis.tables.estimates import (
     area_table,
     coefficient_table,
     curve_table,
@@ -17,9 +19,7 @@ from idimodel.analysis.estimates import (
     median_table,
     summary_table,
 )
-from idimodel.analysis.findings import Findings
-from idimodel.analysis.inference.usual import as_ratios
-from idimodel.analysis.time_options import read_horizon, read_times
+from idimodel.analysis.tables.time_options import read_horizon, read_times
 from idimodel.exceptions import IDIError
 from idimodel.model.step_results import BootstrapResults
 from idimodel.records.patients import PatientResults

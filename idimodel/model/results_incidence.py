@@ -4,15 +4,15 @@ from typing import Any
 
 import pandas as pd
 
-from idimodel.analysis.curves import incidence_curves
-from idimodel.analysis.estimates import (
+from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.tables.curves import incidence_curves
+from idimodel.analysis.tables.estimates import (
     area_table,
     curve_table,
     difference_table,
     subdistribution_table,
 )
-from idimodel.analysis.inference.usual import as_ratios
-from idimodel.analysis.time_options import read_horizon, read_times
+from idimodel.analysis.tables.time_options import read_horizon, read_times
 from idimodel.model.results_estimates import EstimatesMixin
 
 

@@ -11,9 +11,9 @@ from idimodel._options import check_alpha, check_flag
 from idimodel.analysis.comparators.classical import naive
 from idimodel.analysis.effect import pool_model_effects
 from idimodel.analysis.findings import Findings
-from idimodel.analysis.inference.usual import INFERENCE_COLUMNS
-from idimodel.analysis.time_course import period_table, trend_table
-from idimodel.analysis.time_options import read_times
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
+from idimodel.analysis.refits.time_course import period_table, trend_table
+from idimodel.analysis.tables.time_options import read_times
 from idimodel.diagnostics.table_one import KEYS, design_characteristics, table_one
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.pipeline import Inference

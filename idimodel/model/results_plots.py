@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from idimodel._options import Seed, check_alpha, check_choice, check_count, check_flag, resolve_seed
 from idimodel._typing import Axes
-from idimodel.analysis.time_options import read_times
+from idimodel.analysis.tables.time_options import read_times
 from idimodel.exceptions import IDIError
 from idimodel.model.results_paper import PaperMixin
 from idimodel.reporting.figures import FitFigures

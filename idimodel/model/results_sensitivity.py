@@ -8,10 +8,10 @@ import pandas as pd
 
 from idimodel._options import check_alpha
 from idimodel._typing import Axes
-from idimodel.analysis.confounding import confounding_table
-from idimodel.analysis.estimates import missing_information
 from idimodel.analysis.missing_sensitivity import shift_table
-from idimodel.analysis.time_options import read_numbers
+from idimodel.analysis.tables.confounding import confounding_table
+from idimodel.analysis.tables.estimates import missing_information
+from idimodel.analysis.tables.time_options import read_numbers
 from idimodel.diagnostics.missingness import imputed_shares
 from idimodel.estimation.pipeline import Inference
 from idimodel.exceptions import IDIError

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from idimodel.analysis.estimates import censoring_table
 from idimodel.analysis.findings import Findings
-from idimodel.analysis.inference.usual import normal_table
+from idimodel.analysis.inference.frames import normal_table
+from idimodel.analysis.tables.estimates import censoring_table
 from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.records.patients import PatientResults, require_patients
 from idimodel.reporting.document import Summarised, Summary

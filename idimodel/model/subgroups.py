@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Axes
-from idimodel.analysis.inference.usual import INFERENCE_COLUMNS, heterogeneity_test
-from idimodel.analysis.subgroups import Subgroup
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, heterogeneity_test
+from idimodel.analysis.refits.subgroups import Subgroup
 from idimodel.exceptions import warn
 from idimodel.records.study import Labels
 from idimodel.reporting.document import Summarised, Summary

@@ -7,7 +7,7 @@ import pandas as pd
 from idimodel.analysis.comparators.analyst import Analyst
 from idimodel.analysis.comparators.catalogue import Comparator
 from idimodel.analysis.effect import Effect
-from idimodel.analysis.inference.usual import as_ratios
+from idimodel.analysis.inference.frames import as_ratios
 from idimodel.reporting.document import Summary, Table, estimate_cells
 from idimodel.text.wording import named, shared_messages
 

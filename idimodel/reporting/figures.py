@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Axes, Floats
-from idimodel.analysis.confounding import limit_nearer_to_1, tipping_prevalence
-from idimodel.analysis.curves import incidence_curves, survival_curves
-from idimodel.analysis.estimates import at_risk_table, coefficient_table, curve_table
 from idimodel.analysis.findings import Findings
-from idimodel.analysis.inference.usual import as_ratios
+from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.tables.confounding import limit_nearer_to_1, tipping_prevalence
+from idimodel.analysis.tables.curves import incidence_curves, survival_curves
+from idimodel.analysis.tables.estimates import at_risk_table, coefficient_table, curve_table
 from idimodel.diagnostics import plot_data
 from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.diagnostics.measured_confounders import measured_confounders

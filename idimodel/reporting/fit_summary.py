@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from idimodel.analysis.estimates import coefficient_table, missing_information
 from idimodel.analysis.findings import Findings
-from idimodel.analysis.inference.usual import as_ratios
+from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.tables.estimates import coefficient_table, missing_information
 from idimodel.records.study import ARMS
 from idimodel.reporting.document import (
     Summary,

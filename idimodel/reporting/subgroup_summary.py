@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from idimodel.analysis.inference.usual import as_ratios
-from idimodel.estimation.bootstrap import Run
+from idimodel.analysis.inference.frames import as_ratios
 from idimodel.estimation.pipeline import Settings
+from idimodel.estimation.uncertainty.bootstrap import Run
 from idimodel.records.study import ARMS, CheckedStudy, Labels
 from idimodel.reporting.document import (
     Summary,

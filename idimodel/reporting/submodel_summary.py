@@ -3,7 +3,7 @@
 import pandas as pd
 
 from idimodel.analysis.findings import Findings
-from idimodel.analysis.inference.usual import as_ratios
+from idimodel.analysis.inference.frames import as_ratios
 from idimodel.reporting.document import (
     Summary,
     Table,

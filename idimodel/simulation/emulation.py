@@ -14,12 +14,12 @@ from idimodel._options import (
     resolve_seed,
 )
 from idimodel._typing import Floats
-from idimodel.analysis.inference.usual import INFERENCE_COLUMNS
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
 from idimodel.analysis.options import check_shared_options
 from idimodel.estimation.methods import Method
 from idimodel.estimation.streams import random_stream
 from idimodel.exceptions import IDIError
-from idimodel.inputs.frames import as_frame
+from idimodel.inputs.columns.frames import as_frame
 from idimodel.model import IDI
 from idimodel.numerics.cox import Ties
 from idimodel.simulation.emulation_results import Emulation

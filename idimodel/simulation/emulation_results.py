@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Axes
-from idimodel.analysis.inference.usual import as_ratios
+from idimodel.analysis.inference.frames import as_ratios
 from idimodel.model import IDIResults
 from idimodel.reporting.document import (
     Summarised,

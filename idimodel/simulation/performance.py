@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from idimodel.analysis.inference.usual import normal_table
+from idimodel.analysis.inference.frames import normal_table
 
 MEASURES = {
     "mean": "Mean log hazard ratio",

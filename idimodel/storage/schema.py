@@ -12,11 +12,11 @@ import pandas as pd
 
 from idimodel.analysis.findings import Copy, Findings
 from idimodel.diagnostics.effective_sizes import FewEvents
-from idimodel.estimation.bootstrap import Replicates
-from idimodel.estimation.contrasts import Contrasts
-from idimodel.estimation.influence import Covariances
 from idimodel.estimation.methods import METHODS
+from idimodel.estimation.outcome.quantities import Contrasts
 from idimodel.estimation.pipeline import Settings
+from idimodel.estimation.uncertainty.bootstrap import Replicates
+from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.changing_weights import ChangingWeights
 from idimodel.records.design import DESIGNS
 from idimodel.records.patients import AnalysedRows, PatientResults

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 import idimodel
 from idimodel import IDIError, RiskSet
 from idimodel.datasets import load_colon_delay
+from idimodel.estimation.design.nuisance import Batch, Nuisance
 from idimodel.estimation.methods import METHODS
-from idimodel.estimation.nuisance import Batch, Nuisance
 from idimodel.estimation.pipeline import Settings, estimate
 from idimodel.estimation.sample import Prepared, draw_resample
 from idimodel.simulation import Scenario

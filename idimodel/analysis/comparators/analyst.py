@@ -13,12 +13,12 @@ from idimodel.analysis.driver import analyse, diagnose, outcome_model_warnings
 from idimodel.analysis.effect import Effect, effect_of, pool_model_effects
 from idimodel.analysis.options import check_shared_options, default_interval
 from idimodel.diagnostics.checks import check_replicates
-from idimodel.estimation.bootstrap import Run
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.outcome_model import undetermined_terms
+from idimodel.estimation.outcome.cox_model import undetermined_terms
 from idimodel.estimation.pipeline import Inference, Interval, Settings
 from idimodel.estimation.sample import Prepared, Sample
 from idimodel.estimation.support import check_support, obstacles
+from idimodel.estimation.uncertainty.bootstrap import Run
 from idimodel.exceptions import IDIError
 from idimodel.execution import single_threaded_blas
 from idimodel.numerics.cox import Ties

@@ -5,7 +5,7 @@ import numpy as np
 from idimodel._typing import Bools, Floats, Ints
 from idimodel.analysis.effect import Effect
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.outcome_model import OutcomeRows, fit_outcome_model
+from idimodel.estimation.outcome.cox_model import OutcomeRows, fit_outcome_model
 from idimodel.numerics.collinearity import find_basis
 from idimodel.numerics.cox import Ties
 from idimodel.numerics.risk_intervals import RiskIntervals

@@ -7,8 +7,8 @@ import pandas as pd
 
 from idimodel._typing import Bools
 from idimodel.analysis.inference.exact import exact_ratio_table
+from idimodel.analysis.inference.frames import Estimated, Rule, inference_table, normal_table
 from idimodel.analysis.inference.rubin import pool
-from idimodel.analysis.inference.usual import Estimated, Rule, inference_table, normal_table
 from idimodel.diagnostics.effective_sizes import FewEvents
 
 _TOLERATED_GAPS = 0.025  # beyond this share, the missing replicates could decide a 95% limit

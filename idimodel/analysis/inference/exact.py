@@ -14,7 +14,7 @@ from scipy.special import betainc, betaincinv
 
 from idimodel._options import check_alpha
 from idimodel._typing import Floats
-from idimodel.analysis.inference.usual import INFERENCE_COLUMNS
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
 
 _BISECTIONS = 40
 

@@ -9,8 +9,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from idimodel._typing import Floats, Ints
-from idimodel.estimation.nuisance import Nuisance
-from idimodel.estimation.row_slopes import RowSlopes
+from idimodel.estimation.design.nuisance import Nuisance
+from idimodel.estimation.design.row_slopes import RowSlopes
 from idimodel.numerics.distributions import inverse_cdf
 from idimodel.numerics.factored import Factored
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from idimodel.estimation.design.nuisance import Nuisance
+from idimodel.estimation.design.row_slopes import RowSlopes
 from idimodel.estimation.methods.base import (
     Adjustment,
     Method,
     through_shared_index_times,
     weight_controls,
 )
-from idimodel.estimation.nuisance import Nuisance
-from idimodel.estimation.row_slopes import RowSlopes
 from idimodel.numerics.factored import Factored
 from idimodel.numerics.tilting import tilt_slopes
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from idimodel._options import check_count, check_flag, check_number
+from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.methods.base import Adjustment, Method, with_shared_index_times
-from idimodel.estimation.nuisance import Nuisance
 from idimodel.numerics.matching import match_nearest
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from idimodel._options import check_count
 from idimodel._typing import Floats, Ints
+from idimodel.estimation.design.nuisance import Nuisance
+from idimodel.estimation.design.row_slopes import RowSlopes
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.methods.base import Adjustment, Method
-from idimodel.estimation.nuisance import Nuisance
-from idimodel.estimation.row_slopes import RowSlopes
 from idimodel.estimation.spells import Spells
 from idimodel.numerics.distributions import inverse_cdf
 from idimodel.numerics.factored import Factored

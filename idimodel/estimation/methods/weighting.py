@@ -8,15 +8,15 @@ from scipy.special import expit
 
 from idimodel._options import check_choice, check_number
 from idimodel._typing import Floats
+from idimodel.estimation.design.nuisance import Nuisance
+from idimodel.estimation.design.propensity import propensity_slopes
+from idimodel.estimation.design.row_slopes import RowSlopes
 from idimodel.estimation.methods.base import (
     Adjustment,
     Method,
     through_shared_index_times,
     with_shared_index_times,
 )
-from idimodel.estimation.nuisance import Nuisance
-from idimodel.estimation.propensity import propensity_slopes
-from idimodel.estimation.row_slopes import RowSlopes
 from idimodel.numerics.factored import Factored
 
 

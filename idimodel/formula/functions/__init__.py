@@ -8,7 +8,7 @@ import numpy as np
 
 from idimodel.formula.functions import arithmetic, bases, conversions, factors, logic, summaries
 from idimodel.formula.values import constant
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.columns.vectors import Vector
 
 
 @dataclass(frozen=True)

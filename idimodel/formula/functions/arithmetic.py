@@ -16,7 +16,7 @@ from idimodel.formula.values import (
     whole_number,
     with_dates,
 )
-from idimodel.inputs.vectors import Kind, Vector
+from idimodel.inputs.columns.vectors import Kind, Vector
 
 
 def _whole_quotient(left: Floats, right: Floats) -> Floats:

@@ -11,8 +11,8 @@ from idimodel._typing import Bools, Floats
 from idimodel.exceptions import IDIError
 from idimodel.formula.functions.summaries import observed, quantiles
 from idimodel.formula.values import flag, numbers, single_number, single_text, whole_number
-from idimodel.inputs.covariates import MAX_COLUMNS
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.columns.covariates import MAX_COLUMNS
+from idimodel.inputs.columns.vectors import Vector
 from idimodel.text.wording import count, shorten
 
 _MAX_DEGREE = 25  # R's own polynomials fail at about this degree

@@ -6,10 +6,10 @@ import numpy as np
 
 from idimodel.exceptions import IDIError
 from idimodel.formula.values import common_length, numbers, single_text, truth, with_dates
-from idimodel.inputs.dates import DAYS_IN, parse_dates
-from idimodel.inputs.number_columns import describe_strays, stray_text
-from idimodel.inputs.times import how_to_read_dates
-from idimodel.inputs.vectors import Vector, as_levels
+from idimodel.inputs.columns.dates import DAYS_IN, parse_dates
+from idimodel.inputs.columns.number_text import describe_strays, stray_text
+from idimodel.inputs.columns.times import how_to_read_dates
+from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.text.numerals import is_number
 from idimodel.text.wording import quoted, shorten, suggestion
 

@@ -18,8 +18,8 @@ from idimodel.formula.values import (
     numbers,
     whole_number,
 )
-from idimodel.inputs.covariates import MAX_COLUMNS
-from idimodel.inputs.vectors import Vector, as_factor
+from idimodel.inputs.columns.covariates import MAX_COLUMNS
+from idimodel.inputs.columns.vectors import Vector, as_factor
 from idimodel.text.wording import count, quoted, shorten, suggestion
 
 

@@ -13,9 +13,9 @@ from idimodel.formula.values import (
     unify,
     with_dates,
 )
-from idimodel.inputs.dates import looks_like_dates
-from idimodel.inputs.number_columns import stray_text
-from idimodel.inputs.vectors import Vector, collation_key, logical
+from idimodel.inputs.columns.dates import looks_like_dates
+from idimodel.inputs.columns.number_text import stray_text
+from idimodel.inputs.columns.vectors import Vector, collation_key, logical
 from idimodel.text.levels import spelling
 from idimodel.text.numerals import is_number
 from idimodel.text.wording import count, quoted, shorten, suggestion

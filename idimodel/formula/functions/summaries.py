@@ -7,7 +7,7 @@ import numpy as np
 from idimodel._typing import Floats
 from idimodel.exceptions import IDIError
 from idimodel.formula.values import flag, numbers, single_number, unify, whole_number, with_dates
-from idimodel.inputs.vectors import Vector
+from idimodel.inputs.columns.vectors import Vector
 from idimodel.text.wording import shorten
 
 MAX_VALUES = 10_000

@@ -8,10 +8,10 @@ import numpy as np
 
 from idimodel._typing import Bools, Floats
 from idimodel.exceptions import IDIError
+from idimodel.inputs.columns.vectors import Vector, as_factor
 from idimodel.inputs.drafts import Draft
 from idimodel.inputs.missing_rules import Shift
-from idimodel.inputs.timeline import Timeline
-from idimodel.inputs.vectors import Vector, as_factor
+from idimodel.inputs.timeline.reader import Timeline
 from idimodel.numerics.cox import breslow_hazard
 from idimodel.numerics.imputation_models import draw_levels, level_log_odds, match_predicted_means
 from idimodel.numerics.risk_intervals import RiskIntervals

@@ -6,6 +6,7 @@ import numpy as np
 
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
+from idimodel.inputs.columns.vectors import Vector, as_factor, as_levels
 from idimodel.inputs.completion.chained import impute_variables, is_category, read_variables
 from idimodel.inputs.completion.times import (
     check_resolution,
@@ -15,8 +16,7 @@ from idimodel.inputs.completion.times import (
 )
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Impute, Missing, Shift
-from idimodel.inputs.timeline import Timeline
-from idimodel.inputs.vectors import Vector, as_factor, as_levels
+from idimodel.inputs.timeline.reader import Timeline
 from idimodel.records.study import CheckedStudy, Gap
 from idimodel.text.wording import listing, named
 

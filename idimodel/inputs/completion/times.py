@@ -6,7 +6,7 @@ import numpy as np
 
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
-from idimodel.inputs.timeline import Timeline
+from idimodel.inputs.timeline.reader import Timeline
 from idimodel.numerics.imputation_models import nearest_donors
 from idimodel.text.wording import counted_rows
 

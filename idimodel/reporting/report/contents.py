@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from idimodel.analysis.confounding import confounding_table
-from idimodel.analysis.estimates import censoring_table
 from idimodel.analysis.findings import Findings
-from idimodel.analysis.inference.usual import as_ratios
-from idimodel.analysis.sensitivity import evalue_table
+from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.refits.sensitivity import evalue_table
+from idimodel.analysis.tables.confounding import confounding_table
+from idimodel.analysis.tables.estimates import censoring_table
 from idimodel.diagnostics.missingness import imputed_shares
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import ARMS

@@ -1,0 +1,1 @@
+"""Analyses that repeat a fit on changed data, or for other quantities."""

@@ -1,0 +1,1 @@
+"""What is read off the findings of a fit, with no refit."""

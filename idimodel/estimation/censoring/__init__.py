@@ -1,0 +1,1 @@
+"""Weights that allow for dropout: our extension."""

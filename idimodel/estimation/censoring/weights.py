@@ -1,0 +1,192 @@
+"""Weight each aligned row by one over its chance of still being followed: our extension.
+
+A row has a cell for each period that it reaches, which holds its weight in the middle of that
+period. Arrays of cells are flat, a row after another.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from idimodel._typing import Bools, Floats, Ints
+from idimodel.estimation.censoring.exposure import CensoringData, Exposure
+from idimodel.estimation.censoring.models import Hazard
+from idimodel.estimation.design.alignment import Aligned
+from idimodel.estimation.sample import Sample
+from idimodel.numerics.kaplan_meier import WeightSteps
+from idimodel.numerics.sums import sum_by_group
+from idimodel.records.changing_weights import ChangingWeights
+from idimodel.records.study import CONTROL, TRIAL
+
+# Weights change only as patients leave, so a period ends once this share of those followed have.
+# The periods then shorten where it matters, in the tail, and a row reaches 17 of them on average.
+SHARE_LEAVING = 0.06
+_SMALLEST_SHARE_FOLLOWED = 0.002
+_FEW_EVENT_TIMES = 40  # so few get a period each, which is exact
+_ROWS_AT_ONCE = 4096  # so that the cells stay in the processor's cache
+# Where in the gap between two event times a period ends: at no round time, where a row might.
+_GAP_SHARE = 0.381966
+
+
+def with_censoring_weights(
+    sample: Sample,
+    data: CensoringData,
+    hazards: Mapping[str, Hazard],
+    aligned: Aligned,
+    from_entry: bool,
+    keeps_cells: bool = True,
+) -> Aligned:
+    """Add the weights. The controls' hazards count from the index date, or else `from_entry`.
+
+    The curves and the marginal hazard ratio need only the cells' sums, which take less memory.
+    """
+    if not aligned.cause.any():
+        return aligned
+    ends, middles = _periods(aligned, sample.tolerance)
+    last = ends.searchsorted(aligned.time)
+    bounds = np.append(0, (last + 1).cumsum())
+    factors, final = np.empty(bounds[-1] * keeps_cells), np.empty(len(last))
+    outlasting = np.zeros((2, len(ends)))
+
+    n_trial = len(aligned.trial)
+    for arm, exposure, patients, slots, index_times, offset in (
+        (TRIAL, data.trial, aligned.trial, np.zeros(n_trial, np.intp), np.zeros(1), 0),
+        (CONTROL, data.controls, aligned.controls, aligned.slot, sample.index_times, n_trial),
+    ):
+        accumulated = _Accumulated(exposure, hazards, index_times, middles[arm], sample.tolerance)
+        for first in range(0, len(patients), _ROWS_AT_ONCE):
+            own = slice(first, min(first + _ROWS_AT_ONCE, len(patients)))
+            rows = slice(offset + own.start, offset + own.stop)
+            n_cells = last[rows] + 1
+            row_ends = n_cells.cumsum()
+            period = np.arange(row_ends[-1]) - (row_ends - n_cells).repeat(n_cells)
+            hazard = accumulated.in_cells(patients[own], slots[own], n_cells, period, from_entry)
+            cells = factors[bounds[rows.start] : bounds[rows.stop]] if keeps_cells else hazard
+            np.exp(np.minimum(hazard, math.log(data.max_weight), out=hazard), out=cells)
+            weights = aligned.weights[rows].repeat(n_cells) * cells
+            final[rows] = weights[row_ends - 1]
+            weights[row_ends - 1] = 0
+            outlasting[arm] += np.bincount(period, weights, len(ends))
+
+    cell = last + len(ends) * aligned.treated
+    in_middle = aligned.time >= middles.ravel()[cell] - sample.tolerance
+    scale = _rescaling(cell, in_middle, aligned.weights, final, outlasting)
+    return aligned._replace(
+        final_weights=final * scale.ravel()[cell],
+        steps=WeightSteps(ends, outlasting * scale),
+        changes=ChangingWeights(ends, bounds[:-1], factors, scale) if keeps_cells else None,
+    )
+
+
+def _periods(aligned: Aligned, tolerance: float) -> tuple[Floats, Floats]:
+    """Group the event times. Return the periods' ends, and each arm's median event time in them."""
+    arms, ended = (~aligned.treated, aligned.treated), aligned.cause > 0
+    times, by_arm = (
+        np.sort(aligned.time[ended]),
+        [np.sort(aligned.time[ended & arm]) for arm in arms],
+    )
+    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > tolerance)
+    if len(firsts) > _FEW_EVENT_TIMES:
+        gone = [np.sort(aligned.time[arm]).searchsorted(times[firsts]) / arm.sum() for arm in arms]
+        progress = -np.log(np.maximum(1 - np.array(gone), _SMALLEST_SHARE_FOLLOWED)).mean(axis=0)
+        firsts = firsts[np.diff(np.floor(progress / SHARE_LEAVING), prepend=-1) > 0]
+    before, after = times[firsts[1:] - 1], times[firsts[1:]]
+    ends = np.append(before + _GAP_SHARE * (after - before), np.inf)
+
+    def medians(own: Floats, otherwise: Floats) -> Floats:
+        bounds = np.append(0, own.searchsorted(ends, "right"))
+        middle = np.append(own, 0)[(bounds[:-1] + bounds[1:] - 1) // 2]
+        return np.where(np.diff(bounds) > 0, middle, otherwise)
+
+    pooled = medians(times, ends)
+    return ends, np.array([medians(own, pooled) for own in by_arm])
+
+
+def _rescaling(
+    cell: Ints, in_middle: Bools, plain: Floats, final: Floats, outlasting: Floats
+) -> Floats:
+    """Give each arm, in the middle of each period, the total weight that it had before."""
+
+    def by_cell(weights: Floats) -> Floats:
+        return sum_by_group(cell, weights, outlasting.size).reshape(outlasting.shape)
+
+    ended = by_cell(plain)
+    plain_outlasting = np.pad(ended[:, :0:-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+    wanted, found = (
+        plain_outlasting + by_cell(plain * in_middle),
+        outlasting + by_cell(final * in_middle),
+    )
+    # An arm that ends before the middle is scaled at the start of the period.
+    wanted, found = np.where(found > 0, wanted, ended), np.where(found > 0, found, by_cell(final))
+    return np.asarray(wanted / np.where(found > 0, found, 1))
+
+
+class _Accumulated:
+    """An arm's hazards, summed over each patient's stretches.
+
+    Within a stretch that sum is a constant, plus each model's rate times its baseline.
+    """
+
+    def __init__(
+        self,
+        exposure: Exposure,
+        hazards: Mapping[str, Hazard],
+        index_times: Floats,
+        middles: Floats,
+        tolerance: float,
+    ) -> None:
+        self._exposure, self._index_times = exposure, index_times
+        self._middles, self._tolerance = middles, tolerance
+        self._models = []
+        gained, self._constant = np.zeros((2, len(exposure.start)))
+        for name, intervals, _ in exposure.models:
+            _, rates, baseline = hazards[name]
+            gained += rates * (baseline[intervals.stop] - baseline[intervals.first])
+            self._constant -= rates * baseline[intervals.first]
+            at_index = baseline[intervals.times.searchsorted(index_times, "right")]
+            # Those who are censored at an event time are still at risk of that event.
+            just_before = intervals.times.searchsorted(index_times + middles[:, None] - tolerance)
+            self._models.append(
+                (rates, at_index, np.maximum(baseline[just_before], at_index).T.ravel())
+            )
+        self._running = np.append(0, gained.cumsum())  # over all patients, one after another
+        self._constant += self._running[:-1]
+
+    def in_cells(
+        self, patients: Ints, slots: Ints, n_cells: Ints, period: Ints, from_entry: bool
+    ) -> Floats:
+        """Return the hazard that each row has gathered by the middle of each of its periods."""
+        first, n_stretches = self._exposure.first[patients], self._exposure.n_stretches[patients]
+        stretch, owner, lengths, at_index = self._stretches(first, n_stretches, slots, n_cells)
+        origin = self._running[first]
+        if not from_entry:
+            origin = self._constant[at_index]
+            for rates, baseline, _ in self._models:
+                origin += rates[at_index] * baseline[slots]
+        hazard = (self._constant[stretch] - origin[owner]).repeat(lengths)
+        place = (slots * len(self._middles)).repeat(n_cells) + period
+        for rates, _, baselines in self._models:
+            hazard += rates[stretch].repeat(lengths) * baselines[place]
+        # The middle of a row's last period may lie past its follow-up, where the models, which
+        # may be separated, were not fitted to it.
+        lasts, most = n_cells.cumsum() - 1, self._running[first + n_stretches] - origin + 1
+        hazard[lasts] = np.minimum(hazard[lasts], most)
+        return np.asarray(hazard)
+
+    def _stretches(
+        self, first: Ints, n_stretches: Ints, slots: Ints, n_cells: Ints
+    ) -> tuple[Ints, Ints, Ints, Ints]:
+        """List each row's stretches, whose they are, their cells, and the one at the index date."""
+        owner = np.arange(len(first)).repeat(n_stretches)
+        places = n_stretches.cumsum() - n_stretches
+        stretch = np.arange(len(owner)) + (first - places)[owner]
+        since_index = self._exposure.start[stretch] - self._index_times[slots][owner]
+        is_later = since_index > 0
+        is_later[places] = False
+        first_cell = np.zeros(len(owner), dtype=np.intp)
+        first_cell[is_later] = self._middles.searchsorted(since_index[is_later] + self._tolerance)
+        first_cell = np.minimum(first_cell, n_cells[owner]) + (n_cells.cumsum() - n_cells)[owner]
+        lengths = np.diff(first_cell, append=n_cells.sum())
+        n_later = np.add.reduceat(is_later.astype(np.intp), places)
+        return stretch, owner, lengths, first + n_stretches - 1 - n_later

@@ -1,0 +1,1 @@
+"""Steps 1 and 2: who is compared, from when, and with what weight."""

@@ -1,0 +1,179 @@
+"""Step 1, each part fitted only if the adjustment method asks for it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from idimodel._typing import Floats, Ints
+from idimodel.estimation.censoring.models import Hazard, estimate_hazards
+from idimodel.estimation.design.index_distribution import (
+    IndexDistribution,
+    estimate_index_distributions,
+    index_distribution_slopes,
+)
+from idimodel.estimation.design.propensity import Propensity, estimate_propensities
+from idimodel.estimation.design.truncation import (
+    Truncation,
+    estimate_truncations,
+    truncation_slopes,
+)
+from idimodel.estimation.failure import NO_EXACT_BALANCE, NO_PROPENSITY, NotEstimableError
+from idimodel.estimation.sample import Resample, Sample, count_draws
+from idimodel.numerics.factored import Factored
+from idimodel.numerics.interval_sums import IntervalSums
+from idimodel.numerics.newton import LOOSE, TIGHT
+from idimodel.numerics.tilting import Tilt, fit_tilt
+
+Coefficients = dict[str, Floats]
+
+
+class Batch:
+    """Resamples whose models are fitted together, as frequency weights on the sample's rows.
+
+    The point estimate is a batch of one. Bootstrap replicates are given its coefficients as
+    their `start`.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        resamples: Sequence[Resample],
+        corrects_truncation: bool,
+        start: Coefficients | None = None,
+    ) -> None:
+        self.sample, self.resamples = sample, resamples
+        self.corrects_truncation = corrects_truncation
+        self.trial_counts = count_draws(resamples, sample.trial)
+        self.is_bootstrap = start is not None
+        self.start = start or {}
+        self.tolerance = LOOSE if self.is_bootstrap else TIGHT
+
+    @cached_property
+    def index_distributions(self) -> list[IndexDistribution]:
+        """Step 1a."""
+        return estimate_index_distributions(
+            self.sample, self.trial_counts, self.corrects_truncation
+        )
+
+    @cached_property
+    def truncations(self) -> list[Truncation]:
+        """Step 1b."""
+        probability = np.array([fit.probability for fit in self.index_distributions])
+        start = self.start.get("truncation")
+        return estimate_truncations(
+            self.sample.truncation, self.trial_counts, probability, start, self.tolerance
+        )
+
+    @cached_property
+    def propensities(self) -> list[Propensity | None]:
+        """Step 1c."""
+        weights = self.trial_counts
+        if self.corrects_truncation:
+            weights = weights * np.array([fit.zeta for fit in self.truncations])
+        start = self.start.get("propensity")
+        return estimate_propensities(self.sample, self.resamples, weights, start, self.tolerance)
+
+    @cached_property
+    def hazards(self) -> list[dict[str, Hazard]]:
+        """The censoring models, if there are any."""
+        if self.sample.censoring is None:
+            return [{} for _ in self.resamples]
+        counts = np.array([resample.counts for resample in self.resamples], dtype=float)
+        return estimate_hazards(self.sample.censoring, counts, self.start, self.tolerance)
+
+
+class Nuisance:
+    """The nuisance models of one resample."""
+
+    def __init__(self, batch: Batch, place: int = 0) -> None:
+        self._batch, self._place = batch, place
+        self.sample, self.resample = batch.sample, batch.resamples[place]
+        self.corrects_truncation, self.tolerance = batch.corrects_truncation, batch.tolerance
+        self.start = batch.start
+        self.coefficients: Coefficients = {}  # of the models asked for, to start replicates from
+        self.tilts: dict[str, Tilt] = {}
+
+    @cached_property
+    def spell_counts(self) -> Floats:
+        """How often each of the controls' spells was drawn."""
+        counts = self.resample.counts[self.sample.controls.unit].astype(float)
+        return counts[self.sample.spells.control]
+
+    @property
+    def index_distribution(self) -> IndexDistribution:
+        """The distribution that the controls draw their index times from."""
+        return self._batch.index_distributions[self._place]
+
+    @property
+    def truncation(self) -> Truncation:
+        """The truncation model."""
+        fit = self._batch.truncations[self._place]
+        self.coefficients["truncation"] = fit.params
+        return fit
+
+    @property
+    def zeta(self) -> Floats:
+        """The truncation weight of each trial patient in the resample."""
+        if not self.corrects_truncation:
+            return np.ones(len(self.resample.trial))
+        return self.truncation.zeta[self.resample.trial]
+
+    @property
+    def propensity(self) -> Propensity:
+        """The propensity model."""
+        fit = self._batch.propensities[self._place]
+        if fit is None:
+            raise NotEstimableError(NO_PROPENSITY, "Use fewer or coarser covariates.")
+        self.coefficients["propensity"] = fit.params
+        if self.corrects_truncation:
+            self.coefficients["truncation"] = self.truncation.params
+        return fit
+
+    @property
+    def hazards(self) -> dict[str, Hazard]:
+        """The censoring models, by name."""
+        fits = self._batch.hazards[self._place]
+        self.coefficients |= {name: fit.params for name, fit in fits.items()}
+        return fits
+
+    def tilt(
+        self, name: str, trial: Ints, trial_weights: Floats, sets: IntervalSums, masses: Floats
+    ) -> Tilt:
+        """Weight sets of the controls' spells to these trial patients' covariates, exactly.
+
+        A replicate may have lost the few controls of a rare level. That is no failure: it takes
+        the nearest balance that it can reach. Any other imbalance is one.
+        """
+        batch, sample = self._batch, self.sample
+        wanted = sample.trial.covariates.take(trial, axis=1)
+        target, start = wanted.dot(trial_weights), batch.start.get(name)
+        covariates, counts = sample.spells.covariates, self.spell_counts
+        fit = fit_tilt(covariates, counts, sets, masses, target, start, batch.tolerance)
+        excused = batch.is_bootstrap and fit.converged
+        if not (fit.exact or (excused and _is_rare_level(fit.gap, wanted))):
+            raise NotEstimableError(NO_EXACT_BALANCE)
+        self.coefficients[name], self.tilts[name] = fit.params, fit
+        return fit
+
+    def through_index_distribution(self, by_log_probability: Floats) -> Floats:
+        """Turn derivatives by log F_R into those by the trial's counts, each on the last axis."""
+        fit, corrected = self.index_distribution, self.corrects_truncation
+        return index_distribution_slopes(self.sample, fit, corrected, by_log_probability)
+
+    def through_zeta(self, by_log_weight: Factored) -> Factored:
+        """Turn derivatives by the log of each trial patient's count times zeta into the same."""
+        if not self.corrects_truncation:
+            return by_log_weight
+        own, probability = by_log_weight.left, self.index_distribution.probability
+        by_count, by_log_probability = truncation_slopes(
+            self.sample.truncation, self.truncation, probability, own.T
+        )
+        by_count += self.through_index_distribution(by_log_probability)
+        return by_log_weight._replace(left=own + by_count.T)
+
+
+def _is_rare_level(direction: Floats, covariates: Floats) -> bool:
+    """Tell whether most patients share one value along a direction, as for a rare level's dummy."""
+    values = direction.dot(covariates) / np.linalg.norm(direction)
+    return bool(np.mean(np.abs(values - np.median(values)) < 1e-4) > 0.5)

@@ -1,0 +1,1 @@
+"""Step 3: follow the aligned arms to an endpoint, and contrast them."""

@@ -1,0 +1,1 @@
+"""Step 4: how much the estimates vary, by resampling or by differentiating."""

@@ -1,0 +1,1 @@
+"""Read one column, whatever its type, as the part that it plays."""

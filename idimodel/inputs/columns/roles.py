@@ -1,0 +1,122 @@
+"""The columns of an analysis by the part they play, before they are decoded and checked."""
+
+import numbers
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import pandas as pd
+
+from idimodel._options import check_choice, check_number
+from idimodel._typing import Ints
+from idimodel.exceptions import IDIError
+from idimodel.inputs.columns.vectors import Vector
+from idimodel.records.design import DESIGNS
+
+
+@dataclass(frozen=True)
+class Fixes:
+    """How to write each remedy in the interface that the caller is using.
+
+    ``{name}`` stands for a column and ``{value}`` for one of its values.
+    """
+
+    index_clock: str
+    timed_event: str
+    compare: str
+    categories: str
+    dates: str
+    durations: str
+    competing: str
+    patient: str
+    start_stop: str
+    late_entry: str
+    flag: str
+    resolution: str
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """An event indicator, with the whole column if `values` is a subset of it."""
+
+    values: Vector
+    whole: Vector | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class EligibilityTerm:
+    """Times of an event that ends eligibility, with an indicator if some are censored."""
+
+    name: str
+    time: Vector
+    status: Status | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The date that times are counted from, which durations do not need, and their unit."""
+
+    date: Vector | None
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Roles:
+    """What a formula and the array constructor both supply, apart from covariates."""
+
+    labels: pd.Index
+    time: Vector
+    status: Status | None  # None when every time is an event
+    cohort: Vector
+    index: Vector | None  # None when a change of cohort marks the start of treatment
+    eligibility: tuple[EligibilityTerm, ...]
+    origin: Origin | None
+    fixes: Fixes
+    formula: str | None
+    start: Vector | None = None
+    ids: pd.Series | None = None  # as they came: ids that differ at all are different patients
+    clusters: pd.Series | None = None
+    when: Vector | None = None
+    competing: Status | None = None
+    censoring: str | None = None  # its terms, in words
+    censoring_advice: str = ""
+
+    def take(self, rows: Ints) -> Self:
+        """Return some of the rows."""
+
+        def taken(part: Any) -> Any:
+            if isinstance(part, Status):
+                return Status(part.values.take(rows), part.whole or part.values)
+            if isinstance(part, tuple):
+                return tuple(EligibilityTerm(x.name, taken(x.time), taken(x.status)) for x in part)
+            return part.take(rows) if isinstance(part, Vector | pd.Series | pd.Index) else part
+
+        return replace(self, **{name: taken(part) for name, part in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class RowOptions:
+    """The caller's choices about rows and clocks."""
+
+    treated: object = None
+    max_index: float | None = None
+    clock: str = "entry"
+    missing: str = "drop"
+    design: str = "external"
+    cause: object = None
+    max_censoring_weight: float | None = None
+    resolution: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("design", self.design, DESIGNS)
+        check_choice("missing", self.missing, ("drop", "raise", "impute"))
+        check_choice("clock", self.clock, ("entry", "index"))
+        limit: object = self.max_index
+        is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool)
+        if self.max_index is not None and not (is_number and self.max_index >= 0):
+            raise IDIError(f"The largest index time must be a number, 0 or more, not {limit!r}.")
+        if self.max_censoring_weight is not None:
+            meaning = "a cap on the censoring weights of 1 or more, such as 20"
+            check_number("max", self.max_censoring_weight, meaning, lambda cap: cap >= 1)
+        if self.resolution is not None:
+            meaning = "the positive step to which times were rounded down"
+            check_number("resolution", self.resolution, meaning, lambda step: step > 0)

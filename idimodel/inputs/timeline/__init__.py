@@ -1,0 +1,1 @@
+"""Put each patient's cohort, times and events on one clock."""

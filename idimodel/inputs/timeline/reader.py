@@ -1,0 +1,217 @@
+"""Decode each patient's cohort and times, and put all times on one clock."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from idimodel._typing import Bools, Causes, Floats, Ints
+from idimodel.exceptions import IDIError
+from idimodel.inputs.columns.cohort import Arms, decode_cohort
+from idimodel.inputs.columns.roles import Roles, RowOptions
+from idimodel.inputs.columns.times import LARGEST_VALUE, Clock, check_times
+from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.timeline.causes import read_endings
+from idimodel.inputs.timeline.eligibility import Eligibility, decode_eligibility
+from idimodel.inputs.timeline.gaps import any_gap, merge_gaps
+from idimodel.inputs.timeline.histories import Histories
+from idimodel.numerics.ties import snap_ties, tie_tolerance
+from idimodel.records.design import DESIGNS, Design
+from idimodel.records.rows import Rows
+from idimodel.records.study import CENSORED, COMPETING, Labels
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Every input patient's times from pathway entry, as in a study, with NaN where missing."""
+
+    design: Design
+    arms: Arms
+    patients: pd.Index  # their ids, or else the labels of their rows
+    entry: Floats
+    time: Floats
+    cause: Causes
+    index_time: Floats
+    progression: Floats
+    assessed_until: Floats
+    tolerance: float  # times this close are tied
+    gaps: dict[str, Bools]  # the patients who lack a value they need, by column
+    labels: Labels
+    rows: Rows
+    row_labels: pd.Index
+    clusters: Ints | None
+
+    @property
+    def event(self) -> Bools:
+        """Whose follow-up ends in an event of either kind."""
+        return np.not_equal(self.cause, CENSORED)
+
+
+def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeline:
+    """Decode the outcome, the cohort, the index times and the eligibility events."""
+    clock, histories = Clock(roles.origin, roles.fixes), Histories(roles)
+    endings = read_endings(roles, options.cause, notes)
+    event = np.where(endings.cause == COMPETING, 0, endings.cause)
+    time = clock.read(roles.time)
+    start = None if roles.start is None else clock.read(roles.start)
+    arms = decode_cohort(roles.cohort, options.treated, lambda rows: _has_index(roles, rows))
+    index = (roles.index or roles.start or roles.time).only(arms.trial)
+    index_time = histories.index_times(clock.read(index), start, arms.trial)
+    decoded = (
+        decode_eligibility(term, time, event, clock, histories, roles.fixes, notes)
+        for term in roles.eligibility
+    )
+    terms = [term for term in decoded if term is not None]
+    clock.check_kinds(notes)
+
+    clusters = histories.clusters()
+
+    def lacking(column: Vector, times: Floats) -> Bools:
+        return np.asarray(np.isnan(times) & (column.missing | _known(clock.gaps())))
+
+    row_gaps = merge_gaps(
+        {}
+        if roles.start is None or start is None
+        else {roles.start.name: lacking(roles.start, start)},
+        {roles.time.name: lacking(roles.time, time)},
+        endings.gaps,
+        {roles.cohort.name: ~(arms.trial | arms.control)},
+        {}
+        if can_impute_starts(roles, options)
+        else {index.name: arms.trial & lacking(index, index_time)},
+        {} if roles.clusters is None else {str(roles.clusters.name): np.isnan(clusters)},
+        clock.gaps(),
+        *(term.gaps for term in terms),
+    )
+    gaps = {name: histories.with_any(rows) for name, rows in row_gaps.items()}
+    complete = ~any_gap(gaps, len(histories.labels))[histories.patient]
+
+    def checked(times: Floats, name: str) -> Floats:
+        typical = tie_tolerance(times[np.abs(times) <= LARGEST_VALUE]) if (times < 0).any() else 0
+        times = np.where((times < 0) & (times >= -typical), 0.0, times)  # 0.3 - 0.1 - 0.2
+        origin = roles.origin if clock.is_date(name) else None
+        check_times(times, name, complete, roles.labels, origin=origin)
+        return np.where(complete, times, np.nan)
+
+    time, index_time = checked(time, roles.time.name), checked(index_time, index.name)
+    start = (
+        np.where(complete, 0.0, np.nan)
+        if roles.start is None or start is None
+        else checked(start, roles.start.name)
+    )
+    if options.clock == "index":
+        if roles.start is not None:
+            raise IDIError(
+                'clock="index" does not go with start/stop rows, which say for themselves when '
+                "observation began. Add the index time to the trial arm's times, so that they "
+                'count from pathway entry, and remove clock="index".'
+            )
+        _refuse_dates(clock, [roles.time.name, *(term.time_name for term in terms)])
+        wait = np.where(arms.trial, index_time, 0.0)
+        time = time + wait
+        terms = [replace(term, time=term.time + wait) for term in terms]
+    terms = [replace(term, time=checked(term.time, term.time_name)) for term in terms]
+
+    tolerance = tie_tolerance(time)
+    first = [_first(terms, len(time), seen=seen) for seen in (True, False)]
+    start, time, index_time, progression, assessed_until = snap_ties(
+        np.stack([start, time, index_time, *first]), tolerance
+    )
+    eligible = np.ones(len(time), dtype=bool) if roles.when is None else _holds(roles.when)
+    rows, design = Rows(histories.patient, start, time, eligible), DESIGNS[options.design]
+    histories.check(rows, endings.cause, arms.trial, index_time, design)
+    notes += histories.doubts(rows, endings.cause)
+    cap = options.max_censoring_weight
+    labels = Labels(
+        time=roles.time.name,
+        event=endings.event,
+        event_value=endings.event_value,
+        cohort=roles.cohort.name,
+        trial=arms.trial_label,
+        control=arms.control_label,
+        index=index.name,
+        eligibility=tuple(term.name for term in terms),
+        unit=None if roles.origin is None else roles.origin.unit,
+        formula=roles.formula,
+        when=None if roles.when is None else roles.when.name,
+        competing=endings.competing,
+        censoring=roles.censoring,
+        censoring_cap=float(cap) if cap is not None and cap < np.inf else None,
+        cluster=None if roles.clusters is None else str(roles.clusters.name),
+        censoring_advice=roles.censoring_advice,
+    )
+    last, trial = rows.at(np.full(len(histories.labels), np.inf)), histories.with_any(arms.trial)
+    return Timeline(
+        design=design,
+        arms=replace(arms, trial=trial, control=histories.with_any(arms.control) & ~trial),
+        patients=histories.labels,
+        entry=histories.lowest(start)[last],
+        time=time[last],
+        cause=np.nan_to_num(endings.cause[last]).astype(np.uint8),
+        index_time=index_time[last],
+        progression=progression[last],
+        assessed_until=assessed_until[last],
+        tolerance=tolerance,
+        gaps=gaps,
+        labels=labels,
+        rows=rows,
+        row_labels=roles.labels,
+        clusters=None if roles.clusters is None else np.nan_to_num(clusters[last]).astype(np.intp),
+    )
+
+
+def with_condition(timeline: Timeline, when: Vector | None) -> Timeline:
+    """Say anew which rows are eligible, once the gaps in their condition have been filled."""
+    if when is None:
+        return timeline
+    return replace(timeline, rows=timeline.rows._replace(eligible=_holds(when)))
+
+
+def can_impute_starts(roles: Roles, options: RowOptions) -> bool:
+    """Whether unknown index times are to be imputed. No other time may count from them."""
+    return options.missing == "impute" and options.clock == "entry" and roles.index is not None
+
+
+def _known(origin_gaps: dict[str, Bools]) -> Bools | bool:
+    """Mark the rows whose origin is known, so that its gaps are not blamed on other columns."""
+    return next((~rows for rows in origin_gaps.values()), True)
+
+
+def _holds(when: Vector) -> Bools:
+    if (
+        when.kind not in ("logical", "number")
+        or not np.isin(when.values[~when.missing], (0, 1)).all()
+    ):
+        raise IDIError(
+            f"when= must be true or false in each row, and `{when.name}` is not. Write a "
+            "comparison, such as when=ecog <= 2."
+        )
+    return np.asarray(when.values == 1)
+
+
+def _has_index(roles: Roles, rows: Bools) -> bool:
+    if roles.index is None:
+        return False
+    index = roles.index.only(rows)
+    try:
+        return bool((Clock(roles.origin, roles.fixes).read(index) > 0).any())
+    except IDIError:
+        if not index.has_levels:
+            raise
+        # Controls may have a word such as "never". Anything with a digit was meant as a time.
+        return any(letter.isdigit() for level in index.drop_unused().levels for letter in level)
+
+
+def _refuse_dates(clock: Clock, names: list[str]) -> None:
+    for name in filter(clock.is_date, names):
+        raise IDIError(
+            f'clock="index" says that times are counted from treatment start, but `{name}` holds '
+            'dates, which are counted from the origin. Remove clock="index".'
+        )
+
+
+def _first(terms: list[Eligibility], n_rows: int, *, seen: bool) -> Floats:
+    first = np.full(n_rows, np.inf)
+    for term in terms:
+        first = np.fmin(first, np.where(term.seen == seen, term.time, np.inf))
+    return first
