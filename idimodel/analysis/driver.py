@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import ByColumn
-from idimodel.analysis.findings import Findings, copies_of, estimated
-from idimodel.analysis.inference.coefficients import unstable_terms
+from idimodel.analysis.findings import Findings
+from idimodel.analysis.inference.kinds import KINDS, Copy, intervals_of
 from idimodel.analysis.pooled_diagnostics import pool_checks, pool_tables
 from idimodel.diagnostics.attrition import attrition_table
 from idimodel.diagnostics.balance import balance_table
@@ -26,11 +26,11 @@ from idimodel.diagnostics.submodels import index_table, propensity_table, trunca
 from idimodel.estimation.failure import NO_COHORT_COEFFICIENT, NotEstimableError
 from idimodel.estimation.methods.weighting import Weighting
 from idimodel.estimation.outcome.cox_model import undetermined_terms
-from idimodel.estimation.pipeline import Estimate, Settings, point_estimate
-from idimodel.estimation.sample import Prepared, Sample
+from idimodel.estimation.outcome.quantities import USUAL, Quantity
+from idimodel.estimation.pipeline import Plan, Prepared, Steps, point_estimate
+from idimodel.estimation.settings import Run, Settings
 from idimodel.estimation.support import obstacles, why_not_smooth
-from idimodel.estimation.uncertainty.bootstrap import Run, run_bootstrap
-from idimodel.estimation.uncertainty.influence import estimate_covariances, patient_influence
+from idimodel.estimation.uncertainty.influence import patient_influence
 from idimodel.execution import single_threaded_blas
 from idimodel.numerics.distributions import weighted_quantiles
 from idimodel.records.patients import AnalysedRows, PatientResults
@@ -38,7 +38,6 @@ from idimodel.records.study import ARMS, TRIAL, CheckedStudy
 from idimodel.text.wording import named, without_rows
 
 _PACKAGES = ("idimodel", "numpy", "scipy", "pandas", "statsmodels")
-_QUICKER = 'inference="influence" needs no replicates'
 _ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.4, 3, 4, 5, 6, 8)
 
 
@@ -53,20 +52,19 @@ class Diagnosis(NamedTuple):
 
 @single_threaded_blas()
 @np.errstate(all="ignore")
-def analyse(copies: Sequence[Prepared], settings: Settings, run: Run) -> list[Fit]:
+def analyse(
+    copies: Sequence[Prepared], settings: Settings, run: Run, quantities: Sequence[Quantity] = USUAL
+) -> list[Fit]:
     """Estimate and infer, in the data or in each of their completed copies."""
     points = []
-    for study, sample in copies:
-        points.append(_estimate(study, sample, settings, run.seed))
-        settings = points[0].settings  # so that all copies have the same number of draws
-    resamples = settings.inference == "bootstrap"
-    hint = "" if why_not_smooth(copies[0].study, settings.method) else _QUICKER
-    by_copy = run_bootstrap(points, run if resamples else run._replace(n_boot=0), hint)
-    fits = []
-    for (study, _), point, replicates in zip(copies, points, by_copy, strict=True):
-        linear = () if resamples else estimate_covariances(point, run.ratios_only)
-        fits.append(Fit(study, point, replicates, run.seed, find_few_events(point), *linear))
-    return fits
+    for study, sample, endpoint in copies:
+        points.append(_estimate(study, Plan(sample, endpoint, settings, (*quantities,)), run.seed))
+        settings = points[0].plan.settings  # so that all copies have the same number of draws
+    spreads = KINDS[settings.inference].measure(copies[0].study, points, run)
+    return [
+        Fit(copy.study, point, spread, run.seed, find_few_events(point), influence)
+        for copy, point, (spread, influence) in zip(copies, points, spreads, strict=True)
+    ]
 
 
 @single_threaded_blas()
@@ -74,7 +72,7 @@ def analyse(copies: Sequence[Prepared], settings: Settings, run: Run) -> list[Fi
 def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     """Tabulate and check a fit, and pool what its copies show."""
     study, point = fits[0].study, fits[0].point
-    sample, fits = point.nuisance.sample, [*map(_with_influence, fits)]
+    sample, fits = point.plan.sample, [*map(_with_influence, fits)]
     by_copy = [collect_patients(fit.study, fit.point, fit.influence) for fit in fits]
     tabulated = [
         fit._replace(tables=_tabulate(fit.point, own))
@@ -87,12 +85,14 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     findings = Findings(
         labels=study.labels,
         design=study.design,
-        settings=point.settings,
+        features=study.features,
+        terms=study.terms,
+        settings=point.plan.settings,
         seed=fits[0].seed,
         versions=_versions(),
         nobs=len(study.time),
         names=tuple(study.matrices.outcome.columns),
-        copies=copies_of(fits),
+        copies=tuple(Copy(fit.point.estimates, fit.spread) for fit in fits),
         follow_up=np.min(
             [[rows.time[rows.treated == arm].max() for arm in (0, 1)] for rows in aligned], axis=0
         ),
@@ -103,7 +103,7 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         notes=(*map(without_rows, study.notes), *study.remarks, *fit_notes),
         n_rows=None if study.ids is None else len(study.covariates),
         n_late_controls=int((study.entry[sample.controls.patient] > 0).sum()),
-        needs=tuple(item.label for item in obstacles(study, Settings(Weighting()))),
+        needs=tuple(item.key for item in obstacles(study, Settings(Weighting()))),
         few_events=pool_few_events([fit.few_events for fit in fits]),
         df=sample.units.df,
         n_clusters=sample.units.clusters_by_arm,
@@ -113,15 +113,16 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     return Diagnosis(findings, patients, warnings, tuple(c.advice for c in failed if not c.warns))
 
 
-def _estimate(study: CheckedStudy, sample: Sample, settings: Settings, seed: int) -> Estimate:
+def _estimate(study: CheckedStudy, plan: Plan, seed: int) -> Steps:
     """Return the point estimate, or refuse it with the covariates that stand in the way."""
+    sample, _, settings, _ = plan
     try:
-        point = point_estimate(sample, settings, seed)
+        point = point_estimate(plan, seed)
     except NotEstimableError as error:
         raise explain_failure(study, sample, settings, error) from None
     # With events in one arm alone there is no hazard ratio, but the curves are worth having.
-    failure = point.contrasts.failure
-    if failure and (failure.reason == NO_COHORT_COEFFICIENT or not len(point.contrasts.times)):
+    failure = point.estimates.failure
+    if failure and (failure.reason == NO_COHORT_COEFFICIENT or not len(point.estimates.times)):
         raise failure
     if "propensity" in settings.method.submodels:
         refuse_separation(study, sample, point.nuisance.propensity)
@@ -130,13 +131,13 @@ def _estimate(study: CheckedStudy, sample: Sample, settings: Settings, seed: int
 
 def _with_influence(fit: Fit) -> Fit:
     """Give a fit its patients' influence wherever that exists, whatever its intervals rest on."""
-    if fit.point.contrasts.failure or why_not_smooth(fit.study, fit.point.settings.method):
+    if fit.point.estimates.failure or why_not_smooth(fit.study, fit.point.plan.settings.method):
         return fit._replace(influence=None)
     return fit._replace(influence=patient_influence(fit.point)) if fit.influence is None else fit
 
 
-def _tabulate(point: Estimate, patients: PatientResults) -> dict[str, ByColumn]:
-    study, settings = patients.study, point.settings
+def _tabulate(point: Steps, patients: PatientResults) -> dict[str, ByColumn]:
+    study, settings = patients.study, point.plan.settings
     tables = {
         "cohorts": cohort_table(patients, settings.n_imputations),
         "attrition": attrition_table(patients, point),
@@ -159,16 +160,17 @@ def _tabulate(point: Estimate, patients: PatientResults) -> dict[str, ByColumn]:
 def outcome_model_warnings(fits: Sequence[Fit]) -> list[str]:
     """Say which hazard ratios are missing, or are given with no interval, and why."""
     names = fits[0].study.matrices.outcome.columns
-    for failure in filter(None, (fit.point.contrasts.failure for fit in fits)):
+    for failure in filter(None, (fit.point.estimates.failure for fit in fits)):
         return [
             f"The hazard ratio is not estimable: {failure.reason}. It would be zero or "
             "infinite. The curves, their differences and the restricted means still hold. If this "
             "is unexpected, check the event column."
         ]
-    params = estimated(copies_of(fits), "params")
+    intervals = intervals_of(fits)
+    params = intervals.uncertainty.of("params")
     messages = undetermined_terms(names, params.values.mean(axis=0))
-    unstable = unstable_terms(params) & ~np.isnan(params.values).any(axis=0)
-    if params.has_errors and len(names) > 1 and pool_few_events([fit.few_events for fit in fits]):
+    unstable = params.unstable & ~np.isnan(params.values).any(axis=0)
+    if intervals.is_exact and len(names) > 1:
         messages.append(
             "With so few events, no interval or p-value for a model with outcome terms can be "
             f"trusted, and none is given. Move {named(list(names[1:]))} after the bar."

@@ -1,52 +1,40 @@
-"""What one analysis found, and the inference that follows from it."""
+"""The hazard ratio that one analysis found, with what must be said of it."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from idimodel._typing import Floats
-from idimodel.analysis.findings import copies_of, estimated
-from idimodel.analysis.inference.coefficients import log_ratio_table
-from idimodel.analysis.inference.frames import Estimated, Rule
-from idimodel.diagnostics.checks import Fit
-from idimodel.diagnostics.effective_sizes import FewEvents, pool_few_events
+from idimodel.analysis.inference.uncertainty import ModelBased, Uncertain
 
 
 class Effect(NamedTuple):
-    """An estimate with its model-based standard error, or with that of step 4."""
+    """A row of a comparison, a table of subgroups or a sensitivity analysis."""
 
-    params: Estimated  # the cohort's first
+    params: Uncertain  # the cohort's log hazard ratio first
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     misfits_design: bool = False
-    rule: Rule = Rule()
-    few_events: FewEvents | None = None
 
     @classmethod
     def of_model(cls, params: Floats, std_err: float) -> Self:
         """Take a model's coefficients, with the standard error of the first."""
-        return cls(Estimated(params[None], model_std_errs=np.full((1, len(params)), std_err)))
+        return cls(ModelBased(params[None], math.inf, np.full((1, len(params)), std_err)))
+
+    @classmethod
+    def missing(cls, reason: str) -> Self:
+        """Say why there is no estimate."""
+        return cls.of_model(np.full(1, np.nan), np.nan)._replace(warnings=(reason,))
 
     def inference(self, alpha: float) -> list[float]:
-        """Return the `INFERENCE_COLUMNS`: as a fit would if bootstrapped, else Wald's."""
-        return list(log_ratio_table(self.params, self.few_events, alpha, self.rule).iloc[0])
-
-
-def effect_of(fits: Sequence[Fit]) -> Effect:
-    """Return the hazard ratio of a fit's copies, or raise the reason that one has none."""
-    for fit in fits:
-        fit.point.contrasts.log_hazard_ratio()
-    point = fits[0].point
-    return Effect(
-        estimated(copies_of(fits), "params"),
-        rule=Rule(point.settings.interval, point.nuisance.sample.units.df),
-        few_events=pool_few_events([fit.few_events for fit in fits]),
-    )
+        """Return the `INFERENCE_COLUMNS` of the cohort's log hazard ratio."""
+        return list(self.params.table(alpha).iloc[0])
 
 
 def pool_model_effects(effects: Sequence[Effect]) -> Effect:
     """Join the effects that one unweighted model finds in each copy."""
     values = np.concatenate([effect.params.values for effect in effects])
     std_errs = np.concatenate([effect.params.std_errs for effect in effects])
-    return effects[0]._replace(params=Estimated(values, model_std_errs=std_errs))
+    return effects[0]._replace(params=ModelBased(values, math.inf, std_errs))

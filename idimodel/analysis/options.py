@@ -3,10 +3,10 @@
 from numbers import Integral
 
 from idimodel._options import Seed, check_choice, check_count, check_flag, resolve_seed
+from idimodel.analysis.inference.kinds import KINDS
 from idimodel.estimation.methods import METHODS, Method
-from idimodel.estimation.pipeline import Imputation, Inference, Interval, Settings
+from idimodel.estimation.settings import Imputation, Inference, Interval, Run, Settings
 from idimodel.estimation.support import check_support, default_method
-from idimodel.estimation.uncertainty.bootstrap import Run
 from idimodel.exceptions import IDIError
 from idimodel.numerics.cox import Ties
 from idimodel.records.study import CheckedStudy
@@ -38,34 +38,24 @@ def checked_settings(
     return settings
 
 
-def with_inference(
-    study: CheckedStudy, settings: Settings, inference: Inference | None
-) -> Settings:
-    """Return the settings of a fit for a refit, which may choose its own kind of inference."""
-    if inference in (None, settings.inference):
-        return settings
-    method, imputation, n_draws = settings.method, settings.imputation, settings.n_imputations
-    return checked_settings(study, method, imputation, n_draws, settings.ties, None, inference)
-
-
 def default_interval(study: CheckedStudy, method: Method, inference: Inference) -> Interval:
     """Percentiles are too wide for matching, too narrow for few clusters, and cannot be pooled."""
-    is_normal = method.matches or study.labels.copies or study.clusters is not None
-    return "normal" if is_normal or inference == "influence" else "percentile"
+    is_normal = method.matches or study.features.completion is not None or study.features.clusters
+    return "normal" if is_normal else KINDS[inference].intervals[0]
 
 
 def check_shared_options(
     n_imputations: int | None, ties: Ties, interval: Interval | None, inference: Inference
 ) -> None:
     """Check the options that every analysis takes."""
-    check_choice("inference", inference, ("bootstrap", "influence"))
-    if inference == "influence" and interval == "percentile":
-        raise IDIError(
-            'interval="percentile" needs replicates, and inference="influence" makes none. Leave '
-            "one of the two out."
-        )
+    check_choice("inference", inference, KINDS)
     if interval is not None:
         check_choice("interval", interval, ("percentile", "normal"))
+        if interval not in KINDS[inference].intervals:
+            raise IDIError(
+                f'interval="{interval}" needs replicates, and inference="{inference}" makes none. '
+                "Leave one of the two out."
+            )
     check_choice("ties", ties, ("breslow", "efron"))
     if n_imputations is not None:
         check_count("n_imputations", n_imputations, minimum=1)

@@ -9,27 +9,26 @@ import pandas as pd
 from idimodel._typing import ByColumn
 from idimodel.analysis.inference.rubin import pool
 from idimodel.diagnostics.checks import Check
+from idimodel.diagnostics.layouts import LAYOUTS
 
 
 def pool_tables(by_copy: Sequence[Mapping[str, ByColumn]]) -> dict[str, ByColumn]:
-    """Average each table that all copies have. Standard errors follow Rubin's rules."""
+    """Pool each table that all copies have, as its layout says."""
     if len(by_copy) == 1:
         return dict(by_copy[0])
     pooled = {}
     for name in (name for name in by_copy[0] if all(name in tables for tables in by_copy)):
         stacked = pd.concat([pd.DataFrame(tables[name]) for tables in by_copy], ignore_index=True)
-        keys = list(stacked.columns[: 1 + (name == "censoring_models")])
-        groups = stacked.groupby(keys, sort=name == "index_distribution")
+        layout = LAYOUTS[name]
+        groups = stacked.groupby(list(layout.keys), sort=layout.is_sorted)
         table = groups.mean()
-        # A row that a copy lacks counts as none there.
-        counts = {"index_distribution": ["n_observed", "probability"], "attrition": list(table)}
-        for column in counts.get(name, ()):
+        for column in layout.counts:
             table[column] = groups[column].sum() / len(by_copy)
-        if "std_err" in table:
+        if layout.has_std_errs:
             parts = (part[["estimate", "std_err"]].to_numpy().T[:, :, None] for _, part in groups)
             table["std_err"] = [pool(*part).std_err[0] for part in parts]
-        if name == "attrition":
-            table = table.loc[[*table.index.drop("analysed"), "analysed"]]
+        if layout.last_row is not None:
+            table = table.loc[[*table.index.drop(layout.last_row), layout.last_row]]
         pooled[name] = table.reset_index().to_dict("list")
     return pooled
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from idimodel._typing import ByColumn
-from idimodel.estimation.pipeline import Estimate
+from idimodel.estimation.pipeline import Steps
 from idimodel.records.patients import PatientResults
-from idimodel.records.study import COMPETING, CONTROL
+from idimodel.records.study import COMPETING, CONTROL, OUTCOME
 
 
-def attrition_table(patients: PatientResults, point: Estimate) -> ByColumn:
+def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
     """Count patients by the reason they leave. A control counts by its share of the draws."""
-    sample, settings = point.nuisance.sample, point.settings
+    sample, settings = point.plan.sample, point.plan.settings
     study, aligned, controls = patients.study, patients.aligned, sample.controls
     n_treated = int(study.treated.sum())
     rows: dict[str, tuple[float, float, float]] = {"input": (0, 0, 0)}
@@ -44,17 +44,14 @@ def attrition_table(patients: PatientResults, point: Estimate) -> ByColumn:
             rows[reason] = (0, float(lost[outlasts & applies].sum()), 0)
             lost[outlasts & applies] = 0
     # Whatever ends a control's eligibility is the reason for every draw that it loses.
-    reasons = {
-        "died": controls.event & (controls.time == until),
-        **(
-            {"competing_event": (controls.cause == COMPETING) & (controls.time == until)}
-            if study.labels.competing
-            else {}
-        ),
-        "progressed": study.progression[controls.patient] == until,
-    }
+    ends = study.untreated_until[controls.patient] == until
+    cause = study.untreated_cause[controls.patient]
+    reasons = {"died": ends & (cause == OUTCOME)}
+    if study.features.competing:
+        reasons["competing_event"] = ends & (cause == COMPETING)
+    reasons["progressed"] = study.progression[controls.patient] == until
     if waiting.any():
-        reasons["started_treatment"] = waiting & (controls.time == until)
+        reasons["started_treatment"] = waiting & ends
     for reason, applies in {**reasons, "follow_up_ended": drawn}.items():
         rows[reason] = (0, float(lost[applies].sum()), 0)
         lost[applies] = 0

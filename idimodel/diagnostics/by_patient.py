@@ -10,18 +10,16 @@ from scipy.special import expit
 
 from idimodel._typing import ByColumn, Floats
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.pipeline import Estimate
+from idimodel.estimation.pipeline import Steps
 from idimodel.records.patients import AnalysedRows, PatientResults
 from idimodel.records.study import CONTROL, TRIAL, CheckedStudy
 from idimodel.text.wording import listing, shorten
 
 
-def collect_patients(
-    study: CheckedStudy, point: Estimate, influence: Floats | None
-) -> PatientResults:
+def collect_patients(study: CheckedStudy, point: Steps, influence: Floats | None) -> PatientResults:
     """Gather the aligned rows, the weights, zeta and the propensity scores."""
     nuisance = point.nuisance
-    sample, adjustment, aligned = nuisance.sample, point.adjustment, point.aligned
+    sample, adjustment, aligned = nuisance.sample, point.adjustment, point.alignment
     trial, controls, size = sample.trial.patient, sample.controls.patient, len(study.time)
 
     weights = np.zeros((2, size))
@@ -34,19 +32,19 @@ def collect_patients(
         scores[trial] = expit(nuisance.propensity.trial_logit)
         scores[controls] = expit(nuisance.propensity.control_logit)
 
-    patient = np.concatenate([trial[aligned.trial], controls[aligned.controls]])
     rows = AnalysedRows(
-        patient=patient,
-        row=np.concatenate([sample.trial.row[aligned.trial], sample.spells.row[aligned.spell]]),
+        patient=aligned.patient,
+        row=aligned.row,
         treated=aligned.treated,
-        draw=np.concatenate([np.zeros_like(aligned.trial), aligned.draw + 1]),
+        draw=np.concatenate([np.zeros_like(adjustment.trial), aligned.draws.number + 1]),
         index_time=aligned.index_time,
-        time=aligned.time,
-        cause=aligned.cause,
+        time=point.arms.time,
+        cause=point.arms.cause,
         weight=aligned.weights,
     )
     order = (rows.draw * size + rows.patient).argsort()  # no two rows share both
-    changes = aligned.changes and aligned.changes._replace(first=aligned.changes.first[order])
+    changes = point.arms.weights.changes
+    changes = changes and changes._replace(first=changes.first[order])
     rows = AnalysedRows._make(part[order] for part in rows)
     return PatientResults(study, rows, weights, zeta, scores, changes, influence=influence)
 

@@ -1,51 +1,44 @@
 """Describe a fit's censoring weights, or find what they would do to a fit that has none."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from idimodel._typing import ByColumn
 from idimodel.diagnostics.submodels import cox_table
 from idimodel.estimation.censoring.exposure import prepare_censoring
 from idimodel.estimation.censoring.models import estimate_hazards
-from idimodel.estimation.censoring.weights import with_censoring_weights
-from idimodel.estimation.design.alignment import Aligned
-from idimodel.estimation.outcome.quantities import risk_table
-from idimodel.estimation.pipeline import Estimate
-from idimodel.numerics.cox import two_arm_log_hazard_ratio
+from idimodel.estimation.outcome.followed_arms import FollowedArms
+from idimodel.estimation.pipeline import Steps
 from idimodel.numerics.distributions import weighted_quantiles
 from idimodel.numerics.newton import LOOSE
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import ARMS, CensoringTerms, CheckedStudy
 
 
-def censoring_shift(study: CheckedStudy, point: Estimate) -> float:
+def censoring_shift(study: CheckedStudy, point: Steps) -> float:
     """Return what weights on the covariates would add to the marginal log hazard ratio, or NaN."""
-    tolerance = point.nuisance.sample.tolerance
-    before = two_arm_log_hazard_ratio(risk_table(point.aligned, tolerance))
-    return two_arm_log_hazard_ratio(risk_table(_weighted(study, point), tolerance)) - before
-
-
-def _weighted(study: CheckedStudy, point: Estimate) -> Aligned:
-    sample = point.nuisance.sample
+    sample, endpoint, settings, _ = point.plan
     terms = CensoringTerms(study.rows, study.matrices.propensity.to_numpy()[:, 1:], ())
     one_unit = np.zeros(len(study.time), dtype=np.intp)
     data = prepare_censoring(study, terms, sample.trial.patient, sample.controls.patient, one_unit)
     hazards = estimate_hazards(data, np.ones((1, 1)), {}, LOOSE)[0]
-    from_entry = not point.settings.method.draws_from_risk_sets
-    return with_censoring_weights(
-        sample, data, hazards, point.aligned, from_entry, keeps_cells=False
+    weighted = FollowedArms(
+        point.alignment, replace(endpoint, censoring=data), point.nuisance, settings, hazards, False
     )
+    return weighted.log_ratio - point.arms.log_ratio
 
 
-def censoring_model_table(study: CheckedStudy, point: Estimate) -> ByColumn:
+def censoring_model_table(study: CheckedStudy, point: Steps) -> ByColumn:
     """Return each Cox model's coefficients, with model-based standard errors."""
-    data = point.nuisance.sample.censoring
+    data = point.plan.endpoint.censoring
     table: ByColumn = {"model": [], "term": [], "estimate": [], "std_err": []}
     if data is None or study.censoring is None:
         return table
     names = list(study.censoring.names)
     for arm in (data.controls, data.trial):
         for name, intervals, is_exposed in arm.models:
-            start = point.nuisance.hazards[name].params
+            start = point.arms.hazards[name].params
             part = cox_table(
                 names, data.basis, intervals, arm.covariates, is_exposed.astype(float), start
             )

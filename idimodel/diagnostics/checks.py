@@ -12,10 +12,10 @@ from idimodel._typing import ByColumn, Floats
 from idimodel.diagnostics.censoring import censoring_shift
 from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, FewEvents, event_counts
 from idimodel.diagnostics.overlap import leading_covariates, one_sided_columns
-from idimodel.diagnostics.unknown_starts import unknown_starts
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.methods import Method, RiskSet, Weighting
-from idimodel.estimation.pipeline import Estimate, point_estimate
+from idimodel.estimation.outcome.quantities import RATIOS
+from idimodel.estimation.pipeline import Steps, point_estimate
 from idimodel.estimation.uncertainty.bootstrap import Replicates
 from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.study import OUTCOME, CheckedStudy
@@ -43,14 +43,13 @@ class Check(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """An estimate with its replicates: all that a check may look at."""
+    """One copy's estimates and their uncertainty: all that a check may look at."""
 
     study: CheckedStudy
-    point: Estimate
-    replicates: Replicates
+    point: Steps
+    spread: Replicates | Covariances
     seed: int
     few_events: FewEvents | None
-    covariances: Covariances | None = None
     influence: Floats | None = None  # of each patient on the log hazard ratio
     tables: Mapping[str, ByColumn] = {}  # once it has been tabulated
 
@@ -74,7 +73,7 @@ def check_table(checks: list[Check]) -> ByColumn:
 
 def _covariates(fit: Fit) -> Iterator[Check]:
     study, point = fit.study, fit.point
-    sample, method = point.nuisance.sample, point.settings.method
+    sample, method = point.plan.sample, point.plan.settings.method
     if not study.covariates.shape[1]:
         return
     balance = fit.tables["balance_index"]
@@ -120,7 +119,7 @@ def _covariates(fit: Fit) -> Iterator[Check]:
 
 def _sizes(fit: Fit) -> Iterator[Check]:
     tables, point = fit.tables, fit.point
-    events = float(event_counts(point, point.aligned.cause == OUTCOME).min())
+    events = float(event_counts(point, point.arms.cause == OUTCOME).min())
     when = " while both are followed" if events < min(tables["cohorts"]["events"]) - 1e-9 else ""
     size = min(tables["cohorts"]["ess"])
     share = max(tables["weights"]["largest_share_aligned"])
@@ -142,8 +141,8 @@ def _sizes(fit: Fit) -> Iterator[Check]:
         f"One patient carries {share:.0%} of an arm's weight. See weight_summary(), and try fewer "
         "covariates or Weighting(trim=0.99).",
     )
-    if cause := point.settings.method.trial_left_out:
-        n_trial = len(point.nuisance.sample.trial)
+    if cause := point.plan.settings.method.trial_left_out:
+        n_trial = len(point.plan.sample.trial)
         n_left_out = n_trial - len(point.adjustment.trial)
         yield Check(
             "trial_left_out",
@@ -156,14 +155,14 @@ def _sizes(fit: Fit) -> Iterator[Check]:
 
 
 def _eligibility(fit: Fit) -> Iterator[Check]:
-    study, sample = fit.study, fit.point.nuisance.sample
-    if not study.labels.eligibility:
+    study, sample = fit.study, fit.point.plan.sample
+    if not study.features.eligibility_events:
         return
     seen = study.has_eligibility_event
     n_trial, n_controls = int(seen[sample.trial.patient].sum()), int(seen[~study.treated].sum())
     events = f"Progression or another eligibility event ({named(study.labels.eligibility)})"
     if n_controls:
-        blind = not n_trial and fit.point.settings.corrects_truncation
+        blind = not n_trial and fit.point.plan.settings.corrects_truncation
         value = n_controls if blind else 0
         advice = (
             f"{events} is recorded for controls only ({n_controls:,} of them), so the truncation "
@@ -212,11 +211,8 @@ def _index_times(fit: Fit) -> Iterator[Check]:
         f"eligible would be 0. {remedy}",
         warns=True,
     )
-    if fit.replicates.failure and fit.replicates.n_exhausted is not None:
-        n_resamples, n_boot = (
-            int((fit.replicates.n_exhausted > 0).sum()),
-            len(fit.replicates.failure),
-        )
+    if n_boot := len(fit.spread.failure):
+        n_resamples = int((fit.spread.values["n_exhausted"] > 0).sum())
         yield Check(
             "exhausted_resamples",
             n_resamples / n_boot,
@@ -228,36 +224,44 @@ def _index_times(fit: Fit) -> Iterator[Check]:
 
 
 def _starts(fit: Fit) -> Iterator[Check]:
-    if found := unknown_starts(fit.study):
-        yield Check("unknown_start_times", found[0], 0.02, found[1], warns=True)
+    study, n_unknown = fit.study, fit.study.n_unknown_starts
+    if n_unknown and study.design.uses_waiting_time:
+        n_treated = n_unknown + int(study.treated.sum())
+        yield Check(
+            "unknown_start_times",
+            n_unknown / n_treated,
+            0.02,
+            f"`{study.labels.index}` is missing for {n_unknown:,} of "
+            f"{count(n_treated, 'treated patient')}, who were dropped. The time that they survived "
+            "untreated is lost, while every untreated death is kept, and this favours the "
+            'treatment. Impute their start times with missing="impute".',
+            warns=True,
+        )
 
 
 def _material_gap(fit: Fit, least: float = 0.06) -> float:
     """Return the change in the log hazard ratio that is worth a note."""
-    draws = fit.replicates.params[fit.replicates.succeeded, 0]
-    rough_std_err = math.sqrt(sum(1 / events for events in fit.tables["cohorts"]["events"]))
-    if fit.covariances is not None:
-        rough_std_err = math.sqrt(fit.covariances.params[0, 0])
-    return float(max(least, (draws.std(ddof=1) if len(draws) > 1 else rough_std_err) / 2))
+    if math.isnan(std_err := fit.spread.std_err):
+        std_err = math.sqrt(sum(1 / events for events in fit.tables["cohorts"]["events"]))
+    return max(least, std_err / 2)
 
 
 def _alignment(fit: Fit) -> Iterator[Check]:
-    point, method = fit.point, fit.point.settings.method
-    if method.draws_from_risk_sets or point.contrasts.failure:
+    point, method = fit.point, fit.point.plan.settings.method
+    if method.draws_from_risk_sets or point.estimates.failure:
         return
 
     limit = _material_gap(fit)
 
     def log_ratio(other: Method) -> float:
-        settings = replace(point.settings, method=other, n_imputations=0)
-        return point_estimate(
-            point.nuisance.sample, settings, fit.seed
-        ).contrasts.log_hazard_ratio()
+        settings = replace(point.plan.settings, method=other, n_imputations=0)
+        plan = point.plan._replace(settings=settings, quantities=RATIOS)
+        return point_estimate(plan, fit.seed).estimates.log_hazard_ratio()
 
     # Other methods impute alike, but differ from risk-set balancing in target or by chance.
     is_comparable = method.balances_covariates and not method.matches and method.target == "ATT"
     try:
-        imputed = point.contrasts.params[0] if is_comparable else log_ratio(Weighting())
+        imputed = point.estimates.log_hazard_ratio() if is_comparable else log_ratio(Weighting())
         balanced = log_ratio(RiskSet())
     except NotEstimableError as error:
         advice = f"The estimate could not be checked against risk-set balancing: {error.reason}."
@@ -275,7 +279,7 @@ def _alignment(fit: Fit) -> Iterator[Check]:
 
 
 def _censoring(fit: Fit) -> Iterator[Check]:
-    study, labels = fit.study, fit.study.labels
+    study, features, labels = fit.study, fit.study.features, fit.study.labels
     if study.censoring is not None:
         largest = max(fit.tables["censoring_weights"]["max_by_horizon"])
         yield Check(
@@ -288,10 +292,12 @@ def _censoring(fit: Fit) -> Iterator[Check]:
             "earlier times, or cap the weights, as in censoring(..., max=10).",
         )
         return
-    waits = study.treated[fit.point.nuisance.sample.controls.patient].any()
-    if not (study.covariates.shape[1] or (waits and (labels.eligibility or labels.when))):
+    waits = study.treated[fit.point.plan.sample.controls.patient].any()
+    if not (
+        study.covariates.shape[1] or (waits and (features.eligibility_events or features.condition))
+    ):
         return
-    if fit.point.contrasts.failure:
+    if fit.point.estimates.failure:
         return
     shift = censoring_shift(study, fit.point)
     who = (
@@ -314,7 +320,7 @@ def _censoring(fit: Fit) -> Iterator[Check]:
 
 
 def _clusters(fit: Fit) -> Iterator[Check]:
-    if not (counts := fit.point.nuisance.sample.units.clusters_by_arm):
+    if not (counts := fit.point.plan.sample.units.clusters_by_arm):
         return
     name, fewest = fit.study.labels.cluster, min(counts)
     advice = (
@@ -347,13 +353,14 @@ def _influence(fit: Fit) -> Iterator[Check]:
 
 def check_replicates(fits: Sequence[Fit]) -> Iterator[Check]:
     """Check that few replicates failed, over all copies. Exact intervals need only their curves."""
-    if not (n_boot := sum(len(fit.replicates.failure) for fit in fits)):
+    if not (n_boot := sum(len(fit.spread.failure) for fit in fits)):
         return
     reasons: Counter[str] = Counter()
     for fit in fits:
-        replicates = fit.replicates
-        is_usable = replicates.succeeded if fit.few_events is None else replicates.has_curves
-        reasons.update(replicates.failure[number] for number in np.flatnonzero(~is_usable))
+        pairs = zip(fit.spread.failure, fit.spread.has_curves, strict=True)
+        reasons.update(
+            why for why, has_curves in pairs if why and not (fit.few_events and has_curves)
+        )
     by_reason = "; ".join(f"{reason}: {number:,}" for reason, number in reasons.most_common())
     yield Check(
         "failed_replicates",

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Bools, Floats, Ints
-from idimodel.estimation.outcome.quantities import risk_table
-from idimodel.estimation.pipeline import Estimate
+from idimodel.estimation.pipeline import Steps
 from idimodel.numerics.distributions import effective_sample_size
 from idimodel.numerics.kaplan_meier import survival_at
 from idimodel.numerics.sums import sum_by_group
@@ -29,61 +28,52 @@ class FewEvents(NamedTuple):
         return np.asarray(self.sizes[arm].take(self.times.searchsorted(times), mode="clip"))
 
 
-def find_few_events(point: Estimate) -> FewEvents | None:
+def find_few_events(point: Steps) -> FewEvents | None:
     """Return the effective sizes, if an arm has fewer than `FEWEST_EVENTS`."""
-    aligned, tolerance = point.aligned, point.nuisance.sample.tolerance
-    is_event = aligned.cause == OUTCOME
+    arms, alignment, tolerance = point.arms, point.alignment, point.arms.tolerance
+    is_event = arms.cause == OUTCOME
     if event_counts(point, is_event).min() >= FEWEST_EVENTS:
         return None
 
-    table, arms = risk_table(aligned, tolerance), _arms(point)
-    levels = np.linspace(0, 1, _N_TIMES)
-    times = np.unique(
-        [np.quantile(aligned.time[rows], levels, method="higher") for rows, _ in arms.values()]
+    by_arm, levels = (
+        [alignment.of_arm(arm) for arm in (CONTROL, TRIAL)],
+        np.linspace(0, 1, _N_TIMES),
     )
-    before = survival_at(table.times, point.contrasts.survival, times, -2 * tolerance)
+    times = np.unique([np.quantile(arms.time[rows], levels, method="higher") for rows in by_arm])
+    before = survival_at(arms.table.times, arms.survival, times, -2 * tolerance)
     sizes = np.zeros((2, len(times)))
-    for arm, (rows, _) in arms.items():
-        time, weights = aligned.time[rows], aligned.weights[rows]
-        patients = aligned.trial if arm == TRIAL else aligned.controls
+    for arm, rows in enumerate(by_arm):
+        time, weights, patients = arms.time[rows], alignment.weights[rows], alignment.member[rows]
         followed = [_effective(patients, weights * (time >= at - tolerance)) for at in times]
         # Peto's effective size: those still followed, over the share who have lasted so long.
         sizes[arm] = np.minimum(
             followed / np.maximum(before[arm], 1e-12), _effective(patients, weights)
         )
-    events = effective_events(point, is_event, point.contrasts.params[0])
+    events = effective_events(point, is_event, point.estimates.values["params"][0])
     return FewEvents(events, times + 2 * tolerance, sizes)
 
 
-def event_counts(point: Estimate, is_event: Bools) -> Floats:
+def event_counts(point: Steps, is_event: Bools) -> Floats:
     """Count events while both arms are followed; the controls' as a mean over their draws."""
-    time, n_trial = point.aligned.time, len(point.aligned.trial)
-    end = min(time[:n_trial].max(), time[n_trial:].max()) + point.nuisance.sample.tolerance
+    time, (controls, trial) = point.arms.time, map(point.alignment.of_arm, (CONTROL, TRIAL))
+    end = min(time[trial].max(), time[controls].max()) + point.arms.tolerance
     counts = is_event & (time <= end)  # a later event says nothing of how the arms compare
-    return np.array([counts[n_trial:].sum() / point.settings.n_imputations, counts[:n_trial].sum()])
+    n_draws = point.alignment.draws.n_imputations
+    return np.array([counts[controls].sum() / n_draws, counts[trial].sum()])
 
 
-def effective_events(point: Estimate, is_event: Bools, log_ratio: float) -> Floats:
+def effective_events(point: Steps, is_event: Bools, log_ratio: float) -> Floats:
     """Return, by arm, how many unweighted events say as much of a hazard ratio as these do."""
-    aligned, tolerance = point.aligned, point.nuisance.sample.tolerance
-    table, events = risk_table(aligned, tolerance), np.zeros(2)
+    arms, alignment, events = point.arms, point.alignment, np.zeros(2)
     # An event informs the hazard ratio as far as the other arm is then at risk.
-    at_risk = table.at_risk
+    at_risk, units = arms.table.at_risk, alignment.sample.units.of_patient[alignment.patient]
     other_arm = at_risk[::-1] / (at_risk[CONTROL] + np.exp(log_ratio) * at_risk[TRIAL])
-    for arm, (rows, units) in _arms(point).items():
-        place = table.times.searchsorted(aligned.time[rows] - tolerance)
-        informs = aligned.final_weights[rows] * other_arm[arm].take(place, mode="clip")
-        events[arm] = _effective(units, informs * is_event[rows])
+    for arm in (CONTROL, TRIAL):
+        rows = alignment.of_arm(arm)
+        place = arms.table.times.searchsorted(arms.time[rows] - arms.tolerance)
+        informs = arms.weights.final[rows] * other_arm[arm].take(place, mode="clip")
+        events[arm] = _effective(units[rows], informs * is_event[rows])
     return events
-
-
-def _arms(point: Estimate) -> dict[int, tuple[slice, Ints]]:
-    """Return each arm's aligned rows, and their units: the patients, or else their clusters."""
-    sample, aligned, n_trial = point.nuisance.sample, point.aligned, len(point.aligned.trial)
-    return {
-        CONTROL: (slice(n_trial, None), sample.controls.unit[aligned.controls]),
-        TRIAL: (slice(n_trial), sample.trial.unit[aligned.trial]),
-    }
 
 
 def _effective(patients: Ints, weights: Floats) -> float:

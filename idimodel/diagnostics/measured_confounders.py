@@ -16,15 +16,13 @@ def measured_confounders(study: CheckedStudy) -> pd.DataFrame:
     A measurement is split at its median, and each is adjusted for the other covariates. The
     worse side counts as present.
     """
-    pool = study.design.gives_control_time(study.treated)
-    rows = study.rows.between(study.observed_from, study.untreated_until, pool)
-    event = rows.is_last & (study.event & ~study.treated)[rows.patient]
+    rows, event = study.untreated_stretches()
     intervals, ones = RiskIntervals(rows.start, rows.stop, event), np.ones(len(event))
     arms = (
         study.baseline_rows(TRIAL)[study.in_trial_arm],
         study.baseline_rows(CONTROL)[~study.treated],
     )
-    variables = study.covariates.columns.str.replace(r"\[.*\]$", "", regex=True)
+    variables = np.array(study.terms.covariates)
     found = {}
     for (name, column), variable in zip(study.covariates.items(), variables, strict=True):
         values = column.to_numpy()
@@ -37,7 +35,8 @@ def measured_confounders(study: CheckedStudy) -> pd.DataFrame:
         log_ratio = basis.coefficients(fit_cox(intervals, basis.transform(design), ones).params)[0]
         shares = [(present == (log_ratio > 0))[arm].mean() for arm in arms]
         # The two levels of a binary factor are one and the same confounder.
-        key = variable if (variables == variable).sum() == 2 and "(" not in variable else name
+        own = study.covariates.loc[:, variables == variable]
+        key = str(variable) if own.shape[1] == 2 and (own.sum(axis=1) == 1).all() else name
         found[key] = (np.exp(abs(log_ratio)), *shares)
     columns = ["hazard_ratio", "trial_prevalence", "control_prevalence"]
     return pd.DataFrame.from_dict(found, "index", columns=columns).dropna()

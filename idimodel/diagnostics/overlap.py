@@ -8,8 +8,8 @@ import pandas as pd
 from idimodel.estimation.design.nuisance import Batch, Nuisance
 from idimodel.estimation.design.propensity import Propensity
 from idimodel.estimation.failure import NO_EXACT_BALANCE, NO_PROPENSITY, NotEstimableError
-from idimodel.estimation.pipeline import Settings
 from idimodel.estimation.sample import Sample, everyone, prepare_sample
+from idimodel.estimation.settings import Settings
 from idimodel.records.study import CheckedStudy
 from idimodel.text.wording import count, named
 

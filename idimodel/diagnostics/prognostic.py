@@ -5,23 +5,22 @@ from typing import Any
 import numpy as np
 
 from idimodel._typing import Floats
-from idimodel.estimation.sample import Sample
+from idimodel.estimation.sample import prepare_sample
 from idimodel.exceptions import IDIError
+from idimodel.numerics.collinearity import find_basis
 from idimodel.numerics.cox import fit_cox
 from idimodel.numerics.risk_intervals import RiskIntervals
-from idimodel.records.study import CheckedStudy
+from idimodel.records.study import OUTCOME, CheckedStudy
 
 
-def prognostic_score(study: CheckedStudy, sample: Sample, estimator: Any) -> Floats:
+def prognostic_score(study: CheckedStudy, estimator: Any) -> Floats:
     """Fit the controls' survival from pathway entry, and predict a risk for every row."""
-    design, controls = study.matrices.propensity.iloc[:, 1:], sample.controls
+    design = study.matrices.propensity.iloc[:, 1:]
     if not design.shape[1]:
         raise IDIError("A prognostic score needs covariates. Give them after the bar.")
     if estimator is True:
-        covariates = sample.covariate_basis.transform(design.to_numpy())
-        pool = study.design.gives_control_time(study.treated)
-        rows = study.rows.between(study.observed_from, study.untreated_until, pool)
-        event = rows.is_last & (study.event & ~study.treated)[rows.patient]
+        covariates = find_basis(design.to_numpy()).transform(design.to_numpy())
+        rows, event = study.untreated_stretches()
         intervals, ones = RiskIntervals(rows.start, rows.stop, event), np.ones(len(event))
         return np.asarray(fit_cox(intervals, covariates[:, rows.row], ones).params @ covariates)
     if study.enters_late or study.covariates_change:
@@ -38,8 +37,10 @@ def prognostic_score(study: CheckedStudy, sample: Sample, estimator: Any) -> Flo
         )
     from sklearn.base import clone
 
+    controls = prepare_sample(study).controls
     outcome = np.empty(len(controls), dtype=[("event", bool), ("time", float)])
-    outcome["event"], outcome["time"] = controls.event, controls.time
+    outcome["event"] = study.untreated_cause[controls.patient] == OUTCOME
+    outcome["time"] = study.untreated_until[controls.patient]
     fitted = clone(estimator).fit(design.iloc[controls.row], outcome)
     score = np.asarray(fitted.predict(design), dtype=float)
     if score.shape != (len(design),) or not np.isfinite(score).all():

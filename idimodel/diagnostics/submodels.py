@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from idimodel._typing import ByColumn, Floats
 from idimodel.estimation.design.nuisance import Nuisance
-from idimodel.estimation.pipeline import Estimate
+from idimodel.estimation.pipeline import Steps
 from idimodel.numerics.collinearity import Basis
 from idimodel.numerics.cox import fit_cox
 from idimodel.numerics.risk_intervals import RiskIntervals
@@ -14,11 +14,11 @@ from idimodel.records.study import CheckedStudy
 _BLOCK = 16_384
 
 
-def index_table(point: Estimate) -> ByColumn:
+def index_table(point: Steps) -> ByColumn:
     """Return the trial arm's index times, and the probability with which each is imputed."""
     sample, distribution = point.nuisance.sample, point.nuisance.index_distribution
     probability = distribution.probability
-    if point.settings.method.draws_from_risk_sets:
+    if point.plan.settings.method.draws_from_risk_sets:
         slots = sample.trial_slot[point.adjustment.trial]
         probability = np.bincount(slots, minlength=len(sample.index_times)) / len(slots)
     return {

@@ -13,10 +13,11 @@ from idimodel.diagnostics.balance import (
     row_weights,
     standardised_differences,
 )
+from idimodel.diagnostics.layouts import LAYOUTS
 from idimodel.records.characteristic import Characteristic
 from idimodel.records.patients import PatientResults
 
-KEYS = ["variable", "level", "statistic"]
+KEYS = list(LAYOUTS["table_one"].keys)
 COLUMNS = [f"{x}_{when}" for when in ("before", "after") for x in ("trial", "control", "smd")]
 PATIENTS = "(patients)"
 

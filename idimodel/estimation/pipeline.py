@@ -1,89 +1,99 @@
 """Steps 1 to 3 in order: the one path of the point estimate and of every replicate."""
 
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from idimodel.estimation.censoring.weights import with_censoring_weights
-from idimodel.estimation.design.alignment import Aligned, follow_from_entry, impute_and_align
-from idimodel.estimation.design.default_draws import default_n_imputations
-from idimodel.estimation.design.nuisance import Batch, Nuisance
+from idimodel.estimation.censoring.models import Hazard, estimate_hazards
+from idimodel.estimation.default_draws import default_n_imputations
+from idimodel.estimation.design.alignment import Adjustment, Alignment, align_at_entry, draw_dates
+from idimodel.estimation.design.nuisance import Batch, Coefficients, Nuisance
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.methods import Adjustment, Method
-from idimodel.estimation.outcome.quantities import Contrasts, estimate_contrasts, risk_table
-from idimodel.estimation.outcome.time_course import estimate_time_course
-from idimodel.estimation.sample import Sample, everyone
+from idimodel.estimation.outcome.endpoint import Endpoint, prepare_endpoint
+from idimodel.estimation.outcome.followed_arms import FollowedArms
+from idimodel.estimation.outcome.quantities import USUAL, Estimates, Quantity, contrast
+from idimodel.estimation.sample import Resample, Sample, everyone, prepare_sample
+from idimodel.estimation.settings import Settings
 from idimodel.estimation.streams import random_stream
-from idimodel.numerics.cox import Ties
-from idimodel.numerics.newton import TIGHT
-
-Imputation = Literal["idi", "ptdm"]
-Interval = Literal["percentile", "normal"]
-Inference = Literal["bootstrap", "influence"]
+from idimodel.execution.blas import single_threaded_blas
+from idimodel.records.study import CheckedStudy
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The choices of one fit."""
+class Plan(NamedTuple):
+    """What to estimate, and from what. It holds arrays only, so that it is cheap to ship."""
 
-    method: Method
-    imputation: Imputation = "idi"
-    n_imputations: int = 0  # until the point estimate has chosen the default
-    ties: Ties = "breslow"
-    imputes_dates: bool = True  # False shows what the weights alone would do
-    interval: Interval = "percentile"
-    inference: Inference = "bootstrap"
-    cuts: tuple[float, ...] | None = None  # of follow-up, to ask how the hazard ratio changes
-
-    @property
-    def corrects_truncation(self) -> bool:
-        """Whether steps 1a and 1b allow for those who never reached treatment."""
-        return self.imputation == "idi" and not self.method.draws_from_risk_sets
+    sample: Sample
+    endpoint: Endpoint
+    settings: Settings
+    quantities: tuple[Quantity, ...] = USUAL
 
 
-class Estimate(NamedTuple):
+class Prepared(NamedTuple):
+    """A study, or one completed copy of it, as the design and the outcome analysis read it."""
+
+    study: CheckedStudy
+    sample: Sample
+    endpoint: Endpoint
+
+    @classmethod
+    def of(cls, study: CheckedStudy) -> Self:
+        """Sort and scale a study."""
+        with single_threaded_blas():
+            sample = prepare_sample(study)
+            return cls(study, sample, prepare_endpoint(study, sample))
+
+
+class Steps(NamedTuple):
     """What each step gave."""
 
+    plan: Plan
     nuisance: Nuisance
     adjustment: Adjustment
-    aligned: Aligned
-    contrasts: Contrasts
-    settings: Settings
+    alignment: Alignment
+    arms: FollowedArms
+    estimates: Estimates
 
 
-def estimate(nuisance: Nuisance, settings: Settings, rng: np.random.Generator) -> Estimate:
-    """Run steps 1 to 3 on the resample of these nuisance models, fitting those that are needed."""
-    sample = nuisance.sample
+def fit_models(
+    plan: Plan, resamples: Sequence[Resample], start: Coefficients | None = None
+) -> list[tuple[Nuisance, dict[str, Hazard]]]:
+    """Give each resample its models: those of the design, and the endpoint's models of dropout."""
+    batch = Batch(plan.sample, resamples, plan.settings.corrects_truncation, start)
+    hazards: list[dict[str, Hazard]] = [{} for _ in resamples]
+    if plan.endpoint.censoring is not None and plan.settings.imputes_dates:
+        counts = np.array([resample.counts for resample in resamples], dtype=float)
+        hazards = estimate_hazards(plan.endpoint.censoring, counts, batch.start, batch.tolerance)
+    return [(Nuisance(batch, place), own) for place, own in enumerate(hazards)]
+
+
+# Extreme weights may overflow. What that does to the estimate is checked where it matters.
+@np.errstate(all="ignore")
+def estimate(
+    plan: Plan, nuisance: Nuisance, hazards: Mapping[str, Hazard], rng: np.random.Generator
+) -> Steps:
+    """Adjust, align and contrast the resample that these models were fitted to."""
+    sample, endpoint, settings, quantities = plan
     if not len(nuisance.resample.trial):
         raise NotEstimableError("no trial patient was drawn")
     if not len(nuisance.resample.controls):
         raise NotEstimableError("no control was drawn")
-    # Extreme weights may overflow. What that does to the estimate is checked where it matters.
-    with np.errstate(all="ignore"):
-        adjustment = settings.method.adjust(nuisance)
-        if not settings.n_imputations:
-            settings = replace(settings, n_imputations=default_n_imputations(sample, adjustment))
-        if settings.imputes_dates:
-            aligned = impute_and_align(sample, adjustment, settings.n_imputations, rng)
-            if sample.censoring is not None:
-                from_entry = not settings.method.draws_from_risk_sets
-                aligned = with_censoring_weights(
-                    sample, sample.censoring, nuisance.hazards, aligned, from_entry
-                )
-            tolerance = nuisance.tolerance
-        else:
-            aligned, tolerance = follow_from_entry(sample, adjustment), TIGHT
-        near = nuisance.start.get("outcome")
-        contrasts = estimate_contrasts(sample, aligned, settings.ties, tolerance, near)
-        if settings.cuts is not None:
-            table = risk_table(aligned, sample.tolerance)
-            course = estimate_time_course(table, settings.cuts, sample.tolerance)
-            contrasts = contrasts._replace(time_course=course)
-    return Estimate(nuisance, adjustment, aligned, contrasts, settings)
+    adjustment = settings.method.adjust(nuisance)
+    if not settings.n_imputations:
+        n_draws = default_n_imputations(sample, endpoint, adjustment)
+        plan = plan._replace(settings=(settings := replace(settings, n_imputations=n_draws)))
+    if settings.imputes_dates:
+        alignment = draw_dates(sample, adjustment, settings.n_imputations, rng)
+    else:
+        alignment = align_at_entry(sample, adjustment)
+    arms = FollowedArms(alignment, endpoint, nuisance, settings, hazards)
+    return Steps(plan, nuisance, adjustment, alignment, arms, contrast(arms, quantities))
 
 
-def point_estimate(sample: Sample, settings: Settings, seed: int) -> Estimate:
-    """Run steps 1 to 3 on the sample itself."""
-    nuisance = Nuisance(Batch(sample, [everyone(sample)], settings.corrects_truncation))
-    return estimate(nuisance, settings, random_stream(seed, 0))
+@np.errstate(all="ignore")
+def point_estimate(plan: Plan, seed: int) -> Steps:
+    """Run steps 1 to 3 on the sample itself, for those quantities that apply to it."""
+    wanted = tuple(x for x in plan.quantities if x.applies(plan.endpoint, plan.settings))
+    (models,) = fit_models(plan, [everyone(plan.sample)])
+    return estimate(plan._replace(quantities=wanted), *models, random_stream(seed, 0))

@@ -1,23 +1,21 @@
-"""The data as the estimator reads them: split by arm, sorted once and put on a unit scale."""
+"""The data as the design reads them: split by arm, sorted once and put on a unit scale."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from idimodel._typing import Bools, Causes, Floats, Ints
-from idimodel.estimation.censoring.exposure import CensoringData, prepare_censoring
+from idimodel._typing import Causes, Floats, Ints
 from idimodel.estimation.resampling import Units, find_units
 from idimodel.estimation.spells import Spells, find_spells
-from idimodel.execution.blas import single_threaded_blas
 from idimodel.numerics.collinearity import Basis, find_basis
 from idimodel.numerics.interval_sums import IntervalSums
 from idimodel.numerics.matching import TieOrder, find_tie_orders
 from idimodel.numerics.risk_intervals import RiskIntervals
 from idimodel.numerics.ties import tie_tolerance
-from idimodel.records.study import CENSORED, COMPETING, CONTROL, OUTCOME, TRIAL, CheckedStudy
+from idimodel.records.study import CENSORED, CONTROL, TRIAL, CheckedStudy
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,19 +25,12 @@ class Arm:
     patient: Ints
     row: Ints  # the study's row at treatment start, or a control's first
     unit: Ints  # the place among the units that the bootstrap draws
-    time: Floats
-    cause: Causes
     eligible_until: Floats  # E, the end of known eligibility
     covariates: Floats
-    outcome_terms: Floats
+    tie_keys: list[np.ndarray]  # they order patients with equal scores, whatever the rows' order
 
     def __len__(self) -> int:
         return len(self.patient)
-
-    @property
-    def event(self) -> Bools:
-        """Whose follow-up ends in the outcome."""
-        return np.equal(self.cause, OUTCOME)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +54,7 @@ class Sample:
     eligible_slots: Ints  # for each control, at how many index times it is eligible
     spells: Spells
     truncation: TruncationData
-    censoring: CensoringData | None
-    has_competing: bool
     covariate_basis: Basis
-    outcome_basis: Basis
     tolerance: float
     units: Units
 
@@ -74,11 +62,7 @@ class Sample:
     def tie_orders(self) -> tuple[TieOrder, TieOrder]:
         """The orders in which the trial arm and the controls take turns at equal scores."""
         arms = ((self.trial, self.trial_slot), (self.controls, -self.controls.eligible_until))
-        keys = [
-            (arm.covariates, [*arm.outcome_terms, arm.eligible_until, arm.cause, arm.time, first])
-            for arm, first in arms
-        ]
-        trial, controls = find_tie_orders(keys)
+        trial, controls = find_tie_orders([(x.covariates, [*x.tie_keys, key]) for x, key in arms])
         return trial, controls
 
     @cached_property
@@ -86,18 +70,6 @@ class Sample:
         """The one set that holds every control."""
         nowhere = np.zeros(len(self.controls), dtype=np.intp)
         return IntervalSums(nowhere, nowhere + 1, 1)
-
-
-class Prepared(NamedTuple):
-    """A study, or one completed copy of it, with its sample."""
-
-    study: CheckedStudy
-    sample: Sample
-
-    @classmethod
-    def of(cls, study: CheckedStudy) -> Self:
-        """Sort and scale a study."""
-        return cls(study, prepare_sample(study))
 
 
 class Resample(NamedTuple):
@@ -108,9 +80,8 @@ class Resample(NamedTuple):
     counts: Ints  # how often each unit was drawn
 
 
-@single_threaded_blas()
 def prepare_sample(study: CheckedStudy) -> Sample:
-    """Sort and scale a study. A wait that is control time is censored when treatment starts."""
+    """Sort and scale a study. A wait that is control time is eligible until treatment starts."""
     covariates = study.matrices.propensity.to_numpy()[:, 1:]
     outcome_terms = study.matrices.outcome.to_numpy()[:, 1:]
     covariate_basis, outcome_basis = find_basis(covariates), find_basis(outcome_terms)
@@ -124,32 +95,28 @@ def prepare_sample(study: CheckedStudy) -> Sample:
     units = find_units(study, treated, untreated)
 
     def arm(side: int, patients: Ints, time: Floats, cause: Causes, until: Floats) -> Arm:
-        rows = study.baseline_rows(side)[patients]
-        return Arm(
-            patients,
-            rows,
-            units.of_patient[patients],
-            time[patients],
+        rows, until = study.baseline_rows(side)[patients], until[patients]
+        keys = [
+            *outcome_basis.transform(outcome_terms, rows),
+            until,
             cause[patients],
-            until[patients],
-            covariate_basis.transform(covariates, rows),
-            outcome_basis.transform(outcome_terms, rows),
-        )
+            time[patients],
+        ]
+        scaled = covariate_basis.transform(covariates, rows)
+        return Arm(patients, rows, units.of_patient[patients], until, scaled, keys)
 
     trial = arm(TRIAL, treated, study.time, study.cause, study.eligible_until)
-    controls = arm(
-        CONTROL, untreated, untreated_time, study.cause * ~study.treated, untreated_until
-    )
+    controls = arm(CONTROL, untreated, untreated_time, study.untreated_cause, untreated_until)
     index_times, trial_slot = np.unique(study.index_time[treated], return_inverse=True)
     eligible_slots = index_times.searchsorted(controls.eligible_until)
     if study.is_fixed_at_entry:
         slots = IntervalSums(np.zeros_like(eligible_slots), eligible_slots, len(index_times))
         own = np.arange(len(controls))
-        spells = Spells(own, controls.row, slots, controls.covariates, controls.outcome_terms)
+        spells = Spells(own, controls.row, slots, controls.covariates)
     else:
-        bases = covariate_basis, outcome_basis
-        spells = find_spells(study, untreated, controls.eligible_until, index_times, bases)
-    terms = study.censoring
+        spells = find_spells(
+            study, untreated, controls.eligible_until, index_times, covariate_basis
+        )
     return Sample(
         trial=trial,
         controls=controls,
@@ -157,13 +124,8 @@ def prepare_sample(study: CheckedStudy) -> Sample:
         trial_slot=trial_slot,
         eligible_slots=eligible_slots,
         spells=spells,
-        censoring=None
-        if terms is None
-        else prepare_censoring(study, terms, treated, untreated, units.of_patient),
-        has_competing=bool((study.cause == COMPETING).any()),
         truncation=_truncation_data(study, trial, index_times),
         covariate_basis=covariate_basis,
-        outcome_basis=outcome_basis,
         tolerance=tie_tolerance(study.time),
         units=units,
     )
@@ -193,9 +155,8 @@ def _counted(sample: Sample, counts: Ints) -> Resample:
 
 def _truncation_data(study: CheckedStudy, trial: Arm, index_times: Floats) -> TruncationData:
     entry, until = study.index_time[trial.patient], trial.eligible_until
-    lost = ((trial.cause != CENSORED) & (trial.time == until)) | (
-        study.progression[trial.patient] == until
-    )
+    ended = np.where(study.cause != CENSORED, study.time, np.inf)
+    lost = np.minimum(ended, study.progression)[trial.patient] == until
     intervals = RiskIntervals(entry, until, lost)
     design = study.matrices.truncation.to_numpy()[trial.row]
     basis = find_basis(design[until > entry])

@@ -22,16 +22,11 @@ class Spells:
     row: Ints
     slots: IntervalSums  # the index times at which each is in force
     covariates: Floats
-    outcome_terms: Floats
     bounds: Ints | None = None  # control c has the spells from bounds[c] to bounds[c + 1]
 
 
 def find_spells(
-    study: CheckedStudy,
-    controls: Ints,
-    until: Floats,
-    index_times: Floats,
-    bases: tuple[Basis, Basis],
+    study: CheckedStudy, controls: Ints, until: Floats, index_times: Floats, basis: Basis
 ) -> Spells:
     """Find when these `controls` are observed, eligible and measured, before their `until`."""
     rows, position = study.rows, np.full(len(study.time), -1)
@@ -52,7 +47,6 @@ def find_spells(
         control,
         row,
         IntervalSums(firsts.astype(np.intp), stops.astype(np.intp), len(index_times)),
-        bases[0].transform(matrices[0], row),
-        bases[1].transform(matrices[1], row),
+        basis.transform(matrices[0], row),
         control.searchsorted(np.arange(len(controls) + 1)),
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from idimodel.estimation.methods import METHODS, Matching, Method
-from idimodel.estimation.pipeline import Settings
+from idimodel.estimation.settings import Settings
 from idimodel.exceptions import IDIError
 from idimodel.records.design import SINGLE_COHORT
 from idimodel.records.study import CheckedStudy
@@ -13,15 +13,21 @@ from idimodel.records.study import CheckedStudy
 class Feature(NamedTuple):
     """Something about the data or the options, and the methods that can go with it."""
 
+    key: str  # saved files hold it
     label: str
     is_used: Callable[[CheckedStudy, Settings], bool]
     methods: tuple[str, ...]
     reason: str = ""  # why the other methods cannot
 
 
+def _has(name: str) -> Callable[[CheckedStudy, Settings], bool]:
+    return lambda study, _: getattr(study.features, name) not in (False, None)
+
+
 _ONE_POOL = "The other methods give each control one weight, from its covariates at pathway entry."
 FEATURES = (
     Feature(
+        "single_cohort",
         'design="single_cohort"',
         lambda study, _: study.design is SINGLE_COHORT,
         ("riskset",),
@@ -29,6 +35,7 @@ FEATURES = (
         "repair.",
     ),
     Feature(
+        "late_entry",
         "Late entry of controls",
         lambda study, _: study.enters_late,
         ("riskset",),
@@ -36,23 +43,26 @@ FEATURES = (
         "draw all dates from one distribution.",
     ),
     Feature(
+        "covariates_change",
         "A covariate that changes",
         lambda study, _: study.covariates_change,
         ("riskset",),
         _ONE_POOL,
     ),
-    Feature("eligible(when=)", lambda study, _: bool(study.labels.when), ("riskset",), _ONE_POOL),
-    Feature("censoring()", lambda study, _: study.censoring is not None, tuple(METHODS)),
-    Feature("competing()", lambda study, _: bool(study.labels.competing), tuple(METHODS)),
-    Feature("cluster()", lambda study, _: study.clusters is not None, tuple(METHODS)),
-    Feature("Completed copies", lambda study, _: bool(study.labels.copies), tuple(METHODS)),
+    Feature("condition", "eligible(when=)", _has("condition"), ("riskset",), _ONE_POOL),
+    Feature("censoring", "censoring()", _has("censoring"), tuple(METHODS)),
+    Feature("competing", "competing()", _has("competing"), tuple(METHODS)),
+    Feature("clusters", "cluster()", _has("clusters"), tuple(METHODS)),
+    Feature("completion", "Completed copies", _has("completion"), tuple(METHODS)),
     Feature(
+        "influence",
         'inference="influence"',
         lambda _, settings: settings.inference == "influence",
         ("weighting", "none", "entropy", "riskset"),
         f"{Matching().not_smooth} Use the bootstrap.",
     ),
     Feature(
+        "ptdm",
         'imputation="ptdm"',
         lambda _, settings: settings.imputation == "ptdm",
         ("weighting", "matching", "none", "entropy"),

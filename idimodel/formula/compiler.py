@@ -1,7 +1,6 @@
 """Build a study from a formula and its data."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,23 +13,19 @@ from idimodel.formula.matrices import build_design
 from idimodel.formula.model_terms import model_terms
 from idimodel.formula.parsed import ParsedFormula
 from idimodel.formula.role_reader import FIXES, RoleReader
-from idimodel.formula.syntax.nodes import Name, Node
+from idimodel.formula.syntax.nodes import Name
 from idimodel.formula.variables import (
-    Variable,
     check_width,
     compute_variables,
     on_kept_rows,
     preview_width,
 )
-from idimodel.inputs.assembly import ModelColumns, assemble_study, kept_labels
+from idimodel.inputs.assembly import ModelColumns
 from idimodel.inputs.columns.roles import RowOptions
 from idimodel.inputs.columns.vectors import Vector
-from idimodel.inputs.doubts.repeats import doubts_about_rows
-from idimodel.inputs.drafts import Draft
-from idimodel.inputs.selection import select_rows
+from idimodel.inputs.drafts import Computed, Draft
 from idimodel.inputs.timeline.gaps import merge_gaps
-from idimodel.inputs.timeline.reader import Timeline, read_timeline, with_condition
-from idimodel.records.study import CheckedStudy
+from idimodel.inputs.timeline.reader import read_timeline
 from idimodel.text.wording import named, suggestion
 
 
@@ -50,7 +45,8 @@ class FormulaDraft(Draft):
         namespace: Mapping[str, object],
         notes: list[str],
     ) -> None:
-        self._parsed, self._namespace, self._frame_and_rows = parsed, namespace, (frame, chosen)
+        self._parsed, self._namespace, self.table = parsed, namespace, (frame, chosen)
+        self.notes, self.as_covariates = notes, with_bar(parsed)
         self.positions, is_subset = np.flatnonzero(chosen), not chosen.all()
         self._table = table = DataColumns(frame, self.positions if is_subset else None, notes)
         self._models = models = model_terms(parsed, table)
@@ -74,7 +70,7 @@ class FormulaDraft(Draft):
             )
 
         self.timeline = read_timeline(roles, self.options, notes)
-        self._left_out = reader.left_out(parsed, self.timeline.arms, chosen) if is_subset else None
+        self.left_out = reader.left_out(parsed, self.timeline.arms, chosen) if is_subset else None
 
     def covariates(self) -> dict[str, Vector]:
         """Return the columns from which the models' terms are computed."""
@@ -91,65 +87,35 @@ class FormulaDraft(Draft):
             raise IDIError(f"The data has no column `{name}`.{suggestion(name, self._table.names)}")
         return self._table.read(Name(self._parsed.cohort.span, name))
 
-    @np.errstate(all="ignore")
-    def finish(self, timeline: Timeline, completed: Mapping[str, Vector]) -> CheckedStudy:
-        """Build the study from these times, with the `completed` columns in place of the data's."""
-        roles, options, models, notes = (
-            self.roles,
-            self.options,
-            self._models,
-            list(self._table.notes),
-        )
-        table, variables, self._variables = self._table, self._variables, {}
+    def compute(self, completed: Mapping[str, Vector], notes: list[str]) -> Computed:
+        """Compute the models' variables, with the `completed` columns in place of the data's."""
+        models, table, variables, when = self._models, self._table, self._variables, None
+        self._variables = {}
         if completed or not variables:
             table = table.with_columns(completed, notes)
             variables = compute_variables(models.values(), table, self._namespace)
         if completed.keys() & table.used_by(self._parsed.when):
             reader = RoleReader(table.with_columns({}, []), self._namespace, is_subset=False)
-            roles = replace(roles, when=(when := reader.condition(self._parsed)))
-            timeline = with_condition(timeline, when)
-        gaps = {
-            name: merge_gaps(*(variables[node].gaps for term in terms for node in term))
-            for name, terms in models.items()
+            when = reader.condition(self._parsed)
+        unbuilt = {
+            name: [node for term in terms for node in term] for name, terms in models.items()
         }
-        censoring_gaps = gaps.pop("censoring", {})
-        selection = select_rows(
-            timeline, merge_gaps(*gaps.values()), censoring_gaps, roles, options
-        )
-        covariates = (variable.values for variable in variables.values())
-        notes += doubts_about_rows(
-            timeline, roles, selection.kept, covariates, self._frame_and_rows
-        )
+        gaps = {
+            name: merge_gaps(*(variables[node].gaps for node in nodes))
+            for name, nodes in unbuilt.items()
+        }
 
-        def build(
-            names: Iterable[str], kept: Bools, take: Callable[[Node], Variable]
-        ) -> dict[str, ModelColumns]:
-            labels = kept_labels(timeline, kept)
-            nodes = dict.fromkeys(node for name in names for term in models[name] for node in term)
-            values = {
-                node: on_kept_rows(node, take(node).values, kept, labels, FIXES, notes)
-                for node in nodes
-            }
+        def build(names: Sequence[str], kept: Bools, labels: pd.Index) -> dict[str, ModelColumns]:
+            nodes = dict.fromkeys(node for name in names for node in unbuilt.pop(name))
+            # Each column is let go as soon as its last use is copied, to hold only one copy of all.
+            table.forget()
+            take = variables.__getitem__ if unbuilt else variables.pop
+            values = {x: on_kept_rows(x, take(x).values, kept, labels, FIXES, notes) for x in nodes}
             for name in names:
                 check_width(models[name], values)
             return {name: build_design(models[name], values, len(labels)) for name in names}
 
-        designs = build(models.keys() - gaps, selection.censoring_rows, variables.__getitem__)
-        # Each column is let go as soon as its kept rows are copied, to hold only one copy of all.
-        table.forget()
-        designs |= build(gaps, selection.rows, variables.pop)
-        return assemble_study(
-            timeline,
-            selection,
-            propensity=designs["propensity"],
-            truncation=designs.get("truncation"),
-            outcome=designs["outcome"],
-            notes=notes,
-            censoring=designs.get("censoring"),
-            max_weight=options.max_censoring_weight,
-            subset=self._left_out,
-            as_covariates=with_bar(self._parsed),
-        )
+        return Computed((variable.values for variable in variables.values()), gaps, build, when)
 
 
 def _is_recoded(column: Vector, factor: Vector) -> bool:

@@ -17,7 +17,7 @@ from formulaic.transforms import C, contrasts
 
 from idimodel.formula.syntax.nodes import Node
 from idimodel.formula.terms import Term
-from idimodel.inputs.assembly import ModelColumns, empty_block
+from idimodel.inputs.assembly import Column, ModelColumns, empty_block
 from idimodel.inputs.columns.vectors import Vector
 
 _BLOCK_CELLS = 1_000_000  # formulaic makes several copies of what it builds
@@ -35,7 +35,7 @@ _PIECE = re.compile(r"v(?P<variable>\d+)(?:\[(?P<coding>[A-Z]\.)?(?P<level>[^\]]
 def build_design(terms: Sequence[Term], values: Mapping[Node, Vector], n_rows: int) -> ModelColumns:
     """Build the columns of some terms, coded as they are in a model with an intercept."""
     if not terms:
-        return ModelColumns(empty_block(n_rows, 0), (), ())
+        return ModelColumns(empty_block(n_rows, 0), ())
     places = {node: at for at, node in enumerate(dict.fromkeys(n for term in terms for n in term))}
     vectors = [values[node] for node in places]
     intercept = FormulaicTerm([Factor("1", eval_method="literal")])
@@ -54,9 +54,7 @@ def build_design(terms: Sequence[Term], values: Mapping[Node, Vector], n_rows: i
         stop = min(start + step, n_rows)
         block[start:stop] = _materialize(first.model_spec, vectors, start, stop)
 
-    pieces = [list(_PIECE.finditer(code)) for code in codes]
-    names = tuple(":".join(_label(piece, vectors) for piece in column) for column in pieces)
-    return ModelColumns(block, names, tuple(_main_factor(column, vectors) for column in pieces))
+    return ModelColumns(block, tuple(_column([*_PIECE.finditer(x)], vectors) for x in codes))
 
 
 def _with_margins(terms: Sequence[Term], values: Mapping[Node, Vector]) -> list[Term]:
@@ -94,6 +92,10 @@ def _label(piece: re.Match[str], vectors: Sequence[Vector]) -> str:
     return f"{vector.name}[{piece['coding'] or ''}{label}]"
 
 
-def _main_factor(column: Sequence[re.Match[str]], vectors: Sequence[Vector]) -> Vector | None:
-    vector = vectors[int(column[0]["variable"])]
-    return vector if len(column) == 1 and vector.has_levels else None
+def _column(pieces: Sequence[re.Match[str]], vectors: Sequence[Vector]) -> Column:
+    used = [vectors[int(piece["variable"])] for piece in pieces]
+    return Column(
+        ":".join(_label(piece, vectors) for piece in pieces),
+        ":".join(vector.name for vector in used),
+        used[0] if len(used) == 1 and used[0].has_levels else None,
+    )

@@ -20,7 +20,7 @@ from idimodel.inputs.columns.reader import read_column
 from idimodel.inputs.columns.roles import RowOptions
 from idimodel.inputs.columns.subset import subset_mask
 from idimodel.inputs.columns.vectors import as_factor
-from idimodel.inputs.display_names import Words
+from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
 from idimodel.text.wording import counted_rows, listing, suggestion
@@ -44,7 +44,7 @@ class FormulaSource(Source):
         labels: Any = None,
         **choices: Any,
     ) -> None:
-        self.words, self._choices = Words.read(unit, labels), choices
+        self.names, self._choices = DisplayNames.read(unit, labels), choices
         self._parsed, self.missing = parse_formula(formula), missing
         self._options = RowOptions(missing=rule_for(missing), **choices)
         # Only what the formula may mean is kept, and any function, for a hint about a misspelling.
@@ -86,8 +86,8 @@ class FormulaSource(Source):
         arguments = {
             "subset": None if self._chosen.all() else self._chosen,
             "missing": self.missing,
-            "unit": self.words.unit,
-            "labels": self.words.arms or None,
+            "unit": self.names.unit,
+            "labels": self.names.arms or None,
             **self._choices,
             **options,
         }

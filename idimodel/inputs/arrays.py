@@ -1,5 +1,6 @@
 """Build a study from arrays, for the constructor ``IDI(endog, exog, ...)``."""
 
+from idimodel.records.study import CheckedStudy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,18 +11,15 @@ from pandas.api import types
 
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
-from idimodel.inputs.assembly import ModelColumns, assemble_study, empty_block
+from idimodel.inputs.assembly import Column, ModelColumns, empty_block
 from idimodel.inputs.columns.arguments import ArrayReader, is_structured
 from idimodel.inputs.columns.covariates import MAX_COLUMNS, as_covariate
 from idimodel.inputs.columns.roles import EligibilityTerm, Fixes, Roles, RowOptions, Status
 from idimodel.inputs.columns.vectors import Vector
-from idimodel.inputs.doubts.repeats import doubts_about_rows
-from idimodel.inputs.drafts import Draft, Source
+from idimodel.inputs.drafts import Computed, Draft, Source
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
-from idimodel.inputs.selection import select_rows
 from idimodel.inputs.timeline.gaps import merge_gaps
-from idimodel.inputs.timeline.reader import Timeline, read_timeline
-from idimodel.records.study import CheckedStudy
+from idimodel.inputs.timeline.reader import read_timeline
 
 _FIXES = Fixes(
     index_clock='clock="index"',
@@ -43,13 +41,13 @@ class _ArrayDraft(Draft):
     def __init__(self, source: "ArraySource", rows: Bools | None) -> None:
         self.positions = np.arange(len(source.labels)) if rows is None else np.flatnonzero(rows)
         self.roles = source.roles if rows is None else source.roles.take(self.positions)
-        self.options, self._notes = source.options, list(source.notes)
+        self.options, self.notes, self._terms = source.options, list(source.notes), source.terms
         self._parts = {
             name: part if rows is None else [column.take(rows) for column in part]
             for name, part in source.parts.items()
         }
         with np.errstate(all="ignore"):
-            self.timeline = read_timeline(self.roles, self.options, self._notes)
+            self.timeline = read_timeline(self.roles, self.options, self.notes)
 
     def covariates(self) -> dict[str, Vector]:
         return {column.name: column for part in self._parts.values() for column in part}
@@ -64,37 +62,18 @@ class _ArrayDraft(Draft):
             )
         return self.covariates()[name]
 
-    @np.errstate(all="ignore")
-    def finish(self, timeline: Timeline, completed: Mapping[str, Vector]) -> CheckedStudy:
-        roles, options, notes = self.roles, self.options, list(self._notes)
+    def compute(self, completed: Mapping[str, Vector], notes: list[str]) -> Computed:
         parts = {
             name: [completed.get(x.name, x) for x in part] for name, part in self._parts.items()
         }
         gaps = {
             name: merge_gaps(*({x.name: x.missing} for x in part)) for name, part in parts.items()
         }
-        censoring_gaps = gaps.pop("censoring", {})
-        selection = select_rows(
-            timeline, merge_gaps(*gaps.values()), censoring_gaps, roles, options
-        )
-        covariates = (column for part in parts.values() for column in part)
-        notes += doubts_about_rows(timeline, roles, selection.kept, covariates)
-        designs = {
-            name: _main_effects(
-                part, name, selection.rows if name in gaps else selection.censoring_rows, notes
-            )
-            for name, part in parts.items()
-        }
-        return assemble_study(
-            timeline,
-            selection,
-            propensity=designs["exog"],
-            truncation=designs.get("truncation"),
-            outcome=designs["outcome"],
-            notes=notes,
-            censoring=designs.get("censoring"),
-            max_weight=options.max_censoring_weight,
-        )
+
+        def build(names: Sequence[str], kept: Bools, _: pd.Index) -> dict[str, ModelColumns]:
+            return {x: _main_effects(parts[x], x, kept, self._terms, notes) for x in names}
+
+        return Computed((column for part in parts.values() for column in part), gaps, build)
 
 
 @dataclass(eq=False)
@@ -103,6 +82,7 @@ class ArraySource(Source):
 
     roles: Roles
     parts: dict[str, list[Vector]]  # the covariates of each model
+    terms: dict[str, str]  # of those columns that share one
     options: RowOptions
     notes: list[str]
     missing: Missing
@@ -169,13 +149,13 @@ def read_arrays(
     clusters = None if cluster is None else reader.ids(cluster, "cluster")
     eligibility = _read_eligibility(reader, eligible)
     parts = {
-        "exog": reader.covariates(exog, "exog", "x"),
+        "propensity": reader.covariates(exog, "exog", "x"),
         "truncation": reader.covariates(truncation, "truncation", "t"),
         "outcome": reader.covariates(outcome, "outcome", "z"),
         "censoring": reader.covariates(censoring, "censoring", "c"),
     }
-    for argument, columns in parts.items():
-        _refuse_outcome(argument, columns, time)
+    for model, columns in parts.items():
+        _refuse_outcome(_argument(model), columns, time)
     roles = Roles(
         labels=reader.labels(),
         time=time,
@@ -194,13 +174,13 @@ def read_arrays(
         censoring=None
         if censoring is None
         else " + ".join(x.name for x in parts["censoring"]) or "1",
-        censoring_advice="censoring=exog" if parts["exog"] else "censoring=numpy.ones(n)",
+        censoring_advice="censoring=exog" if parts["propensity"] else "censoring=numpy.ones(n)",
     )
     absent = [
         name for name, x in (("truncation", truncation), ("censoring", censoring)) if x is None
     ]
     parts = {name: part for name, part in parts.items() if name not in absent}
-    return ArraySource(roles, parts, options, notes, missing, roles.labels)
+    return ArraySource(roles, parts, reader.terms, options, notes, missing, roles.labels)
 
 
 def _read_outcome(reader: ArrayReader, endog: Any, status: Any) -> tuple[Vector, Vector | None]:
@@ -243,6 +223,10 @@ def _read_eligibility(reader: ArrayReader, eligible: Any) -> list[EligibilityTer
     return terms
 
 
+def _argument(model: str) -> str:
+    return "exog" if model == "propensity" else model
+
+
 def _refuse_outcome(argument: str, columns: list[Vector], time: Vector) -> None:
     for column in columns:
         if column.kind == time.kind and np.array_equal(column.values, time.values, equal_nan=True):
@@ -258,7 +242,7 @@ def _is_follow_up(term: EligibilityTerm, time: Vector) -> bool:
 
 
 def _main_effects(
-    columns: list[Vector], argument: str, kept: Bools, notes: list[str]
+    columns: list[Vector], model: str, kept: Bools, terms: Mapping[str, str], notes: list[str]
 ) -> ModelColumns:
     rows = slice(None) if kept.all() else kept
     covariates = [
@@ -267,20 +251,17 @@ def _main_effects(
     widths = [len(column.levels) - 1 if column.has_levels else 1 for column in covariates]
     if sum(widths) > MAX_COLUMNS:
         raise IDIError(
-            f"`{argument}` gives {sum(widths):,} columns, {max(widths):,} of them from "
+            f"`{_argument(model)}` gives {sum(widths):,} columns, {max(widths):,} of them from "
             f"`{covariates[widths.index(max(widths))].name}`, but a design may have at most "
             f"{MAX_COLUMNS:,}. Leave some out, or merge levels."
         )
     block = empty_block(int(kept.sum()), sum(widths))
-    names: list[str] = []
-    factors: list[Vector | None] = []
+    coded: list[Column] = []
     for column in covariates:
         if not column.has_levels:
-            names.append(column.name)
-            factors.append(None)
-            block[:, len(names)] = column.values
+            coded.append(Column(column.name, terms.get(column.name, column.name)))
+            block[:, len(coded)] = column.values
         for code, level in enumerate(column.levels[1:], start=1):
-            names.append(f"{column.name}[T.{level}]")
-            factors.append(column)
-            block[:, len(names)] = column.values == code
-    return ModelColumns(block, tuple(names), tuple(factors))
+            coded.append(Column(f"{column.name}[T.{level}]", column.name, column))
+            block[:, len(coded)] = column.values == code
+    return ModelColumns(block, tuple(coded))

@@ -1,7 +1,7 @@
 """Drop aliased columns, and assemble a study from its rows and designs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,19 @@ from idimodel.inputs.selection import Selection
 from idimodel.inputs.timeline.reader import Timeline
 from idimodel.numerics.collinearity import find_basis
 from idimodel.records.rows import Rows
-from idimodel.records.study import CensoringTerms, CheckedStudy, DesignMatrices, Exclusion
+from idimodel.records.study import CensoringTerms, CheckedStudy, DesignMatrices, Exclusion, Terms
 from idimodel.text.wording import PATIENT_IDS, named
 
 
-@dataclass(frozen=True, eq=False)
-class ModelColumns:
+class Column(NamedTuple):
+    """One column of a design."""
+
+    name: str
+    term: str
+    factor: Vector | None = None  # if it codes a factor's main effect
+
+
+class ModelColumns(NamedTuple):
     """A model's columns on the kept rows.
 
     `block` is column-major, and `assemble_study` takes it over. Its first column is spare, for the
@@ -26,8 +33,12 @@ class ModelColumns:
     """
 
     block: Floats
-    names: tuple[str, ...]  # of the columns after the first
-    factors: tuple[Vector | None, ...]  # for each of them, the factor whose main effect it codes
+    columns: tuple[Column, ...]  # those after the first
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the `columns`."""
+        return tuple(column.name for column in self.columns)
 
 
 def empty_block(n_rows: int, n_columns: int) -> Floats:
@@ -38,20 +49,18 @@ def empty_block(n_rows: int, n_columns: int) -> Floats:
 def assemble_study(
     timeline: Timeline,
     selection: Selection,
-    *,
-    propensity: ModelColumns,
-    truncation: ModelColumns | None,
-    outcome: ModelColumns,
+    designs: Mapping[str, ModelColumns],
     notes: list[str],
-    censoring: ModelColumns | None,
     max_weight: float | None,
-    subset: Exclusion | None = None,
-    as_covariates: str = "them in `exog`.",
+    subset: Exclusion | None,
+    as_covariates: str,
 ) -> CheckedStudy:
-    """Build the study from the columns of the kept rows. No `truncation` means `propensity`.
+    """Build the study from each model's columns. With no truncation model, it shares another's.
 
     `as_covariates` says how to make covariates of the outcome terms.
     """
+    propensity, outcome = designs["propensity"], designs["outcome"]
+    truncation, censoring = designs.get("truncation"), designs.get("censoring")
     labels = kept_labels(timeline, selection.rows)
     numbers, kept = pd.factorize(timeline.rows.patient[selection.rows])
     rows = Rows._make(part[selection.rows] for part in timeline.rows)._replace(patient=numbers)
@@ -92,6 +101,10 @@ def assemble_study(
         propensity=_frame(propensity.block, ("Intercept", *propensity.names), labels),
         outcome=_frame(outcome.block, (timeline.labels.cohort, *outcome.names), labels),
     )
+    covariates, covariate_terms = _with_every_level(propensity, labels)
+    outcome_terms = _terms(
+        [Column(timeline.labels.cohort, timeline.labels.cohort), *outcome.columns]
+    )
     return CheckedStudy(
         design=timeline.design,
         entry=timeline.entry[kept],
@@ -104,7 +117,9 @@ def assemble_study(
         waiting_only=selection.waiting_only[kept],
         rows=rows,
         matrices=matrices,
-        covariates=_with_every_level(propensity, labels),
+        covariates=covariates,
+        terms=Terms(outcome_terms, covariate_terms),
+        features=timeline.features,
         labels=timeline.labels,
         exclusions=(*([subset] if subset else []), *selection.exclusions),
         notes=tuple(dict.fromkeys(notes)),
@@ -150,11 +165,7 @@ def _without_aliases(
     places = np.flatnonzero(useful)
     for new, old in enumerate(places, start=1):
         block[:, new] = block[:, old + 1]
-    return ModelColumns(
-        block[:, : len(places) + 1],
-        tuple(design.names[place] for place in places),
-        tuple(design.factors[place] for place in places),
-    )
+    return ModelColumns(block[:, : len(places) + 1], tuple(design.columns[at] for at in places))
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
@@ -173,19 +184,29 @@ def _frame(block: Floats, names: Sequence[str], labels: pd.Index) -> pd.DataFram
     return pd.DataFrame(block, index=labels, columns=_distinct(names), copy=False)
 
 
-def _with_every_level(design: ModelColumns, labels: pd.Index) -> pd.DataFrame:
-    if not any(factor is not None for factor in design.factors):
-        return _frame(design.block[:, 1:], design.names, labels)
-    in_block = {name: design.block[:, place] for place, name in enumerate(design.names, start=1)}
-    names, columns = [], []
-    for place, factor in enumerate(design.factors):
+def _terms(columns: Sequence[Column]) -> tuple[str, ...]:
+    """Name each column's term. A column that is a term by itself keeps its own distinct name."""
+    pairs = zip(columns, _distinct([column.name for column in columns]), strict=True)
+    return tuple(name if column.term == column.name else column.term for column, name in pairs)
+
+
+def _with_every_level(
+    design: ModelColumns, labels: pd.Index
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Give a factor's main effect a column for each level. Return the columns' terms too."""
+    if all(column.factor is None for column in design.columns):
+        return _frame(design.block[:, 1:], design.names, labels), _terms(design.columns)
+    in_block = dict(zip(design.names, design.block.T[1:], strict=True))
+    columns, values = [], []
+    for place, (name, term, factor) in enumerate(design.columns):
         if factor is None:
-            names.append(design.names[place])
-            columns.append(design.block[:, place + 1])
-        elif place == 0 or factor is not design.factors[place - 1]:
+            columns.append(Column(name, term))
+            values.append(design.block[:, place + 1])
+        elif place == 0 or factor is not design.columns[place - 1].factor:
             for code, level in enumerate(factor.levels):
                 indicator = (factor.values == code).astype(float)
                 shared = in_block.get(f"{factor.name}[T.{level}]", indicator)
-                names.append(f"{factor.name}[{level}]")
-                columns.append(shared if np.array_equal(shared, indicator) else indicator)
-    return pd.DataFrame(dict(zip(_distinct(names), columns, strict=True)), index=labels, copy=False)
+                columns.append(Column(f"{factor.name}[{level}]", term))
+                values.append(shared if np.array_equal(shared, indicator) else indicator)
+    by_name = dict(zip(_distinct([column.name for column in columns]), values, strict=True))
+    return pd.DataFrame(by_name, index=labels, copy=False), _terms(columns)

@@ -9,7 +9,7 @@ from idimodel.inputs.columns.dates import DAYS_IN
 from idimodel.records.study import CheckedStudy
 
 
-class Words(NamedTuple):
+class DisplayNames(NamedTuple):
     """They change what is printed and drawn, and never a number."""
 
     unit: str | None = None

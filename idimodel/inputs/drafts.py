@@ -1,18 +1,35 @@
 """Data that have been read but not yet made a study, so that their gaps can be filled first."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from idimodel._typing import Bools, Ints
+from idimodel.inputs.assembly import ModelColumns, assemble_study, kept_labels
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.vectors import Vector
-from idimodel.inputs.display_names import Words
+from idimodel.inputs.display_names import DisplayNames
+from idimodel.inputs.doubts.repeats import doubts_about_rows
 from idimodel.inputs.missing_rules import Missing
-from idimodel.inputs.timeline.reader import Timeline
-from idimodel.records.study import CheckedStudy
+from idimodel.inputs.selection import select_rows
+from idimodel.inputs.timeline.gaps import merge_gaps
+from idimodel.inputs.timeline.reader import Timeline, with_condition
+from idimodel.records.study import CheckedStudy, Exclusion
+
+
+class Computed(NamedTuple):
+    """The variables of the propensity, outcome and any truncation and censoring models."""
+
+    values: Iterable[Vector]
+    gaps: dict[str, dict[str, Bools]]  # the rows that lack a value, by model and then by column
+    # Builds some models on some rows, which have these labels. It is called once for each model.
+    build: Callable[[Sequence[str], Bools, pd.Index], dict[str, ModelColumns]]
+    when: Vector | None = None  # the condition of eligibility, if completing the data changed it
 
 
 class Draft(ABC):
@@ -22,6 +39,10 @@ class Draft(ABC):
     options: RowOptions
     timeline: Timeline
     positions: Ints  # of its rows in the source
+    notes: list[str]
+    table: tuple[pd.DataFrame, Bools] | None = None  # the caller's, and the rows read from it
+    left_out: Exclusion | None = None  # by a subset
+    as_covariates = "them in `exog`."  # how to write outcome terms as covariates
     original_gaps: Mapping[str, Bools] = MappingProxyType({})  # of a copy completed elsewhere
     codes: Collection[str] = ()  # columns of numbers that a term reads as levels
 
@@ -38,8 +59,28 @@ class Draft(ABC):
         """Return any column of the data."""
 
     @abstractmethod
+    def compute(self, completed: Mapping[str, Vector], notes: list[str]) -> Computed:
+        """Compute the models' variables, with the `completed` columns in place of the data's."""
+
+    @np.errstate(all="ignore")
     def finish(self, timeline: Timeline, completed: Mapping[str, Vector]) -> CheckedStudy:
-        """Build the study from these times, with the `completed` columns in place of the data's."""
+        """Drop the incomplete patients, and build the study from these times and columns."""
+        roles, options, notes = self.roles, self.options, list(self.notes)
+        values, gaps, build, when = self.compute(completed, notes)
+        if when is not None:
+            roles, timeline = replace(roles, when=when), with_condition(timeline, when)
+        apart = {name: gaps.pop(name) for name in ["censoring"] if name in gaps}
+        selection = select_rows(
+            timeline, merge_gaps(*gaps.values()), merge_gaps(*apart.values()), roles, options
+        )
+        notes += doubts_about_rows(timeline, roles, selection.kept, values, self.table)
+        designs: dict[str, ModelColumns] = {}
+        for models, kept in ((apart, selection.censoring_rows), (gaps, selection.rows)):
+            designs |= build([*models], kept, kept_labels(timeline, kept))
+        cap = options.max_censoring_weight
+        return assemble_study(
+            timeline, selection, designs, notes, cap, self.left_out, self.as_covariates
+        )
 
 
 class Source(ABC):
@@ -47,7 +88,7 @@ class Source(ABC):
 
     missing: Missing
     labels: pd.Index  # of all its rows
-    words: Words = Words()
+    names: DisplayNames = DisplayNames()
 
     @abstractmethod
     def drafts(self, rows: Bools | None = None, also: Sequence[str] = ()) -> list[Draft]:

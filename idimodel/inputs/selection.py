@@ -109,8 +109,9 @@ def select_rows(
     ):
         if marked.any():
             notes.append(_report_holes(timeline, columns, marked, fate, options))
+    is_told = (start == timeline.time)[trial & ~excluded].any()  # by the note on zero follow-up
     # Start/stop rows say for themselves who was at risk in each step.
-    is_settled = coarse is None or roles.start is not None or coarse.advice in "".join(notes)
+    is_settled = coarse is None or roles.start is not None or coarse.is_shifted or is_told
     return Selection(
         kept=kept,
         waiting_only=(excluded | still_waiting) & kept,

@@ -20,14 +20,15 @@ from idimodel.analysis.comparators.catalogue import (
 from idimodel.analysis.driver import analyse, diagnose
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, checked_settings
+from idimodel.analysis.record import FitRecord, require_source
 from idimodel.analysis.refits.subgroups import analyse_subgroup
 from idimodel.estimation.methods import Method
-from idimodel.estimation.pipeline import Imputation, Inference, Interval
-from idimodel.estimation.sample import Prepared
+from idimodel.estimation.pipeline import Prepared
+from idimodel.estimation.settings import Imputation, Inference, Interval
 from idimodel.exceptions import IDIError, warn
 from idimodel.inputs.arrays import read_arrays
 from idimodel.inputs.completion.copies import completed_copies
-from idimodel.inputs.display_names import Words
+from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.drafts import Source
 from idimodel.inputs.levels_of_rows import rows_by_level
 from idimodel.inputs.missing_rules import Missing
@@ -36,7 +37,6 @@ from idimodel.model.keywords import MODEL_OPTIONS, with_keyword_hints
 from idimodel.model.results import IDIResults
 from idimodel.model.subgroups import Subgroups
 from idimodel.numerics.cox import Ties
-from idimodel.records.patients import PatientResults
 from idimodel.records.study import CheckedStudy, DesignMatrices
 from idimodel.reporting.model_summary import model_summary
 from idimodel.reporting.subgroup_summary import subgroup_facts
@@ -163,7 +163,7 @@ class IDI(Model):  # type: ignore[misc]
             missing=missing,
             design=design,
         )
-        source.words = Words.read(unit, labels)
+        source.names = DisplayNames.read(unit, labels)
         self._accept(source)
 
     @classmethod
@@ -273,7 +273,7 @@ class IDI(Model):  # type: ignore[misc]
                 f"IDI.update() got an unexpected keyword argument {name!r}. It keeps the data, and "
                 f"takes {', '.join(MODEL_OPTIONS)}."
             )
-        source = self._require_source("update()")
+        source = require_source(self._source, "update()")
         if not isinstance(source, FormulaSource):
             raise IDIError("update() needs a model made from a formula. Call IDI() again instead.")
         return self._of(source.updated(formula, options, _callers_variables()))
@@ -364,7 +364,7 @@ class IDI(Model):  # type: ignore[misc]
         findings, patients, warnings, _ = diagnose(analyse(self._copies(run.seed), settings, run))
         for message in warnings:
             warn(message)
-        return IDIResults(self, findings, patients)
+        return IDIResults(self, FitRecord(findings, patients, self._source))
 
     @with_keyword_hints
     def compare(
@@ -451,7 +451,7 @@ class IDI(Model):  # type: ignore[misc]
         ['0', '1']
         """
         run = checked_run(n_boot, rng, n_jobs, progress)
-        source = self._require_source("subgroups()")
+        source = require_source(self._source, "subgroups()")
         settings = checked_settings(
             self._study, method, imputation, n_imputations, ties, interval, inference
         )
@@ -487,9 +487,9 @@ class IDI(Model):  # type: ignore[misc]
         return model
 
     @classmethod
-    def _restore(cls, findings: Findings, patients: PatientResults | None) -> Self:
+    def _restore(cls, record: FitRecord) -> Self:
         """Rebuild the model of saved results; without the patients, as an empty shell."""
-        model = cls.__new__(cls)
+        model, (findings, patients, _) = cls.__new__(cls), record
         studies = [copy.study for copy in patients.copies] if patients else []
         model._hold(studies, findings, findings.names)
         return model
@@ -530,17 +530,9 @@ class IDI(Model):  # type: ignore[misc]
 
     def _copies(self, seed: int) -> list[Prepared]:
         """Return the data, or the completed copies that a seed gives, unless they were saved."""
-        if self._study.labels.copies is None or self._source is None:
+        if self._study.features.completion is None or self._source is None:
             return self._prepared
         return [Prepared.of(study) for study in completed_copies(self._source, seed)]
-
-    def _require_source(self, wanted: str) -> Source:
-        if self._source is None:
-            raise IDIError(
-                f"{wanted} needs the original table, which saved results do not hold. Build the "
-                "model again from the data."
-            )
-        return self._source
 
 
 def _callers_variables() -> ChainMap[str, object]:
@@ -550,4 +542,3 @@ def _callers_variables() -> ChainMap[str, object]:
 
 
 idi = IDI.from_formula
-IDIResults._restore_model = IDI._restore

@@ -1,28 +1,48 @@
-"""The results object that users hold: all its parts, and the ways to print and keep it."""
+"""The results object that users hold. It names and documents, and hands the work to `analysis`."""
 
-import inspect
 import os
-from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, Literal, NoReturn, Self
 
 import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
 
-from idimodel._options import check_flag
-from idimodel.model.results_diagnostics import DiagnosticsMixin
-from idimodel.model.results_estimates import EstimatesMixin
-from idimodel.model.results_incidence import IncidenceMixin
-from idimodel.model.results_paper import PaperMixin
-from idimodel.model.results_plots import PlotsMixin
-from idimodel.model.results_sensitivity import SensitivityMixin
+from idimodel._options import Seed, check_choice, check_count, check_flag, resolve_seed
+from idimodel._typing import Axes
+from idimodel.analysis.findings import Findings
+from idimodel.analysis.inference import wald
+from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.record import FitRecord
+from idimodel.analysis.refits.sensitivity import lag_table, shift_table
+from idimodel.analysis.refits.time_course import period_table, trend_table
+from idimodel.analysis.tables import estimates, patients
+from idimodel.analysis.tables.confounding import confounding_table
+from idimodel.analysis.tables.curves import incidence_curves, survival_curves
+from idimodel.analysis.tables.evalues import evalue_table
+from idimodel.analysis.tables.time_options import read_horizon, read_numbers, read_times
+from idimodel.diagnostics.by_patient import mean_by_patient
+from idimodel.estimation.settings import Inference
+from idimodel.exceptions import IDIError
+from idimodel.model.sensitivity_table import SensitivityTable
+from idimodel.model.step_results import (
+    BootstrapResults,
+    CensoringResults,
+    PropensityResults,
+    TruncationResults,
+)
 from idimodel.reporting.document import Summary
+from idimodel.reporting.figures import FitFigures, RiskTable
 from idimodel.reporting.fit_summary import fit_summary
+from idimodel.reporting.methods_paragraph import methods_paragraph
+from idimodel.reporting.plots.adjustment import draw_balance
 from idimodel.reporting.report.contents import report_sections
 from idimodel.reporting.report.formats import report_writer
+from idimodel.reporting.table_one import formatted_table_one
 from idimodel.storage.atomic import as_path, replacing
 from idimodel.storage.saved_fit import load_fit, save_fit
 
 
-class IDIResults(PlotsMixin):
+class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
     """The results of `IDI.fit`.
 
     Inference tables are data frames with the columns ``estimate``, ``std_err``, ``ci_lower``,
@@ -59,8 +79,956 @@ class IDIResults(PlotsMixin):
     Name: estimate, dtype: float64
     """
 
-    # The model's module fills this in, so that this one need not import it back.
-    _restore_model: ClassVar[Callable[..., Any]]
+    def __init__(self, model: Any, record: FitRecord) -> None:
+        self._record, findings = record, record.findings
+        table = estimates.coefficient_table(findings, 0.05)
+        covariance = estimates.coefficient_covariance(findings, table["std_err"].to_numpy())
+        super().__init__(model, table["estimate"].rename(None), covariance)
+        self.bootstrap, self.cov_type = BootstrapResults(findings), findings.settings.inference
+        self.seed, self.nobs, self.df_model = findings.seed, findings.nobs, len(table)
+        self.df_resid: float = findings.nobs - len(table)
+        if (df := float(findings.params.pooled.df[0])) < np.inf:  # with clusters or copies
+            self.use_t, self.df_resid = True, df
+        self.method, self.n_imputations = findings.settings.method, findings.settings.n_imputations
+
+    @property
+    def _findings(self) -> Findings:
+        return self._record.findings
+
+    @property
+    def _figures(self) -> FitFigures:
+        return FitFigures(self._findings, self._record.patients)
+
+    # Estimates, under the names that statsmodels uses
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors of `params`."""
+        return pd.Series(np.sqrt(np.diag(self.normalized_cov_params)), self.params.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Wald statistics of `params`."""
+        return self.params / self.bse.where(self.bse > 0)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided Wald p-values of `params`."""
+        return estimates.coefficient_table(self._findings, 0.05)["pvalue"].rename(None)
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """Return the covariance of `params`, or of contrasts, as statsmodels does."""
+        covariance = super().cov_params(r_matrix, column, scale, cov_p, other)
+        if r_matrix is None and column is None:
+            return pd.DataFrame(covariance, self.params.index, self.params.index)
+        return covariance
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test linear hypotheses about `params`, such as ``"cohort = 0"``, as statsmodels does."""
+        return wald.on_arrays(self).t_test(r_matrix, cov_p, use_t)
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test linear hypotheses about `params` jointly, as statsmodels does."""
+        return wald.on_arrays(self).wald_test(
+            r_matrix, cov_p, invcov, use_f, df_constraints, scalar
+        )
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test each term of the outcome model, all its columns at once, as statsmodels does."""
+        terms = self._findings.terms.outcome
+        return wald.tests_of_terms(
+            self, terms, skip_single, extra_constraints, combine_terms, scalar
+        )
+
+    def t_test_pairwise(
+        self, term_name: str, method: str = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> NoReturn:
+        """Raise `IDIError`, with the way to compare two levels."""
+        raise IDIError(
+            "t_test_pairwise() is not available. Compare two levels by their coefficients, as in "
+            't_test("stage[T.III] = stage[T.II]").'
+        )
+
+    @property
+    def llf(self) -> NoReturn:
+        """Raise `IDIError`: a weighted model of imputed rows has no likelihood to compare."""
+        raise IDIError(
+            "IDI has no log-likelihood, because its rows are weighted and repeated. To compare "
+            "models, use wald_test() or wald_test_terms()."
+        )
+
+    def conf_int(
+        self, alpha: float = 0.05, method: Literal["percentile", "normal", "basic"] | None = None
+    ) -> pd.DataFrame:
+        """Return confidence intervals for `params`, on the log hazard ratio scale.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+        method : {"percentile", "normal", "basic"}, optional
+            The kind of interval; by default the one that the fit's tables have. Influence
+            functions give only normal ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The lower limit in column 0 and the upper in column 1, as in statsmodels.
+        """
+        table = estimates.coefficient_table(self._findings, alpha, method)
+        return pd.DataFrame(table[["ci_lower", "ci_upper"]].to_numpy(), self.params.index)
+
+    def hazard_ratio(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the hazard ratios: the trial arm against the controls, then any outcome terms.
+
+        With a competing event they are cause-specific. Intervals and p-values are made on the log
+        scale, but ``std_err`` is that of the ratio itself; `bse` gives that of its logarithm.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            An inference table, indexed like `params`.
+        """
+        return as_ratios(estimates.coefficient_table(self._findings, alpha))
+
+    def survival_function(self, times: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the weighted Kaplan-Meier curves, with pointwise intervals.
+
+        With a competing event, they and the other survival methods mean free of either event.
+
+        Parameters
+        ----------
+        times : float or list of float, optional
+            Times from the index date. By default, every step of each curve.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A long inference table with the columns ``time`` and ``arm``.
+        """
+        at = None if times is None else read_times(times, "times", self._findings)
+        return survival_curves(self._findings).table(at, alpha)
+
+    def survival_difference(self, times: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the trial arm's survival probability less the controls'.
+
+        Parameters
+        ----------
+        times : float or list of float
+            Times from the index date, within the follow-up of both arms.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            An inference table, indexed by time.
+        """
+        at = read_times(times, "times", self._findings)
+        return survival_curves(self._findings).difference(at, alpha)
+
+    def rmst(self, tau: float, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the restricted mean survival times.
+
+        Parameters
+        ----------
+        tau : float
+            The horizon, from the index date and within the follow-up of both arms.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            An inference table with the rows trial, control, difference and ratio.
+        """
+        return survival_curves(self._findings).areas(read_horizon(tau, self._findings), alpha)
+
+    def median_survival(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the median survival times from the index date.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            An inference table with the rows trial, control and difference. A median that is not
+            reached is NaN. If some replicates do not reach theirs, there is no standard error,
+            and a limit that they decide is infinite.
+        """
+        return estimates.median_table(self._findings, alpha)
+
+    def summary_frame(
+        self, times: Any = None, tau: float | None = None, *, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Return the estimates of `summary` as one tidy table.
+
+        Parameters
+        ----------
+        times : float or list of float, optional
+            When to compare survival. By default, at `tau` and at half of it.
+        tau : float, optional
+            The horizon of the restricted mean. By default the last of `times`, or else a round
+            time at which a tenth of each arm is still followed.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``quantity``, ``term`` and ``time``, then those of an inference table.
+        """
+        return estimates.summary_table(self._findings, times, tau, alpha)
+
+    def predict(self, *args: object, **kwargs: object) -> Any:
+        """Raise `IDIError`: IDI compares populations, and predicts nothing for one patient."""
+        return self.model.predict()
+
+    # Competing events
+
+    def cumulative_incidence(self, times: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the share of each arm who have had the outcome, by Aalen and Johansen's method.
+
+        With no competing event, it is 1 less `survival_function`.
+
+        Parameters
+        ----------
+        times : float or list of float, optional
+            Times from the index date. By default, every step of each curve.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A long inference table with the columns ``time`` and ``arm``.
+        """
+        at = None if times is None else read_times(times, "times", self._findings)
+        return incidence_curves(self._findings).table(at, alpha)
+
+    def incidence_difference(self, times: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the trial arm's cumulative incidence less the controls'.
+
+        Parameters
+        ----------
+        times : float or list of float
+            Times from the index date, within the follow-up of both arms.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            An inference table, indexed by time.
+        """
+        at = read_times(times, "times", self._findings)
+        return incidence_curves(self._findings).difference(at, alpha)
+
+    def time_lost(self, tau: float, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the mean time lost to the outcome: the area under its cumulative incidence.
+
+        Parameters
+        ----------
+        tau : float
+            The horizon, from the index date and within the follow-up of both arms.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            An inference table with the rows trial, control, difference and ratio.
+        """
+        return incidence_curves(self._findings).areas(read_horizon(tau, self._findings), alpha)
+
+    def subdistribution_hazard_ratio(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return Fine and Gray's ratio, which summarises the two cumulative incidence curves.
+
+        Like those curves it is marginal, whatever the outcome terms, and it has Breslow's ties.
+        With no competing event, it is `hazard_ratio`.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            An inference table with a row for the cohort.
+        """
+        return as_ratios(estimates.subdistribution_table(self._findings, alpha))
+
+    # How the estimates came about
+
+    @property
+    def index_distribution(self) -> pd.DataFrame:
+        """The trial arm's index times and the probability with which each is imputed.
+
+        ``eligibility_probability`` is the paper's Q. It is 1 for PTDM and risk-set balancing,
+        which do not use it.
+        """
+        return self._findings.table("index_distribution").reset_index()
+
+    @property
+    def truncation(self) -> TruncationResults | None:
+        """The truncation model; None for PTDM and risk-set balancing, which have none."""
+        return TruncationResults(self._record) if "truncation" in self._findings.tables else None
+
+    @property
+    def propensity(self) -> PropensityResults | None:
+        """The propensity model; None if the method does not need it and it did not converge."""
+        return PropensityResults(self._record) if "propensity" in self._findings.tables else None
+
+    @property
+    def censoring(self) -> CensoringResults | None:
+        """The censoring models and the spread of their weights; None without ``censoring()``."""
+        return (
+            CensoringResults(self._findings)
+            if "censoring_models" in self._findings.tables
+            else None
+        )
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each patient's adjustment weight before alignment; 0 for one who is left out."""
+        return mean_by_patient(
+            self._record.require("weights"), "weight", lambda copy: copy.own_weights
+        )
+
+    def aligned_data(self) -> pd.DataFrame:
+        """Return the rows that the outcome model saw, on the caller's row labels.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``patient`` (the id, or else a number), ``imputation`` (from 1; 0 in the trial arm),
+            ``cohort`` (1 for the trial arm), ``index_time``, ``time`` (from the index date),
+            ``event`` (2 for a competing one), ``weight``, and any outcome terms. One weighted
+            model of all the rows gives the point estimate, but not its standard error. With
+            censoring weights, ``start`` and ``stop`` take the place of ``time``, and
+            ``censoring_weight`` is a factor of ``weight``. Completed copies are stacked, and
+            numbered by ``copy``: the point estimate is the mean of their own.
+        """
+        return patients.aligned_data(self._record)
+
+    def attrition(self) -> pd.DataFrame:
+        """Count the patients from the input rows to the analysed ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``input``, a row for each reason for leaving, and ``analysed``. Controls are averaged
+            over the draws. ``total`` includes rows of unknown cohort. In a single cohort,
+            ``waiting_time_added`` joins the controls; every other reason subtracts.
+        """
+        return self._findings.table("attrition")
+
+    def balance(
+        self, at: Literal["index", "entry"] = "index", *, prognostic: Any = None
+    ) -> pd.DataFrame:
+        """Compare the arms' covariates, before and after adjustment.
+
+        Parameters
+        ----------
+        at : {"index", "entry"}
+            "index" compares the analysed arms, and has a row for the index time. "entry" compares
+            the zeta-weighted trial arm with all the weighted controls.
+        prognostic : True or estimator, optional
+            Add a row for a prognostic score, fitted to the controls by a Cox model or by a copy
+            of this scikit-survival estimator.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Means, standardised mean differences and variance ratios (trial over control), with
+            a row for each covariate column and each factor level.
+        """
+        return patients.balance(self._record, at, prognostic)
+
+    def weight_summary(self) -> pd.DataFrame:
+        """Describe each arm's weights.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The number, total, range, coefficient of variation and effective sample size of the
+            positive weights; then, after alignment, the effective sample size and the largest
+            share that one patient has.
+        """
+        return self._findings.table("weights")
+
+    def at_risk(self, times: Any) -> pd.DataFrame:
+        """Count who is still followed.
+
+        Parameters
+        ----------
+        times : float or list of float
+            Times from the index date.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By ``time`` and ``arm``: ``patients``, on average over the draws, and the sum
+            of their ``weight``.
+        """
+        held = self._record.require("at_risk()")
+        return patients.at_risk_table(self._findings, held, read_times(times, "times"))
+
+    def diagnose(self) -> pd.DataFrame:
+        """List the checks that apply to this fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By check: ``value``, ``threshold``, ``passed`` and, if it failed, ``advice``.
+        """
+        return patients.naming_patients(self._record).table("checks")
+
+    def influence(self) -> pd.Series:
+        """Return each patient's influence on the log hazard ratio, through every step of the fit.
+
+        It is the derivative by how often the patient counts, as R's ``dfbeta`` residuals are. So
+        leaving a patient out lowers the estimate by about this much. Matching, ``trim`` and
+        ``censoring()`` have no such derivative.
+
+        Returns
+        -------
+        pandas.Series
+            On the caller's row labels, or on the ids; a mean over any completed copies.
+        """
+        return patients.influence(self._record)
+
+    def evalue(self, *, rare: bool | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Say how strong an unmeasured confounder must be to explain the hazard ratio away.
+
+        Parameters
+        ----------
+        rare : bool, optional
+            Whether the hazard ratio can stand for a risk ratio. By default, if the risk by the
+            end of follow-up is under 15% in both arms.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``hazard_ratio``, approximate ``risk_ratio`` and ``evalue`` of the estimate, and
+            of the confidence limit on the side of 1. An interval that holds 1 has an E-value of 1.
+        """
+        return evalue_table(self._findings, rare, alpha)
+
+    def eligibility_sensitivity(
+        self,
+        lags: Any,
+        *,
+        n_boot: int | None = None,
+        alpha: float = 0.05,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        inference: Inference | None = None,
+    ) -> pd.DataFrame:
+        """Refit as if the controls' eligibility events had been recorded late.
+
+        Parameters
+        ----------
+        lags : float or list of float
+            Each is taken off the controls' eligibility times, other than the outcome's.
+        n_boot : int, optional
+            Replicates for each lag; by default as many as this fit has.
+        alpha : float
+            One less the confidence level.
+        n_jobs, progress
+            As in `IDI.fit`.
+        inference : {"bootstrap", "influence"}, optional
+            By default that of this fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By lag: an inference table of the log hazard ratio, the ``hazard_ratio``, the
+            ``trial_analysed`` and ``controls_analysed``, ``n_failed`` replicates, and
+            ``n_failed_checks``. A check that this fit passes, but a lag fails, gives a warning.
+        """
+        repeat = self._record.repeat(
+            "eligibility_sensitivity()", n_boot, alpha, n_jobs, progress, inference
+        )
+        return lag_table(self._record, read_numbers(lags, "lags"), repeat)
+
+    # Missing values and unmeasured confounders
+
+    @property
+    def copies(self) -> pd.DataFrame:
+        """The cohort's log hazard ratio and its standard error in each completed copy."""
+        return estimates.copy_table(self._findings)
+
+    def missingness(self) -> pd.DataFrame:
+        """Count the patients who lacked each variable.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By variable that has gaps: the number and the share in each arm, and whether it was
+            ``imputed``. With completed copies, ``fraction_missing_information`` is that of the
+            log hazard ratio, from all the gaps together.
+        """
+        return estimates.missingness_table(self._findings)
+
+    def missing_sensitivity(
+        self,
+        variable: str,
+        shifts: Any,
+        *,
+        n_boot: int | None = None,
+        alpha: float = 0.05,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        inference: Inference | None = None,
+    ) -> SensitivityTable:
+        """Refit as if the controls' missing values were not like those that were imputed.
+
+        Parameters
+        ----------
+        variable : str
+            A column that was imputed.
+        shifts : float or list of float
+            Each is added to the controls' imputed values, in the column's own unit. For a factor,
+            or a column of two values, it is added to the log odds of each level against the one
+            before.
+        n_boot, alpha, n_jobs, progress, inference
+            As in `eligibility_sensitivity`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By shift: an inference table of the log hazard ratio, and the ``hazard_ratio``. Its
+            ``tipping_point`` says where the conclusion changes, and `plot_sensitivity` draws it.
+        """
+        repeat = self._record.repeat(
+            "missing_sensitivity()", n_boot, alpha, n_jobs, progress, inference
+        )
+        found = shift_table(self._record, variable, read_numbers(shifts, "shifts"), repeat)
+        return SensitivityTable._of(*found, variable=variable, alpha=alpha)
+
+    def confounding_sensitivity(
+        self,
+        hazard_ratios: Any = None,
+        *,
+        trial_prevalence: float | None = None,
+        control_prevalences: Any = None,
+        alpha: float = 0.05,
+    ) -> SensitivityTable:
+        """Correct the hazard ratio for each of a grid of binary unmeasured confounders.
+
+        The formula is that of Lin, Psaty and Kronmal. It overstates the correction when the
+        outcome is common.
+
+        Parameters
+        ----------
+        hazard_ratios : list of float, optional
+            By how much the confounder multiplies the hazard; by default from 1 to 5.
+        trial_prevalence : float, optional
+            The share of the trial arm who have it: by default 0.2 if the treatment seems to help,
+            and otherwise 0.8.
+        control_prevalences : list of float, optional
+            The share of the aligned controls who have it. By default these run from the trial's
+            to the end that works against the result.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each confounder, with the corrected hazard ratio's ``estimate``, ``ci_lower``
+            and ``ci_upper``. Its ``tipping_point`` says in words what would explain the result
+            away, and `plot_sensitivity` draws that.
+        """
+        found = confounding_table(
+            self._findings, hazard_ratios, trial_prevalence, control_prevalences, alpha
+        )
+        return SensitivityTable._of(*found, alpha=alpha)
+
+    def plot_sensitivity(
+        self, table: SensitivityTable | None = None, *, ax: Axes | None = None
+    ) -> Axes:
+        """Draw a sensitivity analysis: by default, that of `confounding_sensitivity`.
+
+        A confounder beyond its solid line would explain the hazard ratio away. The measured
+        covariates are marked, to show how strong and how unbalanced real ones are.
+
+        Parameters
+        ----------
+        table : pandas.DataFrame, optional
+            What `confounding_sensitivity` or `missing_sensitivity` returned.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        table = self.confounding_sensitivity() if table is None else table
+        return SensitivityTable._draw(table, self._figures, ax)
+
+    def plot_imputed(self, variable: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw a variable's imputed values, from all copies, against its observed ones.
+
+        Parameters
+        ----------
+        variable : str, optional
+            A column that was imputed; by default the first.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self._figures.imputed(ax, variable)
+
+    # What a journal asks for
+
+    def table_one(self, variables: Any = None, *, formatted: bool = True) -> pd.DataFrame:
+        """Describe the patients of each arm, before and after adjustment.
+
+        "Before" is everyone who entered the fit, with their observed values: the trial arm at
+        treatment start, and the never-treated on their first row that has every covariate.
+        "After" is the weighted arms at the index date, with any imputed values. Its counts are the
+        weighted percentages of the number analysed. Index times include imputed ones in both.
+        Percentages leave out missing values, and the standardised mean differences are those of
+        `balance`. A covariate's gaps in the data as given are counted "before exclusions".
+
+        Parameters
+        ----------
+        variables : list of str, optional
+            Any columns of the data; by default those that the covariates use. Numbers get a mean,
+            unless they have two values or are written as ``"factor(ecog)"``. Dates count as years.
+        formatted : bool
+            With False, return numbers by ``variable``, ``level`` and ``statistic``, not text.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> import idimodel
+        >>> data = idimodel.datasets.load_colon_delay()
+        >>> model = idimodel.idi("Surv(time, event) ~ cohort | age + index(R)", data)
+        >>> results = model.fit(n_boot=0)
+        >>> results.table_one(["age", "sex"]).loc["Patients, n", "Trial, before"]
+        '239'
+        """
+        check_flag("formatted", formatted)
+        numbers = patients.described_patients(self._record, variables)
+        return formatted_table_one(numbers, self._findings.labels) if formatted else numbers
+
+    def methods(self) -> str:
+        """Describe this fit in a paragraph for a paper, with citations.
+
+        It uses your columns' names, and knows nothing of where the data came from, or of analyses
+        that you ran afterwards. So read it, and edit it.
+
+        Returns
+        -------
+        str
+        """
+        return methods_paragraph(self._findings)
+
+    def proportional_hazards(
+        self,
+        *,
+        n_boot: int | None = None,
+        alpha: float = 0.05,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        inference: Inference | None = None,
+    ) -> pd.DataFrame:
+        """Test whether the marginal hazard ratio drifts over follow-up, as R's ``cox.zph`` does.
+
+        The test allows for the weights and the drawn dates. If it rejects, report
+        `hazard_ratio_by_period`, `rmst` and the curves.
+
+        Parameters
+        ----------
+        n_boot, alpha, n_jobs, progress
+            As in `eligibility_sensitivity`.
+        inference : {"bootstrap", "influence"}, optional
+            By default influence functions, unless the fit has none or `n_boot` is given.
+
+        Returns
+        -------
+        pandas.DataFrame
+            An inference table with a row for the cohort. The ``estimate`` is about how far the log
+            hazard ratio rises from the first event to the last, and ``pvalue`` tests that it is 0.
+        """
+        options = n_boot, alpha, n_jobs, progress, inference
+        repeat = self._record.repeat("proportional_hazards()", *options, prefers_influence=True)
+        return trend_table(self._record, repeat)
+
+    def hazard_ratio_by_period(
+        self,
+        cuts: Any,
+        *,
+        n_boot: int | None = None,
+        alpha: float = 0.05,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        inference: Inference | None = None,
+    ) -> pd.DataFrame:
+        """Give each period of follow-up its own marginal hazard ratio, with Breslow's ties.
+
+        A later period compares those who survived to it, who need no longer be alike. So choose
+        the cuts in advance, and read the ratios as a description of the curves.
+
+        Parameters
+        ----------
+        cuts : float or list of float
+            Times from the index date. An event at a cut belongs to the period that ends there.
+        n_boot, alpha, n_jobs, progress, inference
+            As in `eligibility_sensitivity`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By period: the columns of `hazard_ratio`, ``trial_events`` and ``control_events``.
+            Events count while both arms are followed. With under ten in an arm, a period's
+            interval and p-value are exact ones.
+        """
+        repeat = self._record.repeat(
+            "hazard_ratio_by_period()", n_boot, alpha, n_jobs, progress, inference
+        )
+        return period_table(self._record, read_times(cuts, "cuts"), repeat)
+
+    # Plots
+
+    def plot(
+        self,
+        *,
+        ax: Axes | None = None,
+        times: Any = None,
+        bands: bool = True,
+        at_risk: RiskTable = True,
+        naive: bool = False,
+        censor_marks: bool = False,
+        alpha: float = 0.05,
+    ) -> Axes:
+        """Draw the main figure: `plot_incidence` if an event competes, or else `plot_survival`.
+
+        Parameters
+        ----------
+        ax, times, bands, at_risk, naive, censor_marks, alpha
+            As in `plot_survival`. Incidence has no naive curves.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self._figures.curves(
+            ax, times, bands, at_risk, naive, censor_marks, alpha, self._findings.has_competing
+        )
+
+    def plot_flow(self, *, ax: Axes | None = None) -> Axes:
+        """Draw `attrition` as a flow diagram, from the patients in the data to the analysed ones.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure. The text needs a width of seven inches.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self._figures.flow(ax)
+
+    def plot_survival(
+        self,
+        *,
+        ax: Axes | None = None,
+        times: Any = None,
+        bands: bool = True,
+        at_risk: RiskTable = True,
+        naive: bool = False,
+        censor_marks: bool = False,
+        alpha: float = 0.05,
+    ) -> Axes:
+        """Draw both arms' survival from the index date.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+        times : list of float, optional
+            The ticks of the time axis, which then runs from 0 to the last of them.
+        bands : bool
+            Shade the pointwise intervals.
+        at_risk : bool, "weights" or "both"
+            Write the numbers at risk under the ticks, unless the data were removed. The controls'
+            are means over their draws. The words give the sums of weights instead, or as well.
+        naive : bool
+            Add the unadjusted curves from pathway entry, in grey.
+        censor_marks : bool
+            Mark each censored patient on the curve; a control at the middle one of its draws.
+        alpha : float
+            One less the confidence level of the bands.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self._figures.curves(ax, times, bands, at_risk, naive, censor_marks, alpha)
+
+    def plot_incidence(
+        self,
+        *,
+        ax: Axes | None = None,
+        times: Any = None,
+        bands: bool = True,
+        at_risk: RiskTable = True,
+        censor_marks: bool = False,
+        alpha: float = 0.05,
+    ) -> Axes:
+        """Draw both arms' cumulative incidence of the outcome, from the index date.
+
+        Parameters
+        ----------
+        ax, times, bands, at_risk, censor_marks, alpha
+            As in `plot_survival`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self._figures.curves(ax, times, bands, at_risk, False, censor_marks, alpha, True)
+
+    def plot_balance(
+        self,
+        at: Literal["index", "entry"] = "index",
+        *,
+        ax: Axes | None = None,
+        prognostic: Any = None,
+    ) -> Axes:
+        """Draw a Love plot of the standardised mean differences in `balance`.
+
+        If the index time's difference before alignment is off the scale, an arrow gives its value.
+
+        Parameters
+        ----------
+        at, prognostic
+            As in `balance`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return draw_balance(ax, self.balance(at, prognostic=prognostic), at, self._findings.labels)
+
+    def plot_overlap(self, *, ax: Axes | None = None) -> Axes:
+        """Draw mirrored histograms of the propensity score, before and after weighting.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self._figures.overlap(ax)
+
+    def plot_index(
+        self, kind: Literal["distribution", "qq"] = "distribution", *, ax: Axes | None = None
+    ) -> Axes:
+        """Draw the index times.
+
+        Parameters
+        ----------
+        kind : {"distribution", "qq"}
+            The cumulative distributions (observed, corrected, and of the retained controls), or
+            the retained controls' quantiles against the trial arm's.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        check_choice("kind", kind, ("distribution", "qq"))
+        figures = self._figures
+        return figures.index_quantiles(ax) if kind == "qq" else figures.index_distributions(ax)
+
+    def plot_timeline(self, n: int = 10, *, ax: Axes | None = None, rng: Seed = None) -> Axes:
+        """Draw some patients' follow-up, with the immortal time and the imputed index dates.
+
+        Parameters
+        ----------
+        n : int
+            Patients from each arm.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+        rng : int or numpy.random.Generator, optional
+            Chooses the patients; by default the fit's seed does.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        check_count("n", n, minimum=1)
+        return self._figures.timeline(ax, n, None if rng is None else resolve_seed(rng))
+
+    def plot_influence(self, n: int = 5, *, ax: Axes | None = None) -> Axes:
+        """Draw each patient's `influence` against their follow-up from pathway entry.
+
+        Parameters
+        ----------
+        n : int
+            How many of the most influential patients to label.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        check_count("n", n, minimum=0)
+        return self._figures.influence(ax, self.influence(), n)
+
+    # Printing and keeping
 
     def summary(
         self, times: Any = None, tau: float | None = None, *, alpha: float = 0.05
@@ -77,9 +1045,8 @@ class IDIResults(PlotsMixin):
         Summary
             It prints itself, and has ``as_text()``, ``as_html()`` and ``as_latex()``.
         """
-        return fit_summary(
-            self._naming_patients, self.summary_frame(times, tau, alpha=alpha), alpha
-        )
+        findings = patients.naming_patients(self._record)
+        return fit_summary(findings, self.summary_frame(times, tau, alpha=alpha), alpha)
 
     def report(
         self,
@@ -102,14 +1069,7 @@ class IDIResults(PlotsMixin):
             The columns for `table_one`.
         """
         write = report_writer(as_path(path))
-        findings, patients = self._lasting_findings, self._patients
-        tables = {"estimates": self.summary_frame(times, tau)}
-        if variables is not None or "table_one" in findings.tables:
-            tables["table_one"] = self._table_one(variables, findings)
-        # The test is quick by influence functions, but would otherwise need a second bootstrap.
-        if patients and patients.influence is not None and findings.few_events is None:
-            tables["trend"] = self.proportional_hazards()
-        sections = list(report_sections(findings, patients, tables))
+        sections = list(report_sections(self._record, times, tau, variables))
         with replacing(path) as file:
             write(file, sections)
 
@@ -124,7 +1084,8 @@ class IDIResults(PlotsMixin):
             Leave the patients' rows and labels out of the file. These results keep them.
         """
         check_flag("remove_data", remove_data)
-        save_fit(path, self._lasting_findings, None if remove_data else self._patients)
+        held = None if remove_data else self._record.patients
+        save_fit(path, patients.lasting_findings(self._record), held)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -139,16 +1100,18 @@ class IDIResults(PlotsMixin):
         -------
         IDIResults
         """
-        findings, patients = load_fit(path)
-        return cls(cls._restore_model(findings, patients), findings, patients)
+        from idimodel.model.idi_model import IDI  # whose own module imports this one
+
+        record = FitRecord(*load_fit(path))
+        return cls(IDI._restore(record), record)
 
     def remove_data(self) -> None:
         """Forget the patients' rows and labels. Estimates, intervals and the summary still work.
 
         The model that was fitted, and its other results, are left as they are.
         """
-        self._findings, self._patients = self._lasting_findings, None
-        self.model = type(self)._restore_model(self._findings, None)
+        self._record = FitRecord(patients.lasting_findings(self._record))
+        self.model: Any = type(self.model)._restore(self._record)
 
     def __repr__(self) -> str:
         ratio = self.hazard_ratio().iloc[0]
@@ -160,16 +1123,3 @@ class IDIResults(PlotsMixin):
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
-
-
-# Python's errors name a method by its __qualname__, and users know only IDIResults.
-for _mixin in (
-    EstimatesMixin,
-    IncidenceMixin,
-    DiagnosticsMixin,
-    SensitivityMixin,
-    PaperMixin,
-    PlotsMixin,
-):
-    for _function in filter(inspect.isfunction, vars(_mixin).values()):
-        _function.__qualname__ = f"IDIResults.{_function.__name__}"

@@ -3,14 +3,12 @@
 from collections import Counter
 from typing import ClassVar
 
-import numpy as np
 import pandas as pd
 
 from idimodel.analysis.findings import Findings
-from idimodel.analysis.inference.frames import normal_table
-from idimodel.analysis.tables.estimates import censoring_table
+from idimodel.analysis.record import FitRecord
+from idimodel.analysis.tables.estimates import submodel_table
 from idimodel.diagnostics.by_patient import mean_by_patient
-from idimodel.records.patients import PatientResults, require_patients
 from idimodel.reporting.document import Summarised, Summary
 from idimodel.reporting.submodel_summary import censoring_summary, submodel_summary
 
@@ -30,12 +28,10 @@ class BootstrapResults:
     """
 
     def __init__(self, findings: Findings) -> None:
-        self.n_boot = len(findings.failures)
-        index = pd.RangeIndex(self.n_boot, name="replicate")
-        self.params = pd.DataFrame(
-            np.concatenate(findings.params.draws), index, list(findings.names), copy=True
-        )
-        self.failures = dict(Counter(filter(None, findings.failures)).most_common())
+        failures, draws = findings.uncertainty.failures, findings.uncertainty.draws("params")
+        self.n_boot, index = len(failures), pd.RangeIndex(len(failures), name="replicate")
+        self.params = pd.DataFrame(draws, index, list(findings.names), copy=True)
+        self.failures = dict(Counter(filter(None, failures)).most_common())
         self.n_failed = sum(self.failures.values())
 
     def __repr__(self) -> str:
@@ -47,9 +43,8 @@ class SubmodelResults(Summarised):
 
     _name: ClassVar[str]
 
-    def __init__(self, findings: Findings, patients: PatientResults | None) -> None:
-        self._findings, self._patients = findings, patients
-        table = findings.tables[self._name]
+    def __init__(self, record: FitRecord) -> None:
+        self._record, table = record, record.findings.tables[self._name]
         self.params = pd.Series(table["estimate"], table["term"], dtype=float, copy=True)
         self.bse = pd.Series(table["std_err"], table["term"], dtype=float, copy=True)
 
@@ -66,9 +61,7 @@ class SubmodelResults(Summarised):
         Summary
             With ``as_text()``, ``as_html()`` and ``as_latex()``.
         """
-        table = normal_table(self.params.to_numpy(), self.bse.to_numpy(), alpha)
-        table = table.set_axis(self.params.index)
-        return submodel_summary(self._name, self._findings, table, alpha)
+        return submodel_summary(self._name, self._record.findings, alpha)
 
 
 class TruncationResults(SubmodelResults):
@@ -85,7 +78,7 @@ class TruncationResults(SubmodelResults):
     @property
     def weights(self) -> pd.Series:
         """Zeta, the inverse probability of reaching treatment, for each trial patient."""
-        patients = require_patients(self._patients, "truncation.weights")
+        patients = self._record.require("truncation.weights")
         return mean_by_patient(patients, "zeta", lambda copy: copy.zeta, trial_only=True)
 
 
@@ -103,7 +96,7 @@ class PropensityResults(SubmodelResults):
     @property
     def scores(self) -> pd.Series:
         """Each patient's probability of belonging to the trial population."""
-        patients = require_patients(self._patients, "propensity.scores")
+        patients = self._record.require("propensity.scores")
         return mean_by_patient(patients, "score", lambda copy: copy.scores)
 
 
@@ -122,10 +115,10 @@ class CensoringResults(Summarised):
     """
 
     def __init__(self, findings: Findings) -> None:
-        self._findings, self.weights = findings, findings.table("censoring_weights", "arm")
-        table = censoring_table(findings, 0.05)
+        self._findings, self.weights = findings, findings.table("censoring_weights")
+        table = submodel_table(findings, "censoring_models", 0.05)
         self.params, self.bse = table["estimate"].rename(None), table["std_err"].rename(None)
 
     def summary(self, *, alpha: float = 0.05) -> Summary:
         """Describe the models and the weights, with intervals of the level 1 - `alpha`."""
-        return censoring_summary(self._findings, censoring_table(self._findings, alpha), alpha)
+        return censoring_summary(self._findings, alpha)

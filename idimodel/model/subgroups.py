@@ -47,7 +47,7 @@ class Subgroups(Summarised):
         tested = self.table.dropna(subset="std_err")
         estimates, std_errs = tested[["estimate", "std_err"]].to_numpy().T
         effects = (levels[level].effect for level in tested.index)
-        error_df = min((effect.params.df(effect.rule) for effect in effects), default=np.inf)
+        error_df = min((effect.params.pooled.df[0] for effect in effects), default=np.inf)
         self.interaction = heterogeneity_test(estimates, std_errs, error_df)
         for message in shared_messages(
             {self._name(key): x.effect.warnings for key, x in levels.items()}

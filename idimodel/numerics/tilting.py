@@ -80,11 +80,14 @@ def tilt_slopes(
     by_set: Floats,
     pull: Floats,
 ) -> tuple[Floats, Floats, list[Factored]]:
-    """Carry derivatives by the logs of the tilted weights back to what the tilt was given.
+    """Turn derivatives by the logs of the tilted weights into those by what the tilt was given.
 
-    `by_set` holds their sums within each set, and `pull` their products with the covariates.
-    Return the derivatives by the masses, by the target, and by the counts of the rows, each of
-    which counts once and has an `owner`.
+    In set k, row i has the weight masses[k] * c_i * exp(b'x_i) / total_k, and b solves
+    sum over k of masses[k] * mean_k(x) = target. So db = inverse(Hessian) * d(target - that sum).
+
+    `by_set` (sets, estimates) sums the derivatives within each set, and `pull` (covariates,
+    estimates) sums their products with x. The results are by the masses (sets, estimates), by the
+    target (covariates, estimates), and by the counts c_i, which are 1 and belong to an `owner`.
     """
     takes_part = tilt.weights > 0
     factors = np.exp((tilt.params @ covariates) * takes_part) * takes_part

@@ -1,4 +1,8 @@
-"""The derivatives of two arms' curves and hazard ratios by the log of each row's weight."""
+"""The derivatives of two arms' curves and hazard ratios by the log of each row's weight.
+
+Row i has the weight w_i. In its arm, Y(t) is the weight at risk and D(t) that of the events at t.
+Each derivative has an entry for each row.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -38,7 +42,11 @@ class TwoArmSlopes:
         self._per_weight = 1 / np.where(table.at_risk > 0, table.at_risk, np.inf)
 
     def score(self, log_ratio: float, multiplier: Floats | float = 1) -> Floats:
-        """Differentiate Cox's score, with a `multiplier` for each time, at a fixed ratio."""
+        """Differentiate Cox's score U = sum over t of g(t) * (D_1(t) - D(t) * p(t)), at one ratio.
+
+        Here g is the `multiplier`, and p the trial arm's expected share of both arms' events D. A
+        row adds its own event's residual, and shifts p at each time that it is at risk.
+        """
         return self._score(self.table, log_ratio, multiplier)[0]
 
     def subdistribution_ratio(self, log_ratio: float) -> Floats:
@@ -59,7 +67,12 @@ class TwoArmSlopes:
 
     @cached_property
     def pieces(self) -> list[Piece]:
-        """The derivatives of the curves."""
+        """The derivatives of the curves.
+
+        With Greenwood's sum G(t) = sum over s <= t of D / (Y * (Y - D)), and a row that ends at T,
+        dS(t) = w * S(t) * (G(min(t, T)) - [it has an event by t] / (Y(T) - D(T))). Incidence
+        follows from F(t) = sum over s <= t of S(s-) * D_outcome(s) / Y(s), by the product rule.
+        """
         table, survival, weights = self.table, self.curves[0], self.weights
         ended = table.events.sum(axis=0)
         left = table.at_risk - ended

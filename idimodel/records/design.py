@@ -14,14 +14,14 @@ class Design(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     description: ClassVar[str]
-    further_controls: ClassVar[str] = ""  # words that follow the controls' label
+    uses_waiting_time: ClassVar[bool] = False  # the wait for treatment is control time
 
     def __reduce__(self) -> str:
         return self.name.upper()  # each design is one object, also after a pickle
 
-    @abstractmethod
     def gives_control_time(self, treated: Bools) -> Bools:
         """Mark the patients whose untreated follow-up stands for the controls."""
+        return ~treated | self.uses_waiting_time
 
     @abstractmethod
     def resampling_groups(self, trial: Ints, controls: Ints) -> list[Ints]:
@@ -32,9 +32,6 @@ class _External(Design):
     name, title = "external", "External controls"
     description = f"{title} (a separate cohort, not the never-treated patients of the trial's own)"
 
-    def gives_control_time(self, treated: Bools) -> Bools:
-        return ~treated
-
     def resampling_groups(self, trial: Ints, controls: Ints) -> list[Ints]:
         return [trial, controls]
 
@@ -44,10 +41,7 @@ class _SingleCohort(Design):
     description = (
         "Single cohort (ever and never treated; the wait for treatment counts as control time)"
     )
-    further_controls = ", and waiting time"
-
-    def gives_control_time(self, treated: Bools) -> Bools:
-        return np.ones(len(treated), dtype=bool)
+    uses_waiting_time = True
 
     def resampling_groups(self, trial: Ints, controls: Ints) -> list[Ints]:
         return [np.union1d(trial, controls)]

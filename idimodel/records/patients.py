@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.exceptions import IDIError
 from idimodel.records.changing_weights import ChangingWeights
-from idimodel.records.study import CheckedStudy
+from idimodel.records.study import CONTROL, TRIAL, CheckedStudy
 
 
 class AnalysedRows(NamedTuple):
@@ -40,6 +42,11 @@ class PatientResults:
     def copies(self) -> tuple["PatientResults", ...]:
         """The results of each completed copy of the data, this one's first."""
         return (self, *self.others)
+
+    @property
+    def own_weights(self) -> Floats:
+        """Each patient's weight in the arm of their cohort."""
+        return np.asarray(np.where(self.study.treated, self.weights[TRIAL], self.weights[CONTROL]))
 
 
 def require_patients(patients: PatientResults | None, wanted: str) -> PatientResults:

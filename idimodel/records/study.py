@@ -10,7 +10,7 @@ import numpy as np
 
 from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.records.design import Design
-from idimodel.records.rows import Rows
+from idimodel.records.rows import Pieces, Rows
 
 if TYPE_CHECKING:  # a bootstrap worker starts without pandas
     import pandas as pd
@@ -53,7 +53,7 @@ class DesignMatrices:
 
 @dataclass(frozen=True)
 class Labels:
-    """What the user calls the parts of the data, for messages and summaries."""
+    """What the user calls the parts of the data. They are shown, and decide nothing."""
 
     time: str
     event: str
@@ -87,6 +87,32 @@ class Labels:
     def with_unit(self, time: float) -> str:
         """Write a time, with its unit if that is known."""
         return f"{time:g} {self.unit}" if self.unit else f"{time:g}"
+
+
+class Completion(NamedTuple):
+    """What was filled in here to make completed copies; nothing, if they came completed."""
+
+    covariates: tuple[str, ...] = ()
+    starts: bool = False  # unknown times of starting treatment
+    spreads: bool = False  # times that had been rounded down
+
+
+class Features(NamedTuple):
+    """Which optional parts an analysis has."""
+
+    eligibility_events: bool = False  # other than the outcome
+    condition: bool = False  # that of eligible(when=)
+    competing: bool = False
+    censoring: bool = False
+    clusters: bool = False
+    completion: Completion | None = None
+
+
+class Terms(NamedTuple):
+    """The term of the model that each column codes, such as ``stage`` for ``stage[T.II]``."""
+
+    outcome: tuple[str, ...]  # for the columns of the outcome model, the cohort's first
+    covariates: tuple[str, ...]  # for those of the study's `covariates`
 
 
 @dataclass(frozen=True)
@@ -141,6 +167,8 @@ class CheckedStudy:
     rows: Rows  # those that have every covariate
     matrices: DesignMatrices
     covariates: pd.DataFrame  # the propensity covariates, with a column for every factor level
+    terms: Terms
+    features: Features
     labels: Labels
     exclusions: tuple[Exclusion, ...]
     notes: tuple[str, ...]  # what the user must be warned of
@@ -151,7 +179,7 @@ class CheckedStudy:
     n_unknown_starts: int = 0  # treated patients who were dropped for want of an index time
     clusters: Ints | None = None  # a number for each
     gaps: tuple[Gap, ...] = ()
-    kept: Bools | None = None  # which of the draft's rows these are; not saved, as that is not
+    kept: Bools | None = None  # the draft's rows that these are. Not saved, as the draft is not.
 
     @property
     def patient_labels(self) -> pd.Index:
@@ -166,7 +194,7 @@ class CheckedStudy:
     @property
     def is_fixed_at_entry(self) -> bool:
         """Whether one row from pathway entry says all there is to say of each control."""
-        return not (self.enters_late or self.covariates_change or self.labels.when)
+        return not (self.enters_late or self.covariates_change or self.features.condition)
 
     @property
     def observed_from(self) -> Floats:
@@ -177,6 +205,17 @@ class CheckedStudy:
     def untreated_until(self) -> Floats:
         """The end of each patient's untreated follow-up."""
         return np.where(self.treated, self.index_time, self.time)
+
+    @property
+    def untreated_cause(self) -> Causes:
+        """How that follow-up ends. The start of treatment censors it."""
+        return np.asarray(self.cause * ~self.treated)
+
+    def untreated_stretches(self) -> tuple[Pieces, Bools]:
+        """Return all control time, and mark the stretches that end in the outcome."""
+        pool = self.design.gives_control_time(self.treated)
+        pieces = self.rows.between(self.observed_from, self.untreated_until, pool)
+        return pieces, pieces.is_last & (self.untreated_cause == OUTCOME)[pieces.patient]
 
     @property
     def has_eligibility_event(self) -> Bools:

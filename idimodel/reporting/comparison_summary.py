@@ -8,6 +8,7 @@ from idimodel.analysis.comparators.analyst import Analyst
 from idimodel.analysis.comparators.catalogue import Comparator
 from idimodel.analysis.effect import Effect
 from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.inference.kinds import KINDS
 from idimodel.reporting.document import Summary, Table, estimate_cells
 from idimodel.text.wording import named, shared_messages
 
@@ -32,7 +33,7 @@ def comparison_summary(
 def comparison_facts(analyst: Analyst, chosen: list[Comparator]) -> list[tuple[str, str]]:
     """Say what was compared, and how."""
     study, options, labels = analyst.study, analyst.options, analyst.study.labels
-    run = analyst.run
+    run, features, kind = analyst.run, study.features, KINDS[options.inference]
     facts = [("Formula", labels.formula)] if labels.formula else []
     facts.append(("Design", study.design.title))
     for arm, name, level, rows in (
@@ -44,28 +45,22 @@ def comparison_facts(analyst: Analyst, chosen: list[Comparator]) -> list[tuple[s
         facts.append((name, f"{own}{labels.cohort} = {level}; {sizes}"))
     if terms := list(study.matrices.outcome.columns[1:]):
         facts.append(("Conditional", f"Every hazard ratio is adjusted for {named(terms)}"))
-    if labels.copies:
+    if features.completion is not None:
         facts.append(("Copies", f"{labels.copies}; pooled by Rubin's rules"))
-    if labels.cluster:
+    if features.clusters:
         words = "are the units, but the Wald intervals of unweighted Cox models ignore them"
         facts.append(("Clusters", f"The levels of {labels.cluster} {words}"))
-    if labels.competing:
+    if features.competing:
         facts.append(("Competing", f"{labels.competing}; every hazard ratio is cause-specific"))
-    if labels.censoring:
+    if features.censoring:
         facts.append(("Censoring", "Weights are used by the analyses that impute index dates"))
     if any(analysis.name == "landmark" for analysis in chosen):
         default = ", the median index time" if options.landmark is None else ""
         facts.append(("Landmark", labels.with_unit(analyst.landmark) + default))
     inference = f"{options.ties.title()} ties; Wald intervals for unweighted Cox models"
-    if options.inference == "influence":
-        inference += f", and influence functions for the rest; seed {run.seed}"
-    elif any(analysis.settings for analysis in chosen):
-        bootstrap = f"{run.n_boot:,} bootstrap replicates" if run.n_boot else "no bootstrap"
-        inference += f", {bootstrap} for the rest; seed {run.seed}"
-        kinds = (
-            f"{options.interval} intervals"
-            if options.interval
-            else "percentile intervals, but normal ones for matching, clusters and copies"
-        )
-        inference += f"; {kinds}" if run.n_boot else ""
+    if any(analysis.settings for analysis in chosen):
+        inference += f", {kind.planned(run)} for the rest; seed {run.seed}"
+        if run.n_boot and len(kind.intervals) > 1:
+            usual = "percentile intervals, but normal ones for matching, clusters and copies"
+            inference += f"; {options.interval} intervals" if options.interval else f"; {usual}"
     return [*facts, ("Inference", inference)]

@@ -1,25 +1,31 @@
 """The figures of a fit: each pairs a table with the plot that draws it."""
 
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from idimodel._typing import Axes, Floats
+from idimodel._options import check_alpha, check_choice, check_flag
+from idimodel._typing import Axes
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.tables.confounding import limit_nearer_to_1, tipping_prevalence
 from idimodel.analysis.tables.curves import incidence_curves, survival_curves
-from idimodel.analysis.tables.estimates import at_risk_table, coefficient_table, curve_table
+from idimodel.analysis.tables.estimates import coefficient_table
+from idimodel.analysis.tables.patients import at_risk_table
+from idimodel.analysis.tables.time_options import read_times
 from idimodel.diagnostics import plot_data
 from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.diagnostics.measured_confounders import measured_confounders
+from idimodel.diagnostics.missingness import imputed_shares
+from idimodel.exceptions import IDIError
 from idimodel.records.patients import PatientResults, require_patients
 from idimodel.reporting.plots import adjustment, index_times, survival
 from idimodel.reporting.plots.flow import draw_flow
 from idimodel.reporting.plots.influence import draw_influence
-from idimodel.reporting.plots.sensitivity import draw_tipping_lines
+from idimodel.reporting.plots.sensitivity import draw_imputed, draw_tipping_lines
 
+RiskTable = bool | Literal["weights", "both"]
 RISK_TABLES = {True: ["patients"], "weights": ["weight"], "both": ["patients", "weight"]}
 
 
@@ -29,20 +35,30 @@ class FitFigures(NamedTuple):
     findings: Findings
     patients: PatientResults | None
 
-    def survival(
+    def curves(
         self,
         ax: Axes | None,
-        times: Floats | None = None,
-        alpha: float | None = 0.05,
-        at_risk: bool | str = True,
+        times: Any = None,
+        bands: bool = True,
+        at_risk: RiskTable = True,
         naive: bool = False,
         censor_marks: bool = False,
+        alpha: float = 0.05,
         incidence: bool = False,
     ) -> Axes:
-        """Draw both curves, with ticks at `times`, and with bands unless `alpha` is None."""
+        """Draw both arms' survival, or their `incidence`, with the options of `plot_survival`."""
+        if incidence and naive:
+            raise IDIError("Incidence has no naive curves. Use plot_survival(naive=True).")
+        if isinstance(at_risk, str):
+            check_choice("at_risk", at_risk, ("weights", "both"))
+        else:
+            check_flag("at_risk", at_risk)
+        for name, flag in {"bands": bands, "naive": naive, "censor_marks": censor_marks}.items():
+            check_flag(name, flag)
+        check_alpha(alpha)
         findings, patients = self
-        chosen = incidence_curves(findings) if incidence else survival_curves(findings)
-        curves = curve_table(chosen, None, alpha or 0.05)
+        times = None if times is None else read_times(times, "times")
+        curves = (incidence_curves if incidence else survival_curves)(findings).table(None, alpha)
         end = float(curves["time"].max()) or 1.0
         ticks = survival.round_ticks(end) if times is None else np.union1d([0], times)
         unadjusted = censored = counts = None
@@ -60,16 +76,17 @@ class FitFigures(NamedTuple):
             findings.labels,
             ticks,
             end=end if times is None else float(ticks.max()) or end,
-            level=1 - alpha if alpha and findings.has_errors else None,
+            level=1 - alpha if bands and findings.uncertainty.has_errors else None,
             at_risk=counts,
             censored=censored,
             naive=unadjusted,
+            has_competing=findings.features.competing,
             is_incidence=incidence,
         )
 
     def flow(self, ax: Axes | None) -> Axes:
         """Draw the flow diagram."""
-        return draw_flow(ax, self.findings.table("attrition", "reason"), self.findings.labels)
+        return draw_flow(ax, self.findings.table("attrition"), self.findings.labels)
 
     def confounding(self, ax: Axes | None, grid: pd.DataFrame, alpha: float = 0.05) -> Axes:
         """Draw the tipping lines over the range of a grid of confounders."""
@@ -100,6 +117,11 @@ class FitFigures(NamedTuple):
             ).to_numpy(),
         )
         return draw_influence(ax, table, n_labelled, self.findings.labels)
+
+    def imputed(self, ax: Axes | None, variable: str | None) -> Axes:
+        """Draw a variable's imputed values against its observed ones."""
+        shares = imputed_shares(require_patients(self.patients, "plot_imputed()"), variable)
+        return draw_imputed(ax, shares, self.findings.labels)
 
     def overlap(self, ax: Axes | None) -> Axes:
         """Draw the propensity scores."""

@@ -9,6 +9,7 @@ import pandas as pd
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.tables.estimates import coefficient_table, missing_information
+from idimodel.estimation.support import FEATURES
 from idimodel.records.study import ARMS
 from idimodel.reporting.document import (
     Summary,
@@ -43,7 +44,7 @@ def _disagreement(findings: Findings, rows: list[_Row], alpha: float) -> Iterato
     ratio = next(row for row in rows if row["quantity"] == "hazard_ratio")
     excludes_one = not ratio["ci_lower"] <= 1 <= ratio["ci_upper"]
     if (
-        findings.few_events
+        findings.intervals.is_exact
         or math.isnan(ratio["pvalue"])
         or excludes_one == (ratio["pvalue"] < alpha)
     ):
@@ -57,14 +58,14 @@ def _disagreement(findings: Findings, rows: list[_Row], alpha: float) -> Iterato
 
 
 def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
-    labels, settings = findings.labels, findings.settings
+    labels, settings, features = findings.labels, findings.settings, findings.features
     if labels.formula is not None:
         yield "Formula", " ".join(labels.formula.split())
     yield "Design", findings.design.description
     population = _POPULATIONS[settings.method.target]
     if not settings.method.balances_covariates:
         population = "each cohort as it is, with no covariate adjustment"
-    is_crude = len(findings.tables["balance_index"]["covariate"]) == 1  # the index time alone
+    is_crude = not findings.terms.covariates
     if is_crude:
         population = "each cohort as it is: the curves are unadjusted"
     yield "Estimand", f"Survival from the index date, treated against untreated, in {population}"
@@ -73,11 +74,11 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if not labels.event.replace(".", "_").isidentifier() and labels.event_value == "True":
         event = labels.event
     yield "Event", event + unit
-    others = f" or {', '.join(labels.eligibility)}" if labels.eligibility else ""
-    if labels.competing:
-        yield "Competing", labels.competing
+    others = f" or {', '.join(labels.eligibility)}" if features.eligibility_events else ""
+    if features.competing:
+        yield "Competing", str(labels.competing)
         others = f" or the competing one{others}"
-    holds = "" if labels.when is None else f", and with {labels.when}"
+    holds = f", and with {labels.when}" if features.condition else ""
     yield "Eligible", f"Still followed at the index date, without the event{others}{holds}"
     if findings.n_rows is not None or findings.n_late_controls:
         late = f"; {findings.n_late_controls:,} of the controls enter late"
@@ -95,7 +96,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if "subset" in attrition:
         chosen = attrition["input"] - attrition["subset"]
         yield "Subset", f"A subgroup of {chosen:,.0f} of the {attrition['input']:,.0f} patients"
-    if labels.copies:
+    if features.completion is not None:
         share = missing_information(findings)
         lost = "" if math.isnan(share) else f"; {share:.0%} of the information is missing"
         yield "Copies", f"{labels.copies}; pooled by Rubin's rules{lost}"
@@ -109,14 +110,15 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     averaged = "; analysed controls and events are means over the draws"
     yield "Imputation", draws + (averaged if settings.n_imputations > 1 else "")
     adjustment = settings.method.describe()
-    if needs := [need[0].lower() + need[1:] for need in findings.needs if "design=" not in need]:
+    needs = [x.label for x in FEATURES if x.key in findings.needs and x.key != "single_cohort"]
+    if needs := [need[0].lower() + need[1:] for need in needs]:
         adjustment += f", the only method for {' and for '.join(needs)}"
     if is_crude:
         method = adjustment if settings.method.draws_from_risk_sets else "index dates only"
         adjustment = f"{method}; with no covariates, the curves are unadjusted"
     yield "Adjustment", adjustment[0].upper() + adjustment[1:]
-    if labels.censoring is not None:
-        starts = ", and of starting treatment" if findings.design.further_controls else ""
+    if features.censoring:
+        starts = ", and of starting treatment" if findings.design.uses_waiting_time else ""
         terms = labels.censoring_terms
         yield (
             "Censoring",
@@ -127,7 +129,8 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if findings.has_competing:
         scope += ". The subdistribution ratio is Fine and Gray's, marginal and with Breslow ties"
     yield "Hazard ratio", f"Weighted Cox model ({settings.ties.title()} ties){scope}"
-    yield "Inference", _inference(findings)
+    has_errors = findings.uncertainty.has_errors
+    yield "Inference", findings.intervals.describe() if has_errors else "None (n_boot=0)"
     if findings.n_clusters:
         trial, controls = findings.n_clusters
         df = (
@@ -145,29 +148,12 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     yield "Seed", str(findings.seed)
 
 
-def _inference(findings: Findings) -> str:
-    settings, failure = findings.settings, findings.failures
-    if not findings.has_errors:
-        return "None (n_boot=0)"
-    source = "Influence functions of every step, with no resampling (an extension)"
-    kind = "normal intervals, on the log odds for each arm's curve; Wald p-values"
-    if failure:
-        n_failed = sum(int((~copy.replicates.has_curves).sum()) for copy in findings.copies)
-        gaps = {"failed": n_failed, "with curves alone": sum(map(bool, failure)) - n_failed}
-        counts = ", ".join(f"{number:,} {what}" for what, number in gaps.items() if number)
-        source = f"{len(failure):,} bootstrap replicates{f' ({counts})' if counts else ''}"
-        kind = f"{settings.interval} intervals, Wald p-values"
-    if findings.few_events is not None:
-        kind = "exact intervals and p-values for few events (Clopper-Pearson and Newcombe)"
-    return f"{source}; {kind}"
-
-
 def _cohorts(findings: Findings) -> Table:
     labels, table = findings.labels, findings.tables["cohorts"]
     names = [
         f"{labels.name_of('trial')} ({labels.cohort} = {labels.trial})",
         f"{labels.name_of('control')} ({labels.cohort} = {labels.control}"
-        f"{findings.design.further_controls})",
+        f"{', and waiting time' * findings.design.uses_waiting_time})",
     ]
     rows = [
         [name, f"{table['patients'][at]:,.0f}"]
@@ -183,9 +169,13 @@ def _cohorts(findings: Findings) -> Table:
 def _estimates(findings: Findings, rows: list[_Row]) -> Iterator[list[str]]:
     def line(name: str, row: _Row, decimals: int) -> list[str]:
         name, value, interval, pvalue = estimate_cells(name, row, decimals)
-        if row["quantity"] == "median" and row["term"] != "difference" and value == "-":
+        if (
+            row["quantity"] == "median"
+            and row["term"] != "difference"
+            and math.isnan(row["estimate"])
+        ):
             value = "not reached"
-        elif row["quantity"].endswith("hazard_ratio") and value == "-":
+        elif row["quantity"].endswith("hazard_ratio") and math.isnan(row["estimate"]):
             value = "not estimable"
         return [name, value, interval, "" if math.isnan(row["pvalue"]) else pvalue]
 

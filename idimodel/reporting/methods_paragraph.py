@@ -1,6 +1,5 @@
 """A paragraph for the methods section of a paper, which says what this fit did."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -41,9 +40,9 @@ def methods_paragraph(findings: Findings) -> str:
 def _design(findings: Findings) -> Iterator[str]:
     labels = findings.labels
     trial, controls = (f"{n:,.0f}" for n in findings.tables["cohorts"]["patients"])
-    attrition = findings.table("attrition", "reason")
+    attrition = findings.table("attrition")
     names = [f" ({name})" for name in labels.arms] or ["", ""]
-    if findings.design.further_controls:
+    if findings.design.uses_waiting_time:
         waiting = attrition["control"].get("waiting_time_added", 0)
         never = findings.tables["cohorts"]["patients"][1] - waiting
         yield (
@@ -67,23 +66,19 @@ def _design(findings: Findings) -> Iterator[str]:
 
 
 def _gaps(findings: Findings) -> Iterator[str]:
-    if n := round(findings.table("attrition", "reason").loc["missing", "total"]):
+    if n := round(findings.table("attrition").loc["missing", "total"]):
         yield f"We excluded {count(n, 'patient')} with missing values."
-    if not (copies := findings.labels.copies):
+    if (completion := findings.features.completion) is None:
         return
-    gaps = findings.table("missingness", "variable")
-    names = [*gaps.index[gaps["imputed"]]]
-    if "as given" not in copies and (
-        covariates := [x for x in names if x != findings.labels.index]
-    ):
+    if covariates := completion.covariates:
         yield (
             f"Missing values of {_and(covariates)} were imputed by chained equations, from the "
             "other covariates, the event indicator and the cumulative hazard (White and Royston, "
             "Stat Med 2009), assuming that they were missing at random."
         )
-    if "as given" not in copies and findings.labels.index in names:
+    if completion.starts:
         yield "Unknown start times were imputed from treated patients with similar follow-up."
-    if "times spread" in copies:
+    if completion.spreads:
         yield "Times that had been rounded down were placed at random within their interval."
     yield (
         f"The analysis was repeated in each of {len(findings.copies)} completed copies of the "
@@ -93,7 +88,7 @@ def _gaps(findings: Findings) -> Iterator[str]:
 
 
 def _index_dates(findings: Findings) -> Iterator[str]:
-    labels, settings = findings.labels, findings.settings
+    labels, settings, features = findings.labels, findings.settings, findings.features
     method = "Index Date Imputation (Le Coent et al., arXiv:2509.14183)"
     source = "the treated patients' times to treatment, corrected for left truncation"
     if settings.method.draws_from_risk_sets:
@@ -109,8 +104,8 @@ def _index_dates(findings: Findings) -> Iterator[str]:
         f"Each {whose} was given {count(settings.n_imputations, 'index date')}{shared}, drawn from "
         f"{source}."
     )
-    events = ["the outcome", *["the competing event"] * bool(labels.competing), *labels.eligibility]
-    condition = f", and met the condition {labels.when}" if labels.when else ""
+    events = ["the outcome", *["the competing event"] * features.competing, *labels.eligibility]
+    condition = f", and met the condition {labels.when}" if features.condition else ""
     yield (
         f"A control counted at an index date only if still under observation and free of "
         f"{_and(events)} then{condition}."
@@ -120,9 +115,8 @@ def _index_dates(findings: Findings) -> Iterator[str]:
 
 def _adjustment(findings: Findings) -> Iterator[str]:
     method, labels = findings.settings.method, findings.labels
-    columns = findings.tables["balance_index"]["covariate"][:-1]
-    terms = _terms(columns)
-    if not (columns and method.balances_covariates):
+    terms = _terms(findings.terms.covariates)
+    if not (findings.terms.covariates and method.balances_covariates):
         yield "The arms were not balanced on any covariate."
     elif method.draws_from_risk_sets:
         periods = getattr(method, "periods", 1)
@@ -136,7 +130,7 @@ def _adjustment(findings: Findings) -> Iterator[str]:
             )
         )
     else:
-        how = re.sub(r" \(AT.\)", "", method.describe())
+        how = method.describe(with_target=False)
         yield (
             f"We adjusted for {terms} by {how}, to estimate the effect in "
             f"{_TARGETS[method.target]}."
@@ -148,18 +142,14 @@ def _adjustment(findings: Findings) -> Iterator[str]:
                 "In this step, treated patients were weighted by the inverse of their probability "
                 "of remaining eligible until treatment, from a left-truncated Cox model."
             )
-    if (
-        findings.table("attrition", "reason")["trial"]
-        .filter(["unmatched", "no_eligible_control"])
-        .sum()
-    ):
+    if findings.table("attrition")["trial"].filter(["unmatched", "no_eligible_control"]).sum():
         analysed = findings.tables["cohorts"]["analysed"][0]
         yield (
             f"Treated patients with no comparable control were left out, and {analysed:,.0f} "
             "remained."
         )
-    if labels.censoring is not None:
-        starts = " and of starting treatment" if findings.design.further_controls else ""
+    if findings.features.censoring:
+        starts = " and of starting treatment" if findings.design.uses_waiting_time else ""
         yield (
             f"Inverse probability of censoring weights came from Cox models of dropout in each "
             f"arm{starts}, {labels.censoring_terms} (Robins and Finkelstein, Biometrics 2000)."
@@ -167,7 +157,7 @@ def _adjustment(findings: Findings) -> Iterator[str]:
 
 
 def _contrasts(findings: Findings) -> Iterator[str]:
-    ties, terms = findings.settings.ties.title(), findings.names[1:]
+    ties, terms = findings.settings.ties.title(), findings.terms.outcome[1:]
     scope = f"conditional on {_terms(terms)}" if terms else "marginal"
     source = f"came from a weighted Cox model with {ties}'s method for ties, and was {scope}"
     has_ratio = not np.isnan(findings.params.values[:, 0]).any()
@@ -188,52 +178,28 @@ def _contrasts(findings: Findings) -> Iterator[str]:
             "Survival and restricted mean survival were estimated by the weighted Kaplan-Meier "
             f"method. The hazard ratio {source}."
         )
-    if has_ratio and terms and findings.has_errors and findings.few_events is not None:
+    if has_ratio and terms and findings.intervals.is_exact:
         yield "There were too few events to give that model intervals or p-values."
 
 
 def _inference(findings: Findings) -> Iterator[str]:
-    settings, failures = findings.settings, findings.failures
-    if not findings.has_errors:
+    if not findings.uncertainty.has_errors:
         yield "No standard errors or confidence intervals were computed."
         return
     cluster = findings.labels.cluster
     units = f"clusters ({cluster})" if max(findings.n_clusters, default=1) > 1 else "patients"
-    if settings.inference == "influence":
-        yield (
-            f"Standard errors came from the influence functions of the {units}, allowing for the "
-            "estimation of the weights and of the index dates."
-        )
-    else:
-        shared = ", shared among the copies," if len(findings.copies) > 1 else ""
-        n_failed = sum(map(bool, failures))
-        yield (
-            f"Standard errors came from {len(failures):,} bootstrap resamples of the "
-            f"{units}{shared} in each of which the adjustment and the imputation of index dates "
-            "were repeated" + (f"; {n_failed:,} gave no hazard ratio." if n_failed else ".")
-        )
+    yield findings.uncertainty.sentence(units)
     for arm, n in zip(("treated patients", "controls"), findings.n_clusters, strict=False):
         if n == 1:
             yield (
                 f"The {arm} came from one level of {cluster}, and were taken as independent, which "
                 "assumes that it had no effect of its own."
             )
-    if findings.few_events is not None:
-        yield (
-            "Because an arm had fewer than ten events while both were followed, confidence "
-            "intervals and p-values came from exact binomial methods, applied to effective sample "
-            "sizes (Clopper and Pearson, Biometrika 1934; Newcombe, Stat Med 1998)."
-        )
-    elif settings.interval == "percentile":
-        yield "Confidence intervals were percentile intervals, and p-values came from Wald tests."
-    else:
-        law = "Student's t" if findings.n_clusters or len(findings.copies) > 1 else "the normal"
-        yield f"Confidence intervals and Wald tests used {law} distribution."
+    yield findings.intervals.sentence()
 
 
-def _terms(columns: Sequence[str]) -> str:
-    """List the terms behind some columns, without their levels."""
-    return _and([*dict.fromkeys(re.sub(r"\[.*?\](?=:|$)", "", name) for name in columns)])
+def _terms(by_column: Sequence[str]) -> str:
+    return _and([*dict.fromkeys(by_column)])
 
 
 def _and(items: Sequence[str]) -> str:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from idimodel.analysis.inference.frames import as_ratios
-from idimodel.estimation.pipeline import Settings
-from idimodel.estimation.uncertainty.bootstrap import Run
+from idimodel.analysis.inference.kinds import KINDS
+from idimodel.estimation.settings import Run, Settings
 from idimodel.records.study import ARMS, CheckedStudy, Labels
 from idimodel.reporting.document import (
     Summary,
@@ -38,7 +38,8 @@ def subgroup_summary(
             "-" if np.isnan(row[arm]) else f"{row[f'{arm}_events']:,.0f}/{row[arm]:,.0f}"
             for arm in ARMS
         ]
-        rows.append([name, *sizes, "not estimable" if ratio == "-" else ratio, interval, pvalue])
+        ratio = "not estimable" if np.isnan(row["estimate"]) else ratio
+        rows.append([name, *sizes, ratio, interval, pvalue])
     header = [
         str(table.index.name),
         *map(labels.name_of, ARMS),
@@ -58,14 +59,13 @@ def subgroup_facts(
     study: CheckedStudy, settings: Settings, run: Run, notes: list[str]
 ) -> list[tuple[str, str]]:
     """Say what was done within each level."""
-    resamples = settings.inference == "bootstrap"
-    source = f"{run.n_boot:,} bootstrap replicates" if resamples else "Influence functions"
+    source, features = KINDS[settings.inference].planned(run).capitalize(), study.features
     facts = {
         "Formula": study.labels.formula,
         "Design": study.design.title,
         "Adjustment": f"Within each level, {settings.method.describe()}",
-        "Copies": study.labels.copies and f"Within each level, {study.labels.copies}",
-        "Clusters": study.labels.cluster and f"The levels of {study.labels.cluster} are the units",
+        "Copies": f"Within each level, {study.labels.copies}" * (features.completion is not None),
+        "Clusters": f"The levels of {study.labels.cluster} are the units" * features.clusters,
         "Data": " ".join(map(without_rows, (*study.notes, *notes))),
         "Inference": f"{source} for each level; {settings.interval} "
         f"intervals, or exact ones for few events; seed {run.seed}",

@@ -4,6 +4,7 @@ import pandas as pd
 
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.tables.estimates import submodel_table
 from idimodel.reporting.document import (
     Summary,
     Table,
@@ -33,26 +34,27 @@ _CENSORING_MODELS = {
 }
 
 
-def submodel_summary(name: str, findings: Findings, table: pd.DataFrame, alpha: float) -> Summary:
-    """Describe the truncation or the propensity model, given its inference table."""
+def submodel_summary(name: str, findings: Findings, alpha: float) -> Summary:
+    """Describe the truncation or the propensity model."""
     title, model, ratio = _SUBMODELS[name]
     weighted = ", whose patients are weighted by zeta" if "truncation" in findings.tables else ""
     unused = f'For description only: method="{findings.settings.method.name}" does not use it.'
     return Summary(
         title,
         [("Model", model.format(weighted=weighted))],
-        [_coefficients("Term", ratio, table, alpha)],
+        [_coefficients("Term", ratio, submodel_table(findings, name, alpha), alpha)],
         [] if name in findings.settings.method.submodels else [unused],
     )
 
 
-def censoring_summary(findings: Findings, table: pd.DataFrame, alpha: float) -> Summary:
-    """Describe the censoring models, given their inference table, and the weights' spread."""
+def censoring_summary(findings: Findings, alpha: float) -> Summary:
+    """Describe the censoring models and the weights' spread."""
+    table = submodel_table(findings, "censoring_models", alpha)
     tables = [
         _coefficients(_CENSORING_MODELS[name], "Hazard ratio", part.droplevel(0), alpha)
         for name, part in table.groupby(level=0, sort=False)
     ]
-    spread = findings.table("censoring_weights", "arm").iloc[:, :4]
+    spread = findings.table("censoring_weights").iloc[:, :4]
     name_of = findings.labels.name_of
     rows = [[name_of(arm), *(f"{x:.2f}" for x in row)] for arm, *row in spread.itertuples()]
     header = ["Weight when follow-up ends", "Least", "Median", "99th percentile", "Largest"]

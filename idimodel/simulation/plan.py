@@ -10,9 +10,9 @@ import pandas as pd
 from idimodel.analysis.comparators.analyst import Analyst, SharedOptions
 from idimodel.analysis.comparators.catalogue import Comparator
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.sample import Prepared
+from idimodel.estimation.pipeline import Prepared
+from idimodel.estimation.settings import Run
 from idimodel.estimation.streams import random_stream
-from idimodel.estimation.uncertainty.bootstrap import Run
 from idimodel.exceptions import IDIError
 from idimodel.inputs.arrays import study_from_arrays
 from idimodel.records.study import CheckedStudy

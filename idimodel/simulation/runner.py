@@ -11,7 +11,7 @@ from idimodel._options import Seed, check_alpha, check_count
 from idimodel.analysis.comparators.analyst import checked_options
 from idimodel.analysis.comparators.catalogue import ComparatorNames, choose_comparators
 from idimodel.analysis.options import checked_run
-from idimodel.estimation.pipeline import Inference, Interval
+from idimodel.estimation.settings import Inference, Interval
 from idimodel.exceptions import IDIError, warn
 from idimodel.execution import run_numbered
 from idimodel.numerics.cox import Ties

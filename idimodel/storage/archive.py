@@ -12,7 +12,7 @@ from idimodel._version import __version__
 from idimodel.exceptions import IDIError
 from idimodel.storage.atomic import as_path, replacing
 
-FORMAT, FORMAT_VERSION = "idimodel-results", 2
+FORMAT, FORMAT_VERSION = "idimodel-results", 3
 
 MAX_BYTES = 8 * 2**30
 # Past this size an archive may unpack to at most so many times its own.

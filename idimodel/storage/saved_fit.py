@@ -4,9 +4,9 @@ import os
 import zipfile
 import zlib
 
-import numpy as np
-
-from idimodel.analysis.findings import Copy, Findings
+from idimodel.analysis.findings import Findings
+from idimodel.analysis.inference.kinds import Copy
+from idimodel.estimation.outcome.quantities import USUAL
 from idimodel.exceptions import IDIError
 from idimodel.records.patients import PatientResults
 from idimodel.storage.archive import read_archive, write_archive
@@ -56,19 +56,15 @@ def load_fit(path: str | os.PathLike[str]) -> tuple[Findings, PatientResults | N
 
 
 def _check_shapes(copy: Copy, n_terms: int) -> None:
-    point, draws, covariances = copy
-    n_boot = len(draws.failure)
-    shapes: list[tuple[np.ndarray, tuple[int, ...]]] = [
-        (point.params, (n_terms,)),
-        (point.survival, (2, len(point.times) + 1)),
-        (draws.params, (n_boot, n_terms)),
-        (draws.survival, (n_boot, 2, len(draws.grid) + 1)),
-        (draws.medians, (n_boot, 2)),
-    ]
-    if point.incidence is not None and draws.incidence is not None:
-        shapes += [(point.incidence, point.survival.shape), (draws.incidence, draws.survival.shape)]
-    if covariances is not None:
-        on_grid = (len(covariances.grid) + 1, 4, 4)
-        shapes += [(covariances.params, (n_terms, n_terms)), (covariances.survival, on_grid)]
-    if any(array.shape != shape for array, shape in shapes):
+    (times, values, _), spread = copy
+    n_boot, n_places = len(spread.failure), len(spread.grid) + 1
+    fits = values["params"].shape == (n_terms,) and len(spread.has_curves) == n_boot
+    for quantity in (x for x in USUAL if x.name in values and x.name in spread.values):
+        shape = values[quantity.name].shape
+        expected = [(n_boot, *shape), shape * 2]  # of replicates, or of a covariance
+        if quantity.is_curve:
+            fits &= shape == (2, len(times) + 1)
+            expected = [(n_boot, 2, n_places), (n_places, 4, 4)]
+        fits &= spread.values[quantity.name].shape in expected
+    if not (fits and {"params", "survival", "medians"} <= values.keys() & spread.values.keys()):
         raise ValueError("its arrays do not fit together")

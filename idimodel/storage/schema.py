@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from idimodel.analysis.findings import Copy, Findings
+from idimodel.analysis.findings import Findings
+from idimodel.analysis.inference.kinds import Copy
 from idimodel.diagnostics.effective_sizes import FewEvents
 from idimodel.estimation.methods import METHODS
-from idimodel.estimation.outcome.quantities import Contrasts
-from idimodel.estimation.pipeline import Settings
+from idimodel.estimation.outcome.quantities import Estimates
+from idimodel.estimation.settings import Settings
 from idimodel.estimation.uncertainty.bootstrap import Replicates
 from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.changing_weights import ChangingWeights
@@ -24,10 +25,13 @@ from idimodel.records.rows import Rows
 from idimodel.records.study import (
     CensoringTerms,
     CheckedStudy,
+    Completion,
     DesignMatrices,
     Exclusion,
+    Features,
     Gap,
     Labels,
+    Terms,
 )
 from idimodel.storage.row_labels import decode_labels, encode_labels
 
@@ -59,6 +63,19 @@ def _each(codec: Codec) -> Codec:
     return Codec(lambda all: [*map(codec.write, all)], lambda all: tuple(map(codec.read, all)))
 
 
+def _one_of(**kinds: tuple[type, Codec]) -> Codec:
+    """Code a value of one of several types, under the key of its type."""
+
+    def read(saved: Any) -> Any:
+        ((key, value),) = saved.items()
+        return kinds[key][1].read(value)
+
+    return Codec(
+        lambda x: {key: codec.write(x) for key, (kind, codec) in kinds.items() if type(x) is kind},
+        read,
+    )
+
+
 _TUPLE = Codec(list, tuple)
 _DESIGN = Codec(lambda design: design.name, DESIGNS.__getitem__)
 _METHOD = Codec(  # its options are public keywords, which never change either
@@ -76,24 +93,33 @@ _LABELS = _record(
     arms=_TUPLE,
     eligibility=_TUPLE,
 )
+_FEATURES = _record(
+    Features,
+    "eligibility_events condition competing censoring clusters completion",
+    completion=_record(Completion, "covariates starts spreads", covariates=_TUPLE),
+)
+_TERMS = _record(Terms, "outcome covariates", outcome=_TUPLE, covariates=_TUPLE)
 _COPY = _record(
     Copy,
-    "contrasts replicates covariances",
-    covariances=_record(Covariances, "params grid survival medians incidence subdistribution"),
-    contrasts=_record(Contrasts, "params times survival incidence subdistribution"),
-    replicates=_record(
-        Replicates,
-        "params grid survival medians failure incidence subdistribution n_exhausted",
-        failure=_TUPLE,
+    "estimates spread",
+    estimates=_record(Estimates, "times values"),
+    spread=_one_of(
+        replicates=(
+            Replicates,
+            _record(Replicates, "grid values failure has_curves", failure=_TUPLE),
+        ),
+        covariances=(Covariances, _record(Covariances, "grid values")),
     ),
 )
 FINDINGS = _record(
     Findings,
-    "labels design settings seed versions nobs names copies follow_up horizon "
+    "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events df n_clusters",
     few_events=_record(FewEvents, "events times sizes"),
     needs=_TUPLE,
     labels=_LABELS,
+    features=_FEATURES,
+    terms=_TERMS,
     design=_DESIGN,
     settings=_record(
         Settings, "method imputation n_imputations ties interval inference", method=_METHOD
@@ -109,7 +135,7 @@ _STUDY = _record(
     CheckedStudy,
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
-    "gaps remarks n_unknown_starts",
+    "gaps remarks n_unknown_starts features terms",
     remarks=_TUPLE,
     ids=Codec(encode_labels, decode_labels),
     censoring=_record(CensoringTerms, "rows matrix names max_weight", rows=_ROWS, names=_TUPLE),
@@ -127,6 +153,8 @@ _STUDY = _record(
     matrices=_record(DesignMatrices, " ".join(_MATRICES), **_MATRICES),
     covariates=_FRAME,
     labels=_LABELS,
+    features=_FEATURES,
+    terms=_TERMS,
     exclusions=_each(_record(Exclusion, "reason trial control unknown")),
     notes=_TUPLE,
 )

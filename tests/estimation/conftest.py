@@ -2,16 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from idimodel.estimation.sample import prepare_sample
+from idimodel.estimation.pipeline import Plan, Prepared
+from idimodel.estimation.settings import Settings
 from idimodel.inputs.arrays import study_from_arrays
 from idimodel.simulation import Scenario
 
 
 @pytest.fixture(scope="session")
-def sample_of():
-    """Make a sample from a data frame, whose columns x... are the covariates."""
+def plan_of():
+    """Plan a fit to a data frame, whose columns x... are the covariates."""
 
-    def make(data, design="external"):
+    def make(data, method=None, design="external", **settings):
         data = pd.DataFrame(data)
         covariates = data.filter(regex="^x")
         study = study_from_arrays(
@@ -23,9 +24,14 @@ def sample_of():
             eligible=data[["progression"]] if "progression" in data else None,
             design=design,
         )
-        return prepare_sample(study)
+        return Plan(*Prepared.of(study)[1:], Settings(method, **settings))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def sample_of(plan_of):
+    return lambda data, design="external": plan_of(data, design=design).sample
 
 
 @pytest.fixture(scope="session")

@@ -12,8 +12,9 @@ from idimodel import IDIError, RiskSet
 from idimodel.datasets import load_colon_delay
 from idimodel.estimation.design.nuisance import Batch, Nuisance
 from idimodel.estimation.methods import METHODS
-from idimodel.estimation.pipeline import Settings, estimate
-from idimodel.estimation.sample import Prepared, draw_resample
+from idimodel.estimation.pipeline import Plan, Prepared, estimate, fit_models
+from idimodel.estimation.settings import Settings
+from idimodel.estimation.sample import draw_resample
 from idimodel.simulation import Scenario
 
 pytestmark = pytest.mark.usefixtures("allow_idi_warnings")
@@ -81,7 +82,7 @@ def test_rows_with_no_change_equal_one_row_a_patient(method, more):
 def test_a_patient_drawn_twice_counts_twice(scenario):
     rows = scenario.sample(rng=2)
     model = build(scenario, rows)
-    sample, rng = Prepared.of(model._study).sample, np.random.default_rng(0)
+    (_, sample, endpoint), rng = Prepared.of(model._study), np.random.default_rng(0)
     resample = draw_resample(sample, rng)
     counts = np.zeros(len(model._study.time), dtype=int)
     for arm in (sample.trial, sample.controls):
@@ -93,14 +94,13 @@ def test_a_patient_drawn_twice_counts_twice(scenario):
     ]
     expected = build(scenario, pd.concat(copies)).fit(n_imputations=500, n_boot=0, rng=1)
 
-    nuisance = Nuisance(Batch(sample, [resample], False))
-    replicate = estimate(nuisance, Settings(RiskSet(), n_imputations=500), rng).contrasts
-    assert_allclose(
-        [*replicate.params, replicate.subdistribution], numbers(expected)[:2], atol=0.003
-    )
+    plan = Plan(sample, endpoint, Settings(RiskSet(), n_imputations=500))
+    replicate = estimate(plan, *fit_models(plan, [resample])[0], rng).estimates
+    ratios = np.append(replicate.values["params"], replicate.values["subdistribution"])
+    assert_allclose(ratios, numbers(expected)[:2], atol=0.003)
     at = replicate.times.searchsorted(1.5, "right")
     survival = expected.survival_function(1.5)["estimate"]
-    assert_allclose(sorted(replicate.survival[:, at]), sorted(survival), atol=0.003)
+    assert_allclose(sorted(replicate.values["survival"][:, at]), sorted(survival), atol=0.003)
 
 
 def test_workers_change_nothing():

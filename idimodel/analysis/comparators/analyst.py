@@ -9,16 +9,16 @@ import numpy as np
 from idimodel._options import check_number
 from idimodel.analysis.comparators import classical
 from idimodel.analysis.comparators.catalogue import Comparator, design_bias, refusals
-from idimodel.analysis.driver import analyse, diagnose, outcome_model_warnings
-from idimodel.analysis.effect import Effect, effect_of, pool_model_effects
+from idimodel.analysis.driver import outcome_model_warnings
+from idimodel.analysis.effect import Effect, pool_model_effects
 from idimodel.analysis.options import check_shared_options, default_interval
+from idimodel.analysis.refits.refit import refit
 from idimodel.diagnostics.checks import check_replicates
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.outcome.cox_model import undetermined_terms
-from idimodel.estimation.pipeline import Inference, Interval, Settings
-from idimodel.estimation.sample import Prepared, Sample
+from idimodel.estimation.pipeline import Prepared
+from idimodel.estimation.settings import Inference, Interval, Run, Settings
 from idimodel.estimation.support import check_support, obstacles
-from idimodel.estimation.uncertainty.bootstrap import Run
 from idimodel.exceptions import IDIError
 from idimodel.execution import single_threaded_blas
 from idimodel.numerics.cox import Ties
@@ -90,7 +90,7 @@ class Analyst:
             return self._fit(analysis.settings)
         with single_threaded_blas(), np.errstate(all="ignore"):
             effect = pool_model_effects(
-                [self._classical(analysis.name, *copy) for copy in self.copies]
+                [self._classical(analysis.name, copy) for copy in self.copies]
             )
         names = self.study.matrices.outcome.columns
         return effect._replace(
@@ -102,11 +102,12 @@ class Analyst:
         try:
             effect = self.effect(analysis)
         except NotEstimableError as error:
-            return Effect.of_model(np.full(1, np.nan), np.nan)._replace(warnings=(str(error),))
+            return Effect.missing(str(error))
         bias = design_bias(analysis, self.study)
         return effect._replace(notes=(bias,), misfits_design=True) if bias else effect
 
-    def _classical(self, name: str, study: CheckedStudy, sample: Sample) -> Effect:
+    def _classical(self, name: str, copy: Prepared) -> Effect:
+        study, sample, _ = copy
         if name == "landmark":
             return classical.landmark(study, self.landmark + sample.tolerance, self.options.ties)
         return classical.FROM_ENTRY[name](study, self.options.ties)
@@ -114,7 +115,7 @@ class Analyst:
     @cached_property
     def _as_external(self) -> list[Prepared]:
         """The data as they are read by a method that does not support their design."""
-        return [Prepared.of(replace(study, design=EXTERNAL)) for study, _ in self.copies]
+        return [Prepared.of(replace(x.study, design=EXTERNAL)) for x in self.copies]
 
     def _fit(self, settings: Settings) -> Effect:
         options = self.options
@@ -128,10 +129,11 @@ class Analyst:
         )
         copies = self._as_external if any(obstacles(self.study, settings)) else self.copies
         check_support(copies[0].study, settings)
-        fits = analyse(copies, settings, self.run._replace(ratios_only=True))
-        effect = effect_of(fits)
-        if self.diagnosed and settings.imputes_dates:
-            diagnosis = diagnose(fits)
-            return effect._replace(notes=diagnosis.notes, warnings=diagnosis.warnings)
+        diagnosed = self.diagnosed and settings.imputes_dates
+        effect, fits, _, error = refit(lambda: copies, settings, self.run, diagnosed=diagnosed)
+        if error is not None:
+            raise error
+        if diagnosed:
+            return effect
         failed = (check.advice for check in check_replicates(fits) if not check.passed)
         return effect._replace(warnings=(*outcome_model_warnings(fits), *failed))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from idimodel._options import check_choice
 from idimodel.estimation.methods import Matching, Method, RiskSet, Unadjusted, Weighting
-from idimodel.estimation.pipeline import Inference, Settings
+from idimodel.estimation.settings import Inference, Settings
 from idimodel.estimation.support import Feature, obstacles
 from idimodel.exceptions import IDIError
 from idimodel.records.design import EXTERNAL, SINGLE_COHORT

@@ -5,7 +5,8 @@ might have been seen. These are the intervals of Clopper and Pearson, at effecti
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,7 +15,12 @@ from scipy.special import betainc, betaincinv
 
 from idimodel._options import check_alpha
 from idimodel._typing import Floats
-from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, clipped, edited
+from idimodel.analysis.inference.intervals import Intervals, Measure
+from idimodel.analysis.inference.rubin import pool
+from idimodel.analysis.inference.uncertainty import ModelBased, Propagated, Uncertain
+from idimodel.diagnostics.effective_sizes import FewEvents
+from idimodel.records.study import ARMS
 
 _BISECTIONS = 40
 
@@ -43,33 +49,85 @@ class Share(NamedTuple):
         return np.minimum(lower, mean), np.maximum(1 - rest, mean)
 
 
-def exact_ratio_table(log_ratio: float, events: Floats, alpha: float) -> pd.DataFrame:
-    """Return a log hazard ratio's interval from the trial arm's share of the effective events."""
-    check_alpha(alpha)
-    control, trial = events
-    exposure = log_ratio - np.log(trial / control)  # what turns log odds into a log ratio
-    shares = betaincinv([trial, trial + 1], [control + 1, control], [alpha / 2, 1 - alpha / 2])
-    null = 1 / (1 + np.exp(exposure))
-    tails = betainc(trial, control + 1, null), betainc(control, trial + 1, 1 - null)
-    limits = np.log(shares / (1 - shares)) + exposure
-    row = [log_ratio, np.sqrt(1 / trial + 1 / control), *limits, np.minimum(2 * np.min(tails), 1)]
-    return pd.DataFrame([row], columns=INFERENCE_COLUMNS)
+@dataclass(frozen=True, eq=False)
+class ExactRatio(Uncertain):
+    """A log hazard ratio, bounded through the trial arm's share of the effective events."""
+
+    events: Floats  # by arm
+
+    @property
+    def std_errs(self) -> Floats:
+        return np.full(self.values.shape, math.sqrt(np.sum(1 / self.events)))
+
+    def table(self, alpha: float) -> pd.DataFrame:
+        check_alpha(alpha)
+        # Imputed copies that disagree are worth fewer events.
+        (log_ratio,), (total,), _, _ = pool(self.values, self.std_errs)
+        control, trial = self.events * (self.std_errs[0, 0] / total) ** 2
+        exposure = log_ratio - np.log(trial / control)  # what turns log odds into a log ratio
+        shares = betaincinv([trial, trial + 1], [control + 1, control], [alpha / 2, 1 - alpha / 2])
+        null = 1 / (1 + np.exp(exposure))
+        tails = betainc(trial, control + 1, null), betainc(control, trial + 1, 1 - null)
+        limits = np.log(shares / (1 - shares)) + exposure
+        row = [log_ratio, total, *limits, np.minimum(2 * np.min(tails), 1)]
+        return pd.DataFrame([row], columns=INFERENCE_COLUMNS)
 
 
-def with_exact_limits(
-    table: pd.DataFrame, share: Share, alpha: float, scale: float = 1
-) -> pd.DataFrame:
-    """Replace the limits of one arm's estimates, which are `scale` times a share."""
-    lower, upper = share.limits(alpha)
-    return table.assign(ci_lower=scale * lower, ci_upper=scale * upper)
+@dataclass(frozen=True, eq=False)
+class ExactIntervals(Intervals):
+    """The intervals of a fit with few events. The usual standard errors only bound the sizes."""
+
+    is_exact = True
+    sizes: FewEvents
+
+    def log_ratios(self, values: Propagated) -> Uncertain:
+        if values.values.shape[1] > 1 or np.isnan(values.values).any():
+            return ModelBased(values.values, values.df, np.full(values.values.shape, np.nan))
+        return ExactRatio(values.values, values.df, self.sizes.events)
+
+    def of_arm(
+        self, values: Propagated, arm: int, times: Floats, alpha: float, largest: float = 1
+    ) -> pd.DataFrame:
+        table = values.table(alpha)
+        lower, upper = Share.of(table, largest, self.sizes.size_at(arm, times)).limits(alpha)
+        table = edited(table, ci_lower=largest * lower, ci_upper=largest * upper, pvalue=np.nan)
+        return clipped(table, 0, largest)
+
+    def of_contrast(
+        self,
+        by_arm: Sequence[Propagated],
+        times: Floats,
+        alpha: float,
+        largest: float = 1,
+        measure: Measure = np.asarray,
+    ) -> pd.DataFrame:
+        trial, control = (
+            Share.of(values.table(alpha), largest, self.sizes.size_at(arm, times))
+            for arm, values in zip(ARMS.values(), by_arm, strict=True)
+        )
+        table = super().of_contrast(by_arm, times, alpha, largest, measure)
+        return _with_newcombes_limits(table, trial, control, alpha, lambda x: measure(largest * x))
+
+    def of_medians(self, alpha: float, band: Callable[[], Floats]) -> pd.DataFrame:
+        table = super().of_medians(alpha, band)
+        table.iloc[:, 1:] = np.nan
+        table.iloc[:2, 2:4] = band()
+        return table
+
+    def describe(self) -> str:
+        kind = "exact intervals and p-values for few events (Clopper-Pearson and Newcombe)"
+        return f"{self.uncertainty.describe()[0]}; {kind}"
+
+    def sentence(self) -> str:
+        return (
+            "Because an arm had fewer than ten events while both were followed, confidence "
+            "intervals and p-values came from exact binomial methods, applied to effective sample "
+            "sizes (Clopper and Pearson, Biometrika 1934; Newcombe, Stat Med 1998)."
+        )
 
 
-def with_exact_contrast(
-    table: pd.DataFrame,
-    trial: Share,
-    control: Share,
-    alpha: float,
-    measure: Callable[[Floats], Floats],
+def _with_newcombes_limits(
+    table: pd.DataFrame, trial: Share, control: Share, alpha: float, measure: Measure
 ) -> pd.DataFrame:
     """Give ``measure(trial) - measure(control)`` Newcombe's limits, and p-values to match."""
 

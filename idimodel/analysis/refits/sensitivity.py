@@ -1,98 +1,84 @@
-"""How far the estimate would move under unmeasured confounding or late records."""
+"""How far the estimate would move if events were recorded late, or gaps were not at random."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from idimodel._options import check_flag
-from idimodel._typing import ByColumn, Floats
-from idimodel.analysis.driver import analyse, diagnose
-from idimodel.analysis.effect import effect_of
-from idimodel.analysis.findings import Findings
-from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios
-from idimodel.analysis.tables.curves import incidence_curves
-from idimodel.analysis.tables.estimates import coefficient_table
-from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.sample import Prepared
-from idimodel.estimation.uncertainty.bootstrap import Run
+from idimodel._typing import Floats
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
+from idimodel.analysis.record import FitRecord, Repeat
+from idimodel.analysis.refits.refit import Refit, refit
+from idimodel.estimation.pipeline import Prepared
 from idimodel.exceptions import IDIError, warn
+from idimodel.inputs.completion.copies import completed_copies
+from idimodel.inputs.missing_rules import Shift
 from idimodel.numerics.ties import tie_tolerance
 from idimodel.records.study import CheckedStudy
 
-_RARE_RISK = 0.15
 
-
-def evalue_table(findings: Findings, rare: bool | None, alpha: float) -> pd.DataFrame:
-    """Return VanderWeele and Ding's E-value of the estimate, and of its limit nearer to 1."""
-    if rare is None:
-        rare = bool(
-            max(copy.point.max() for copy in incidence_curves(findings).copies) < _RARE_RISK
-        )
-    check_flag("rare", rare)
-    ratio = as_ratios(coefficient_table(findings, alpha)).iloc[0]
-    table = evalues(ratio["estimate"], ratio["ci_lower"], ratio["ci_upper"], rare)
-    return pd.DataFrame(table).set_index("of")
-
-
-def evalues(hazard_ratio: float, lower: float, upper: float, rare: bool) -> ByColumn:
-    """Return the E-values of a hazard ratio with this interval."""
-    limit = lower if hazard_ratio > 1 else upper
-    ratios = [_as_risk_ratio(ratio, rare) for ratio in (hazard_ratio, limit)]
-    values = [_evalue(ratio) for ratio in ratios]
-    if (limit - 1) * (hazard_ratio - 1) <= 0:
-        values[1] = 1.0
-    return {
-        "of": ["estimate", "confidence_limit"],
-        "hazard_ratio": [hazard_ratio, limit],
-        "risk_ratio": ratios,
-        "evalue": values,
-    }
-
-
-def _as_risk_ratio(hazard_ratio: float, rare: bool) -> float:
-    if rare:
-        return hazard_ratio
-    root = math.sqrt(hazard_ratio)
-    return math.expm1(-math.log(2) * root) / math.expm1(-math.log(2) / root)
-
-
-def _evalue(risk_ratio: float) -> float:
-    away = max(risk_ratio, 1 / risk_ratio)
-    return away + math.sqrt(away * (away - 1))
-
-
-def lag_table(
-    studies: Sequence[CheckedStudy], findings: Findings, lags: Floats, run: Run, alpha: float
-) -> pd.DataFrame:
+def lag_table(record: FitRecord, lags: Floats, repeat: Repeat) -> pd.DataFrame:
     """Refit with the controls' eligibility events moved back by each lag."""
-    rows, checks = [], findings.table("checks", "check")
-    for lag in lags:
-        shifted = [Prepared.of(_with_earlier_events(study, lag)) for study in studies]
-        try:
-            fits = analyse(shifted, findings.settings, run)
-            row = dict(zip(INFERENCE_COLUMNS, effect_of(fits).inference(alpha), strict=True))
-        except NotEstimableError as error:
-            warn(f"With a lag of {lag:g} there is no estimate: {error.reason}.")
-            rows.append(dict.fromkeys(INFERENCE_COLUMNS, math.nan))
-            continue
-        failed = diagnose(fits).findings.table("checks", "check").query("not passed")["advice"]
-        for advice in failed.drop(checks.query("not passed").index, errors="ignore"):
-            warn(f"With a lag of {lag:g}: {advice}")
-        sizes = [(len(fit.point.aligned.trial), len(fit.point.aligned.controls)) for fit in fits]
-        n_trial, n_draws = np.mean(sizes, axis=0)
-        extra: dict[str, Any] = {
-            "hazard_ratio": math.exp(row["estimate"]),
-            "trial_analysed": round(n_trial),
-            "controls_analysed": n_draws / findings.settings.n_imputations,
-            "n_failed": sum(int((~fit.replicates.succeeded).sum()) for fit in fits),
-            "n_failed_checks": len(failed),
-        }
-        rows.append(row | extra)
+    copies = record.require("eligibility_sensitivity()").copies
+    failed_before = record.findings.table("checks").query("not passed").index
+
+    def moved(lag: float) -> list[Prepared]:
+        return [Prepared.of(_with_earlier_events(copy.study, lag)) for copy in copies]
+
+    rows = []
+    for lag, row, (_, fits, diagnosis, _) in _refit_each("lag", lags, moved, repeat, True):
+        if diagnosis is not None:
+            failed = diagnosis.findings.table("checks").query("not passed")["advice"]
+            for advice in failed.drop(failed_before, errors="ignore"):
+                warn(f"With a lag of {lag:g}: {advice}")
+            n_trial, n_controls = diagnosis.findings.tables["cohorts"]["analysed"]
+            row |= {
+                "trial_analysed": round(n_trial),
+                "controls_analysed": n_controls,
+                "n_failed": sum(bool(reason) for fit in fits for reason in fit.spread.failure),
+                "n_failed_checks": len(failed),
+            }
+        rows.append(row)
     return pd.DataFrame(rows, pd.Index(lags, name="lag"))
+
+
+def shift_table(
+    record: FitRecord, variable: str, shifts: Floats, repeat: Repeat
+) -> tuple[pd.DataFrame, str]:
+    """Refit with the controls' imputed values shifted, and say where the conclusion tips."""
+    source = record.require_source("missing_sensitivity()")
+
+    def shifted(size: float) -> list[Prepared]:
+        try:
+            studies = completed_copies(source, repeat.run.seed, shift=Shift(variable, size))
+        except IDIError as error:
+            raise IDIError(f"A shift of {size:g} cannot be used. {error}") from None
+        return [*map(Prepared.of, studies)]
+
+    rows = [row for _, row, _ in _refit_each("shift", shifts, shifted, repeat, False)]
+    table = pd.DataFrame(rows, pd.Index(shifts, name="shift"))
+    return table, _tipping_point(table.sort_index(), variable)
+
+
+def _refit_each(
+    noun: str,
+    sizes: Floats,
+    changed: Callable[[float], Sequence[Prepared]],
+    repeat: Repeat,
+    diagnosed: bool,
+) -> Iterator[tuple[float, dict[str, Any], Refit]]:
+    """Give each size of a change its row of a table, and the refit behind that."""
+    for size in sizes:
+        found = refit(partial(changed, size), repeat.settings, repeat.run, diagnosed=diagnosed)
+        if found.error is not None:
+            warn(f"With a {noun} of {size:g} there is no estimate: {found.error.reason}.")
+        row = dict(zip(INFERENCE_COLUMNS, found.effect.inference(repeat.alpha), strict=True))
+        yield size, row | {"hazard_ratio": math.exp(row["estimate"])}, found
 
 
 def _with_earlier_events(study: CheckedStudy, lag: float) -> CheckedStudy:
@@ -112,3 +98,34 @@ def _with_earlier_events(study: CheckedStudy, lag: float) -> CheckedStudy:
     below = starts[starts.searchsorted(earlier, "right") - 1]
     earlier = np.where(earlier - below <= tolerance, below, earlier)
     return replace(study, progression=np.where(moved, earlier, study.progression))
+
+
+def _tipping_point(table: pd.DataFrame, variable: str) -> str:
+    span = f"shifts of `{variable}` from {table.index[0]:g} to {table.index[-1]:g}"
+    at = _crossing(table["estimate"])
+    words = f"The hazard ratio stays on one side of 1 for {span}."
+    if at is not None:
+        words = (
+            f"The hazard ratio crosses 1 when the controls' imputed `{variable}` is shifted by "
+            f"about {at:.2g}."
+        )
+    limits = table[["ci_lower", "ci_upper"]].dropna()
+    if limits.empty:
+        return words
+    crossings = [found for side in limits if (found := _crossing(limits[side])) is not None]
+    if crossings:
+        nearest = min(crossings, key=abs)
+        return f"{words} Whether its interval holds 1 changes at a shift of about {nearest:.2g}."
+    verdict = "holds" if limits.iloc[0].prod() <= 0 else "excludes"
+    return f"{words} Its interval {verdict} 1 at all of these shifts."
+
+
+def _crossing(values: pd.Series) -> float | None:
+    """Find the shift nearest to none at which a straight line between two values is 0."""
+    points = list(values.dropna().items())
+    found = [
+        float(x0 - y0 * (x1 - x0) / (y1 - y0))
+        for (x0, y0), (x1, y1) in pairwise(points)
+        if y0 * y1 <= 0 and y0 != y1
+    ]
+    return min(found, key=abs, default=None)

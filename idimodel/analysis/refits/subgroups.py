@@ -4,13 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from idimodel.analysis.driver import analyse, diagnose
-from idimodel.analysis.effect import Effect, effect_of
-from idimodel.estimation.pipeline import Settings
-from idimodel.estimation.sample import Prepared
-from idimodel.estimation.uncertainty.bootstrap import Run
+from idimodel.analysis.effect import Effect
+from idimodel.analysis.refits.refit import refit
+from idimodel.estimation.pipeline import Prepared
+from idimodel.estimation.settings import Run, Settings
 from idimodel.exceptions import IDIError
 from idimodel.records.study import CheckedStudy
 
@@ -35,13 +32,13 @@ def analyse_subgroup(
         sizes = tuple(float(x.sum()) for x in (trial, controls, trial & event, controls & event))
         if min(sizes[:2]) < FEWEST_PATIENTS:
             raise IDIError(f"Each arm needs {FEWEST_PATIENTS} patients or more.")
-        fits = analyse(
-            [Prepared.of(study) for study in studies], settings, run._replace(ratios_only=True)
+        effect, _, _, failure = refit(
+            lambda: map(Prepared.of, studies), settings, run, diagnosed=True
         )
-        effect, diagnosis = effect_of(fits), diagnose(fits)
+        if failure is not None:
+            raise failure
     except IDIError as error:
-        reason = f"Too small, or otherwise not estimable. {str(error).splitlines()[0]}"
-        return Subgroup(
-            Effect.of_model(np.full(1, np.nan), np.nan)._replace(warnings=(reason,)), sizes
+        effect = Effect.missing(
+            f"Too small, or otherwise not estimable. {str(error).splitlines()[0]}"
         )
-    return Subgroup(effect._replace(notes=diagnosis.notes, warnings=diagnosis.warnings), sizes)
+    return Subgroup(effect, sizes)

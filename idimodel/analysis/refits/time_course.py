@@ -1,6 +1,6 @@
 """Refit to ask whether the marginal hazard ratio changes over follow-up."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,90 +8,73 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Floats
-from idimodel.analysis.driver import analyse
-from idimodel.analysis.findings import Findings, copies_of, estimated
-from idimodel.analysis.inference.coefficients import log_ratio_table
-from idimodel.analysis.inference.frames import Estimated, Rule, as_ratios, edited, inference_table
+from idimodel.analysis.inference.exact import ExactRatio
+from idimodel.analysis.inference.frames import as_ratios, edited
+from idimodel.analysis.inference.kinds import intervals_of
+from idimodel.analysis.inference.uncertainty import Uncertain
+from idimodel.analysis.record import FitRecord, Repeat
+from idimodel.analysis.refits.refit import refit
 from idimodel.diagnostics.checks import Fit
-from idimodel.diagnostics.effective_sizes import (
-    FEWEST_EVENTS,
-    FewEvents,
-    effective_events,
-    event_counts,
-)
-from idimodel.estimation.outcome.time_course import in_periods
-from idimodel.estimation.pipeline import Settings
-from idimodel.estimation.sample import Prepared
-from idimodel.estimation.uncertainty.bootstrap import Run
+from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, effective_events, event_counts
+from idimodel.estimation.outcome.quantities import Quantity
+from idimodel.estimation.outcome.time_course import PeriodRatios, Trend
+from idimodel.estimation.pipeline import Prepared
 from idimodel.exceptions import IDIError, warn
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import CONTROL, OUTCOME, TRIAL
 
 
-def trend_table(
-    findings: Findings, patients: PatientResults, settings: Settings, run: Run, alpha: float
-) -> pd.DataFrame:
+def trend_table(record: FitRecord, repeat: Repeat) -> pd.DataFrame:
     """Test that the log hazard ratio has no trend."""
-    trend = _column(_refit(patients, settings, run, ()), 0)
-    table = inference_table(trend, alpha, Rule("normal", findings.df))
-    if findings.few_events is not None:
+    repeat = repeat._replace(settings=replace(repeat.settings, interval="normal"))
+    fits = _fits(record.require("proportional_hazards()"), Trend(), repeat)
+    table = intervals_of(fits).uncertainty.of(Trend.name).table(repeat.alpha)
+    if record.findings.few_events is not None:
         warn(
             f"An arm has fewer than {FEWEST_EVENTS} events, too few to test whether the hazards "
             "are proportional, so no p-value is given. Report the curves and rmst() as well."
         )
         table = edited(table, std_err=np.nan, ci_lower=np.nan, ci_upper=np.nan, pvalue=np.nan)
-    return table.set_axis([findings.names[0]])
+    return table.set_axis([record.findings.names[0]])
 
 
-def period_table(
-    findings: Findings,
-    patients: PatientResults,
-    cuts: Floats,
-    settings: Settings,
-    run: Run,
-    alpha: float,
-) -> pd.DataFrame:
+def period_table(record: FitRecord, cuts: Floats, repeat: Repeat) -> pd.DataFrame:
     """Give each period its own hazard ratio, with exact limits where it has few events."""
-    end = findings.follow_up.min()
+    end, quantity = record.findings.follow_up.min(), PeriodRatios(tuple(cuts))
     if (np.diff([0, *cuts, end]) <= 0).any():
         raise IDIError(
             f"`cuts` must rise, and lie between 0 and {end:.10g}, where the follow-up of one arm "
             f"ends. They are {', '.join(f'{cut:g}' for cut in cuts)}."
         )
-    fits, rows = _refit(patients, settings, run, cuts), []
-    by_copy = [in_periods(fit.point.aligned.time, [*cuts], findings.tolerance) for fit in fits]
+    fits, rows = _fits(record.require("hazard_ratio_by_period()"), quantity, repeat), []
+    uncertainty, points = intervals_of(fits).uncertainty, [fit.point for fit in fits]
+    ratios = uncertainty.of(quantity.name)
+    periods = [quantity.period_of(point.arms.time, point.arms.tolerance) for point in points]
     for number, (start, stop) in enumerate(pairwise([0, *cuts, np.inf])):
-        ratio, few_events = _column(fits, 1 + number), None
-        points = [
-            (fit.point, inside[number] & (fit.point.aligned.cause == OUTCOME))
-            for fit, inside in zip(fits, by_copy, strict=True)
+        ratio: Uncertain = ratios.column(number)
+        events = [
+            (point, (period == number) & (point.arms.cause == OUTCOME))
+            for point, period in zip(points, periods, strict=True)
         ]
-        counts = np.mean([event_counts(*pair) for pair in points], axis=0)
+        counts = np.mean([event_counts(*pair) for pair in events], axis=0)
         if np.isnan(ratio.values).any():
             warn(
                 f"The period from {start:g} to {stop:g} has no hazard ratio, as an arm has no "
                 "events in it while the other is followed. Use fewer `cuts`."
             )
-        elif counts.min() < FEWEST_EVENTS:
+        elif counts.min() < FEWEST_EVENTS and uncertainty.has_errors:
             with np.errstate(all="ignore"):
-                events = [effective_events(*pair, ratio.values.mean()) for pair in points]
-            few_events = FewEvents(np.mean(events, axis=0), np.empty(0), np.empty((2, 0)))
-        table = log_ratio_table(ratio, few_events, alpha, Rule(settings.interval, findings.df))
+                sizes = [effective_events(*pair, ratio.values.mean()) for pair in events]
+            ratio = ExactRatio(ratio.values, ratio.df, np.mean(sizes, axis=0))
+        table = ratio.table(repeat.alpha)
         rows.append(table.assign(trial_events=counts[TRIAL], control_events=counts[CONTROL]))
-    periods = pd.IntervalIndex.from_breaks([0.0, *cuts, np.inf], name="period")
-    return as_ratios(pd.concat(rows).set_axis(periods))
+    index = pd.IntervalIndex.from_breaks([0.0, *cuts, np.inf], name="period")
+    return as_ratios(pd.concat(rows).set_axis(index))
 
 
-def _refit(
-    patients: PatientResults, settings: Settings, run: Run, cuts: Iterable[float]
-) -> list[Fit]:
+def _fits(patients: PatientResults, quantity: Quantity, repeat: Repeat) -> Sequence[Fit]:
     copies = [Prepared.of(copy.study) for copy in patients.copies]
-    return analyse(copies, replace(settings, cuts=tuple(cuts)), run)
-
-
-def _column(fits: Sequence[Fit], place: int) -> Estimated:
-    values, draws, _, deviations = estimated(copies_of(fits), "time_course")
-    own = [place]
-    return Estimated(
-        values[:, own], [x[:, own] for x in draws], None, [x[:, own] for x in deviations]
-    )
+    found = refit(lambda: copies, repeat.settings, repeat.run, also=[quantity])
+    if found.error is not None and not found.fits:
+        raise found.error
+    return found.fits

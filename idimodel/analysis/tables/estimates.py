@@ -1,144 +1,99 @@
-"""Tables of a fit's estimates at any time, read off the point estimate and each replicate."""
+"""Tables of a fit's hazard ratios and medians, and of all that its summary shows."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from idimodel._options import check_choice
 from idimodel._typing import Floats
-from idimodel.analysis.findings import Findings, estimated
-from idimodel.analysis.inference.coefficients import log_ratio_table
-from idimodel.analysis.inference.exact import Share, with_exact_contrast, with_exact_limits
-from idimodel.analysis.inference.frames import (
-    INFERENCE_COLUMNS,
-    Estimated,
-    as_ratios,
-    clipped,
-    edited,
-    inference_table,
-    normal_table,
-    on_logit_scale,
-    square_root,
-)
-from idimodel.analysis.inference.rubin import pool
-from idimodel.analysis.tables.curves import Curves, incidence_curves, survival_curves
+from idimodel.analysis.findings import Findings
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios, normal_table
+from idimodel.analysis.inference.intervals import Intervals
+from idimodel.analysis.tables.curves import incidence_curves, survival_curves
 from idimodel.analysis.tables.time_options import read_horizon, read_times
 from idimodel.exceptions import IDIError
-from idimodel.records.patients import PatientResults
-from idimodel.records.study import ARMS, CONTROL, TRIAL
-
-_TIMES_AT_ONCE = 1000  # bounds the memory of a registry's whole curve
+from idimodel.records.study import ARMS
 
 
 def coefficient_table(
     findings: Findings, alpha: float, interval: str | None = None
 ) -> pd.DataFrame:
     """Return the outcome model's log hazard ratios, by default with the fit's kind of interval."""
-    if interval not in (None, "normal") and findings.settings.inference == "influence":
-        raise IDIError(
-            f"A {interval} interval needs replicates, and this fit used influence functions."
-        )
-    few_events = findings.few_events if interval is None else None
-    rule = findings.rule._replace(interval=interval or findings.settings.interval)
-    return log_ratio_table(findings.params, few_events, alpha, rule).set_axis(list(findings.names))
+    intervals = findings.intervals
+    if interval is not None:
+        check_choice("method", interval, ("percentile", "normal", "basic"))
+        if interval != "normal" and "percentile" not in findings.uncertainty.intervals:
+            raise IDIError(
+                f"A {interval} interval needs replicates, and this fit used influence functions."
+            )
+        intervals = Intervals(replace(findings.uncertainty, interval=interval))
+    params = intervals.log_ratios(intervals.uncertainty.of("params"))
+    return params.table(alpha).set_axis(list(findings.names))
+
+
+def coefficient_covariance(findings: Findings, std_err: Floats) -> Floats:
+    """Return the coefficients' covariance, with the standard errors that their table gives."""
+    covariance = findings.params.covariance()
+    covariance[np.isnan(std_err)] = covariance[:, np.isnan(std_err)] = np.nan
+    np.fill_diagonal(covariance, np.square(std_err))
+    return covariance
+
+
+def copy_table(findings: Findings) -> pd.DataFrame:
+    """Return the cohort's log hazard ratio and its standard error in each completed copy."""
+    params = findings.params
+    table = {"estimate": params.values[:, 0], "std_err": params.std_errs[:, 0]}
+    return pd.DataFrame(table, pd.RangeIndex(1, len(params.values) + 1, name="copy"))
 
 
 def missing_information(findings: Findings) -> float:
     """Return the share of the information on the log hazard ratio that the gaps have cost."""
-    params = findings.params
-    return float(pool(params.values, params.std_errs, findings.df).missing_information[0])
+    return float(findings.params.pooled.missing_information[0])
+
+
+def missingness_table(findings: Findings) -> pd.DataFrame:
+    """Return the counts of missing values, with what they cost if they were imputed."""
+    if "missingness" not in findings.tables:
+        raise IDIError(
+            "These results were saved by a version that kept no such table. See attrition()."
+        )
+    table = findings.table("missingness")
+    if len(findings.copies) == 1:
+        return table
+    return table.assign(fraction_missing_information=missing_information(findings))
 
 
 def subdistribution_table(findings: Findings, alpha: float) -> pd.DataFrame:
     """Return Fine and Gray's log hazard ratio. With no competing event it is the ordinary one."""
     if not findings.has_competing:
         return coefficient_table(findings, alpha)
-    ratio = estimated(findings.copies, "subdistribution")
-    table = log_ratio_table(ratio, findings.few_events, alpha, findings.rule)
-    return table.set_axis([findings.names[0]])
+    ratio = findings.intervals.log_ratios(findings.uncertainty.of("subdistribution"))
+    return ratio.table(alpha).set_axis([findings.names[0]])
 
 
-def censoring_table(findings: Findings, alpha: float) -> pd.DataFrame:
-    """Return the censoring models' log hazard ratios, by model and term."""
-    table = findings.table("censoring_models").set_index(["model", "term"]).astype(float)
-    return normal_table(table["estimate"].to_numpy(), table["std_err"].to_numpy(), alpha).set_axis(
-        table.index
-    )
-
-
-def curve_table(curves: Curves, times: Floats | None, alpha: float) -> pd.DataFrame:
-    """Return both curves at `times`, or each at its own steps up to the end of its follow-up."""
-    by_arm = [curves.steps(arm) if times is None else times for arm in ARMS.values()]
-    cells = np.concatenate(
-        [
-            _one_arm(curves, arm, chunk, curves.at(arm, chunk), alpha).to_numpy()
-            for arm, own in zip(ARMS.values(), by_arm, strict=True)
-            for chunk in _chunks(own)
-        ]
-    )
-    keys = {"time": np.concatenate(by_arm), "arm": np.repeat(list(ARMS), [*map(len, by_arm)])}
-    return pd.DataFrame(keys | dict(zip(INFERENCE_COLUMNS[:4], cells.T, strict=False)))
-
-
-def difference_table(curves: Curves, times: Floats, alpha: float) -> pd.DataFrame:
-    """Return the trial arm's curve less the controls'."""
-    parts = []
-    for chunk in _chunks(times):
-        by_arm = [curves.at(arm, chunk) for arm in ARMS.values()]
-        parts.append(clipped(_contrast(curves, chunk, by_arm, alpha), -1, 1))
-    return pd.concat(parts).set_axis(pd.Index(times, name="time"))
-
-
-def area_table(curves: Curves, tau: float, alpha: float) -> pd.DataFrame:
-    """Return the area under each arm's curve, their difference and their ratio."""
-    at, by_arm = np.array([tau]), {arm: curves.area(arm, tau) for arm in ARMS.values()}
-    rows = [_one_arm(curves, arm, at, areas, alpha, tau) for arm, areas in by_arm.items()]
-    rows.append(_contrast(curves, at, [*by_arm.values()], alpha, tau))
-    rows.append(as_ratios(_contrast(curves, at, [*by_arm.values()], alpha, tau, np.log)))
-    return pd.DataFrame(
-        np.vstack([row.to_numpy() for row in rows]), [*ARMS, "difference", "ratio"], rows[0].columns
-    )
+def submodel_table(findings: Findings, name: str, alpha: float) -> pd.DataFrame:
+    """Return the coefficients of the truncation, the propensity or the censoring models."""
+    table = findings.table(name).astype(float)
+    estimate, std_err = table[["estimate", "std_err"]].to_numpy().T
+    return normal_table(estimate, std_err, alpha).set_axis(table.index)
 
 
 def median_table(findings: Findings, alpha: float) -> pd.DataFrame:
     """Return the medians: NaN if not reached, with an infinite limit where replicates are not."""
-    copies = findings.copies
-    medians = np.array([copy.contrasts.medians() for copy in copies])
-    draws = [copy.replicates.medians[copy.replicates.has_curves] for copy in copies]
-    deviations = [square_root(copy.covariances.medians) for copy in copies if copy.covariances]
-    with np.errstate(invalid="ignore"):
-        medians = np.where(np.isinf(medians), np.nan, medians)
-        values = Estimated(medians, draws, None, deviations).transformed(_with_difference)
-    if np.isnan(medians).any():  # replicates can bound a median, but not a difference from it
-        for part in values.draws:
-            part[:, 2] = np.nan
-    table = inference_table(values, alpha, findings.rule)
-    cells = table.to_numpy(copy=True)
-    cells[:2] = edited(clipped(table, 0, np.inf), pvalue=np.nan).to_numpy()[:2]
-    is_exact = findings.few_events is not None and findings.has_errors
-    if is_exact:
-        cells[:, 1:] = np.nan
-    if is_exact or deviations:
-        cells[:2, 2:4] = _median_limits(findings, alpha)
-    return pd.DataFrame(cells, [*ARMS, "difference"], table.columns)
 
+    def band() -> Floats:
+        """Find when each arm's band first reaches one half, as Brookmeyer and Crowley do."""
+        curves, limits = survival_curves(findings), []
+        for arm in ARMS.values():
+            times = curves.steps(arm)
+            reached = curves.of_arm(arm, times, alpha)[:, 2:4].T <= 0.5
+            lower, upper = (times[side].min(initial=np.inf) for side in reached)
+            limits.append([min(lower, findings.follow_up[arm]), upper])
+        return np.array(limits)
 
-def at_risk_table(findings: Findings, patients: PatientResults, times: Floats) -> pd.DataFrame:
-    """Count the patients, and sum the weights, still followed at each time from the index date."""
-    counts, weights = np.zeros((2, 2, len(times)))
-    for aligned in (copy.aligned for copy in patients.copies):
-        for place, arm in enumerate(ARMS.values()):
-            rows = np.flatnonzero(aligned.treated == arm)
-            rows = rows[aligned.time[rows].argsort()]
-            first = aligned.time[rows].searchsorted(times - findings.tolerance)
-            counts[place] += (len(rows) - first) / (
-                1 if arm == TRIAL else findings.settings.n_imputations
-            )
-            weights[place] += np.append(aligned.weight[rows][::-1].cumsum()[::-1], 0)[first]
-    counts, weights = counts / len(patients.copies), weights / len(patients.copies)
-    columns = {"time": np.tile(times, 2), "arm": np.repeat(list(ARMS), len(times))}
-    return pd.DataFrame(columns).assign(patients=np.ravel(counts), weight=np.ravel(weights))
+    return findings.intervals.of_medians(alpha, band).set_axis([*ARMS, "difference"])
 
 
 def summary_table(findings: Findings, times: Any, tau: Any, alpha: float) -> pd.DataFrame:
@@ -164,78 +119,10 @@ def summary_table(findings: Findings, times: Any, tau: Any, alpha: float) -> pd.
         add("subdistribution_hazard_ratio", as_ratios(subdistribution_table(findings, alpha)))
         kinds.insert(0, ("incidence", "time_lost", incidence_curves(findings)))
     for name, area, curves in kinds:
-        by_arm = [curves.at(arm, at) for arm in ARMS.values()]
-        tables = {
-            term: _one_arm(curves, arm, at, values, alpha)
-            for (term, arm), values in zip(ARMS.items(), by_arm, strict=True)
-        }
-        tables["difference"] = clipped(_contrast(curves, at, by_arm, alpha), -1, 1)
-        cells = {term: table.to_numpy() for term, table in tables.items()}
+        cells = {term: curves.of_arm(arm, at, alpha) for term, arm in ARMS.items()}
+        cells["difference"] = curves.difference(at, alpha).to_numpy()
         rows += [(name, term, time, *cells[term][k]) for k, time in enumerate(at) for term in cells]
         if horizon > 0:
-            add(area, area_table(curves, horizon, alpha), horizon)
+            add(area, curves.areas(horizon, alpha), horizon)
     add("median", median_table(findings, alpha))
     return pd.DataFrame(rows, columns=["quantity", "term", "time", *INFERENCE_COLUMNS])
-
-
-def _one_arm(
-    curves: Curves, arm: int, times: Floats, values: Estimated, alpha: float, largest: float = 1
-) -> pd.DataFrame:
-    """Tabulate something that lies between 0 and `largest`."""
-    table = edited(inference_table(values, alpha, curves.findings.rule), pvalue=np.nan)
-    if (few_events := curves.findings.few_events) is not None:
-        share = Share.of(table, largest, few_events.size_at(arm, times))
-        table = with_exact_limits(table, share, alpha, largest)
-    elif values.deviations:
-        table = on_logit_scale(table, largest)
-    return clipped(table, 0, largest)
-
-
-def _contrast(
-    curves: Curves,
-    times: Floats,
-    by_arm: list[Estimated],
-    alpha: float,
-    largest: float = 1,
-    measure: Callable[[Floats], Floats] = np.asarray,
-) -> pd.DataFrame:
-    """Tabulate the trial arm's values less the controls', on the scale of `measure`."""
-
-    def gap(trial: Floats, control: Floats) -> Floats:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            values = measure(trial) - measure(control)
-        return np.where(np.isfinite(values), values, np.nan)
-
-    table = inference_table(by_arm[0].transformed(gap, by_arm[1]), alpha, curves.findings.rule)
-    if (few_events := curves.findings.few_events) is None:
-        return table
-    trial, control = (
-        Share.of(
-            inference_table(values, alpha, curves.findings.rule),
-            largest,
-            few_events.size_at(arm, times),
-        )
-        for arm, values in zip(ARMS.values(), by_arm, strict=True)
-    )
-    return with_exact_contrast(table, trial, control, alpha, lambda share: measure(largest * share))
-
-
-def _median_limits(findings: Findings, alpha: float) -> list[list[float]]:
-    """Find when each arm's band first reaches one half, as Brookmeyer and Crowley do."""
-    curves, limits = survival_curves(findings), []
-    for arm in ARMS.values():
-        times = curves.steps(arm)
-        band = _one_arm(curves, arm, times, curves.at(arm, times), alpha)
-        reached = (times[band[side].to_numpy() <= 0.5] for side in ("ci_lower", "ci_upper"))
-        lower, upper = (found.min(initial=np.inf) for found in reached)
-        limits.append([min(lower, findings.follow_up[arm]), upper])
-    return limits
-
-
-def _with_difference(by_arm: Floats) -> Floats:
-    trial, control = by_arm[..., TRIAL], by_arm[..., CONTROL]
-    return np.stack([trial, control, trial - control], axis=-1)
-
-
-def _chunks(times: Floats) -> list[Floats]:
-    return np.split(times, range(_TIMES_AT_ONCE, len(times), _TIMES_AT_ONCE))

@@ -6,14 +6,14 @@ period. Arrays of cells are flat, a row after another.
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from idimodel._typing import Bools, Floats, Ints
 from idimodel.estimation.censoring.exposure import CensoringData, Exposure
 from idimodel.estimation.censoring.models import Hazard
-from idimodel.estimation.design.alignment import Aligned
-from idimodel.estimation.sample import Sample
+from idimodel.estimation.design.alignment import Alignment
 from idimodel.numerics.kaplan_meier import WeightSteps
 from idimodel.numerics.sums import sum_by_group
 from idimodel.records.changing_weights import ChangingWeights
@@ -29,30 +29,40 @@ _ROWS_AT_ONCE = 4096  # so that the cells stay in the processor's cache
 _GAP_SHARE = 0.381966
 
 
-def with_censoring_weights(
-    sample: Sample,
+class CensoringWeights(NamedTuple):
+    """The aligned rows' weights over follow-up. With no `steps` they are constant."""
+
+    final: Floats  # at the end of each row's follow-up
+    steps: WeightSteps | None = None
+    changes: ChangingWeights | None = None
+
+
+def censoring_weights(
+    alignment: Alignment,
+    time: Floats,
+    ended: Bools,
     data: CensoringData,
     hazards: Mapping[str, Hazard],
-    aligned: Aligned,
     from_entry: bool,
-    keeps_cells: bool = True,
-) -> Aligned:
-    """Add the weights. The controls' hazards count from the index date, or else `from_entry`.
+    keeps_cells: bool,
+) -> CensoringWeights:
+    """Weight rows that are followed for `time`, and of which some have `ended` in an event.
 
-    The curves and the marginal hazard ratio need only the cells' sums, which take less memory.
+    The controls' hazards count from the index date, or else `from_entry`. The curves and the
+    marginal hazard ratio need only the cells' sums, which take less memory.
     """
-    if not aligned.cause.any():
-        return aligned
-    ends, middles = _periods(aligned, sample.tolerance)
-    last = ends.searchsorted(aligned.time)
+    sample, treated = alignment.sample, alignment.treated
+    ends, middles = _periods(time, ended, treated, sample.tolerance)
+    last = ends.searchsorted(time)
     bounds = np.append(0, (last + 1).cumsum())
     factors, final = np.empty(bounds[-1] * keeps_cells), np.empty(len(last))
     outlasting = np.zeros((2, len(ends)))
 
-    n_trial = len(aligned.trial)
+    trial, controls = (alignment.member[alignment.of_arm(arm)] for arm in (TRIAL, CONTROL))
+    controls, drawn = controls - len(sample.trial), np.asarray(alignment.draws.slot)
     for arm, exposure, patients, slots, index_times, offset in (
-        (TRIAL, data.trial, aligned.trial, np.zeros(n_trial, np.intp), np.zeros(1), 0),
-        (CONTROL, data.controls, aligned.controls, aligned.slot, sample.index_times, n_trial),
+        (TRIAL, data.trial, trial, np.zeros_like(trial), np.zeros(1), 0),
+        (CONTROL, data.controls, controls, drawn, sample.index_times, len(trial)),
     ):
         accumulated = _Accumulated(exposure, hazards, index_times, middles[arm], sample.tolerance)
         for first in range(0, len(patients), _ROWS_AT_ONCE):
@@ -64,31 +74,26 @@ def with_censoring_weights(
             hazard = accumulated.in_cells(patients[own], slots[own], n_cells, period, from_entry)
             cells = factors[bounds[rows.start] : bounds[rows.stop]] if keeps_cells else hazard
             np.exp(np.minimum(hazard, math.log(data.max_weight), out=hazard), out=cells)
-            weights = aligned.weights[rows].repeat(n_cells) * cells
+            weights = alignment.weights[rows].repeat(n_cells) * cells
             final[rows] = weights[row_ends - 1]
             weights[row_ends - 1] = 0
             outlasting[arm] += np.bincount(period, weights, len(ends))
 
-    cell = last + len(ends) * aligned.treated
-    in_middle = aligned.time >= middles.ravel()[cell] - sample.tolerance
-    scale = _rescaling(cell, in_middle, aligned.weights, final, outlasting)
-    return aligned._replace(
-        final_weights=final * scale.ravel()[cell],
-        steps=WeightSteps(ends, outlasting * scale),
-        changes=ChangingWeights(ends, bounds[:-1], factors, scale) if keeps_cells else None,
-    )
+    cell = last + len(ends) * treated
+    in_middle = time >= middles.ravel()[cell] - sample.tolerance
+    scale = _rescaling(cell, in_middle, alignment.weights, final, outlasting)
+    changes = ChangingWeights(ends, bounds[:-1], factors, scale) if keeps_cells else None
+    steps = WeightSteps(ends, outlasting * scale)
+    return CensoringWeights(final * scale.ravel()[cell], steps, changes)
 
 
-def _periods(aligned: Aligned, tolerance: float) -> tuple[Floats, Floats]:
+def _periods(time: Floats, ended: Bools, treated: Bools, tolerance: float) -> tuple[Floats, Floats]:
     """Group the event times. Return the periods' ends, and each arm's median event time in them."""
-    arms, ended = (~aligned.treated, aligned.treated), aligned.cause > 0
-    times, by_arm = (
-        np.sort(aligned.time[ended]),
-        [np.sort(aligned.time[ended & arm]) for arm in arms],
-    )
+    arms = (~treated, treated)
+    times, by_arm = np.sort(time[ended]), [np.sort(time[ended & arm]) for arm in arms]
     firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > tolerance)
     if len(firsts) > _FEW_EVENT_TIMES:
-        gone = [np.sort(aligned.time[arm]).searchsorted(times[firsts]) / arm.sum() for arm in arms]
+        gone = [np.sort(time[arm]).searchsorted(times[firsts]) / arm.sum() for arm in arms]
         progress = -np.log(np.maximum(1 - np.array(gone), _SMALLEST_SHARE_FOLLOWED)).mean(axis=0)
         firsts = firsts[np.diff(np.floor(progress / SHARE_LEAVING), prepend=-1) > 0]
     before, after = times[firsts[1:] - 1], times[firsts[1:]]

@@ -1,38 +1,70 @@
 """Step 2: impute index times for the controls, and keep those eligible at them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from idimodel._typing import Bools, Causes, Floats, Ints
+from idimodel._typing import Bools, Floats, Ints
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.methods import Adjustment
 from idimodel.estimation.sample import Sample
-from idimodel.numerics.kaplan_meier import WeightSteps
-from idimodel.records.changing_weights import ChangingWeights
+from idimodel.records.study import TRIAL
 
 
-class Aligned(NamedTuple):
-    """The rows of the outcome analysis, followed from their index times; the trial's first."""
+class Adjustment(NamedTuple):
+    """The patients who go on to imputation, as positions in the sample, and their weights."""
 
-    time: Floats
-    cause: Causes
+    trial: Ints
+    trial_weights: Floats
+    controls: Ints
+    control_weights: Floats
+    retention: Floats  # each control's probability of being eligible at the index time it draws
+    # From quantiles and their controls' positions, to the slots drawn and the spells they fall in.
+    draw: Callable[[Floats, Ints], tuple[Ints, Ints]]
+
+
+class Draws(NamedTuple):
+    """How each control row came by its index time."""
+
+    number: Ints  # which of its control's draws it is, from 0
+    spell: Ints
+    slot: Ints | None  # None if the clock starts at pathway entry
+    n_imputations: int
+
+
+class Alignment(NamedTuple):
+    """Who is compared, from when, and with what weight. It holds no outcome.
+
+    There is a row for each trial patient, and after those one for each retained draw of a control.
+    """
+
+    sample: Sample
+    member: Ints  # position in the sample's trial arm, followed by its controls
     treated: Bools
+    index_time: Floats  # where the row's clock starts, from pathway entry
     weights: Floats
-    trial: Ints  # the position in the sample's trial arm of each trial row
-    controls: Ints  # and among its controls of each control row
-    index_time: Floats
-    spell: Ints  # of each control row, like the next two
-    slot: Ints
-    draw: Ints  # which of a control's draws, from 0
-    final_weights: Floats  # at the end of each row's follow-up
-    steps: WeightSteps | None = None
-    changes: ChangingWeights | None = None
+    draws: Draws
+
+    def of_arm(self, arm: int) -> slice:
+        """Return the rows of one arm."""
+        n_trial = len(self.member) - len(self.draws.spell)
+        return slice(n_trial) if arm == TRIAL else slice(n_trial, len(self.member))
+
+    @property
+    def patient(self) -> Ints:
+        """Each row's patient in the study."""
+        return np.append(self.sample.trial.patient, self.sample.controls.patient)[self.member]
+
+    @property
+    def row(self) -> Ints:
+        """The study's row that is in force at each row's index time."""
+        trial = self.sample.trial.row[self.member[self.of_arm(TRIAL)]]
+        return np.concatenate([trial, self.sample.spells.row[self.draws.spell]])
 
 
-def impute_and_align(
+def draw_dates(
     sample: Sample, adjustment: Adjustment, n_imputations: int, rng: np.random.Generator
-) -> Aligned:
+) -> Alignment:
     """Give each control stratified draws, at the quantiles (m + u) / M, of weight w / M each."""
     n_controls = len(adjustment.controls)
     quantiles = rng.random(n_controls) + np.arange(float(n_imputations))[:, None]
@@ -45,41 +77,37 @@ def impute_and_align(
             "Every control died, lost eligibility or left follow-up by its imputed index time. "
             "Check that follow-up and index times share a unit and an origin.",
         )
-    draw = kept // n_controls
-    column = kept - draw * n_controls
+    number = kept // n_controls
+    column = kept - number * n_controls
     controls = adjustment.controls.take(column)
     weights = (adjustment.control_weights / n_imputations).take(column)
     slots, spells = adjustment.draw(quantiles.take(kept), controls)
-    index_time = sample.index_times.take(
-        np.concatenate([sample.trial_slot[adjustment.trial], slots])
-    )
-    time, cause, treated, weights = _stack(sample, adjustment, controls, weights)
-    time -= index_time
-    trial = adjustment.trial
-    return Aligned(
-        time, cause, treated, weights, trial, controls, index_time, spells, slots, draw, weights
-    )
+    times = sample.index_times.take(np.concatenate([sample.trial_slot[adjustment.trial], slots]))
+    draws = Draws(number, spells, slots, n_imputations)
+    return _stacked(sample, adjustment, controls, weights, times, draws)
 
 
-def follow_from_entry(sample: Sample, adjustment: Adjustment) -> Aligned:
+def align_at_entry(sample: Sample, adjustment: Adjustment) -> Alignment:
     """Leave step 2 out, and so the immortal time in: what the weights alone would give."""
-    trial, controls, zeros = (
-        adjustment.trial,
+    controls, times = (
         adjustment.controls,
-        np.zeros_like(adjustment.controls),
+        np.zeros(len(adjustment.trial) + len(adjustment.controls)),
     )
-    time, cause, treated, weights = _stack(sample, adjustment, controls, adjustment.control_weights)
-    return Aligned(
-        time, cause, treated, weights, trial, controls, 0 * time, controls, zeros, zeros, weights
-    )
+    draws = Draws(np.zeros_like(controls), controls, None, 1)
+    return _stacked(sample, adjustment, controls, adjustment.control_weights, times, draws)
 
 
-def _stack(
-    sample: Sample, adjustment: Adjustment, controls: Ints, weights: Floats
-) -> tuple[Floats, Causes, Bools, Floats]:
-    trial = adjustment.trial
-    time = np.concatenate([sample.trial.time[trial], sample.controls.time.take(controls)])
-    cause = np.concatenate([sample.trial.cause[trial], sample.controls.cause.take(controls)])
-    treated = np.zeros(len(time), dtype=bool)
-    treated[: len(trial)] = True
-    return time, cause, treated, np.concatenate([adjustment.trial_weights, weights])
+def _stacked(
+    sample: Sample,
+    adjustment: Adjustment,
+    controls: Ints,
+    weights: Floats,
+    index_time: Floats,
+    draws: Draws,
+) -> Alignment:
+    member, n_trial = np.concatenate([adjustment.trial, controls]), len(adjustment.trial)
+    member[n_trial:] += len(sample.trial)
+    treated = np.zeros(len(member), dtype=bool)
+    treated[:n_trial] = True
+    weights = np.concatenate([adjustment.trial_weights, weights])
+    return Alignment(sample, member, treated, index_time, weights, draws)

@@ -48,7 +48,12 @@ def estimate_index_distributions(
 def index_distribution_slopes(
     sample: Sample, fit: IndexDistribution, corrected: bool, by_log_probability: Floats
 ) -> Floats:
-    """Carry derivatives, with the index times on the last axis, back to the trial's counts."""
+    """Turn d/d log F_R(r), (estimates, index times), into d/d count, (estimates, trial patients).
+
+    F_R(r) = m(r) / sum of m, with m(r) = n(r) / Q(r) and Q(r) = product over t <= r of
+    1 - lost(t) / at_risk(t). A patient counts in n at their own index time, in `at_risk` while
+    they are followed, and in `lost` when they lose eligibility.
+    """
     total = by_log_probability.sum(axis=1, keepdims=True)
     by_log_mass = by_log_probability - total * fit.probability
     slopes = (by_log_mass / fit.n_observed)[:, sample.trial_slot]

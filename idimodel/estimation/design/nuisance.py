@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from idimodel._typing import Floats, Ints
-from idimodel.estimation.censoring.models import Hazard, estimate_hazards
 from idimodel.estimation.design.index_distribution import (
     IndexDistribution,
     estimate_index_distributions,
@@ -74,14 +73,6 @@ class Batch:
         start = self.start.get("propensity")
         return estimate_propensities(self.sample, self.resamples, weights, start, self.tolerance)
 
-    @cached_property
-    def hazards(self) -> list[dict[str, Hazard]]:
-        """The censoring models, if there are any."""
-        if self.sample.censoring is None:
-            return [{} for _ in self.resamples]
-        counts = np.array([resample.counts for resample in self.resamples], dtype=float)
-        return estimate_hazards(self.sample.censoring, counts, self.start, self.tolerance)
-
 
 class Nuisance:
     """The nuisance models of one resample."""
@@ -130,13 +121,6 @@ class Nuisance:
             self.coefficients["truncation"] = self.truncation.params
         return fit
 
-    @property
-    def hazards(self) -> dict[str, Hazard]:
-        """The censoring models, by name."""
-        fits = self._batch.hazards[self._place]
-        self.coefficients |= {name: fit.params for name, fit in fits.items()}
-        return fits
-
     def tilt(
         self, name: str, trial: Ints, trial_weights: Floats, sets: IntervalSums, masses: Floats
     ) -> Tilt:
@@ -157,12 +141,19 @@ class Nuisance:
         return fit
 
     def through_index_distribution(self, by_log_probability: Floats) -> Floats:
-        """Turn derivatives by log F_R into those by the trial's counts, each on the last axis."""
+        """Apply the chain rule through step 1a: from d/d log F_R(r) to d/d count.
+
+        The shapes are (estimates, index times) and (estimates, trial patients).
+        """
         fit, corrected = self.index_distribution, self.corrects_truncation
         return index_distribution_slopes(self.sample, fit, corrected, by_log_probability)
 
     def through_zeta(self, by_log_weight: Factored) -> Factored:
-        """Turn derivatives by the log of each trial patient's count times zeta into the same."""
+        """Apply the chain rule through step 1b: from d/d log(count * zeta) to d/d count.
+
+        Both have a row for each trial patient. A count acts directly, through the truncation
+        model, and through the distribution of index times over which zeta is averaged.
+        """
         if not self.corrects_truncation:
             return by_log_weight
         own, probability = by_log_weight.left, self.index_distribution.probability

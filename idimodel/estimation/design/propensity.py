@@ -46,7 +46,11 @@ def estimate_propensities(
 def propensity_slopes(
     sample: Sample, fit: Propensity, zeta: Floats, by_params: Floats
 ) -> tuple[Factored, Factored]:
-    """Carry derivatives by the coefficients back to the log of each arm's weights in the fit."""
+    """Turn d/db, (coefficients, estimates), into d/d log v for the trial arm and the controls.
+
+    The coefficients b solve sum over i of v_i * (y_i - p_i) * x_i = 0, where v is a patient's
+    weight in the fit. So db / d log v_i is the inverse information times that patient's term.
+    """
     hessian, scores = np.zeros((len(by_params),) * 2), []
     for arm, logit, weights, response in (
         (sample.trial, fit.trial_logit, zeta, 1),

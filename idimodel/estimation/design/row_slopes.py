@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idimodel._typing import Floats, Ints
+from idimodel._typing import Floats
+from idimodel.estimation.design.alignment import Draws
 from idimodel.numerics.factored import Factored
 
 # The noise of the draws would count a second time in a sum for each index time. So neighbouring
@@ -18,20 +19,23 @@ _FEWEST_POOLS = 10
 
 
 class RowSlopes(NamedTuple):
-    """Each arm's rows, owned by their patients."""
+    """Each arm's matrix of aligned rows by estimates. The rows are owned by their patients."""
 
     trial: Factored
     controls: Factored
-    spell: Ints  # of each control row, like the next
-    slot: Ints | None  # None if no index times were drawn
-    n_imputations: int
+    draws: Draws  # of the control rows
 
     def by_slot(self, n_observed: Floats, expected: Floats) -> Floats:
-        """Sum the controls' rows by index time, given the weight that each time is to get."""
-        if self.slot is None:
+        """Return d/d log P(index time), with the shape (index times, estimates).
+
+        It is the sum of the control rows that drew each time. Neighbouring times share their sum,
+        in proportion to the weight that each is `expected` to get.
+        """
+        _, _, slot, n_imputations = self.draws
+        if slot is None:
             return np.zeros((len(expected), self.controls.right.shape[1]))
-        size = max(min(_POOLED_DRAWS // self.n_imputations, n_observed.sum() // _FEWEST_POOLS), 1)
+        size = max(min(_POOLED_DRAWS // n_imputations, n_observed.sum() // _FEWEST_POOLS), 1)
         pool = ((n_observed.cumsum() - n_observed) // size).astype(np.intp)
         total = np.bincount(pool, expected)
-        sums = self.controls.group_sums(pool[self.slot], len(total))
+        sums = self.controls.group_sums(pool[slot], len(total))
         return np.asarray(sums[pool] * (expected / (total + (total == 0))[pool])[:, None])

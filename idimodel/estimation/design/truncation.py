@@ -49,7 +49,12 @@ def estimate_truncations(
 def truncation_slopes(
     data: TruncationData, fit: Truncation, index_probability: Floats, by_log_zeta: Floats
 ) -> tuple[Floats, Floats]:
-    """Carry derivatives by log zeta back to the trial's counts, and to log F_R."""
+    """Turn d/d log zeta, (estimates, trial patients), into d/d count and d/d log F_R.
+
+    1 / zeta_i = sum over r of F_R(r) * exp(-H(r) * risk_i), where risk_i = exp(b'x_i) and H is
+    Breslow's hazard. A count acts through b and through each step of H. The results have the
+    shapes (estimates, trial patients) and (estimates, index times).
+    """
     intervals, ones = data.intervals, np.ones(len(fit.zeta))
     log_risk = fit.params @ data.covariates
     risk = np.exp(log_risk)

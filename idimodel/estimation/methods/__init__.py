@@ -1,6 +1,6 @@
 """The covariate adjustments, a small class each."""
 
-from idimodel.estimation.methods.base import Adjustment, Method, Unadjusted
+from idimodel.estimation.methods.base import Method, Unadjusted
 from idimodel.estimation.methods.entropy import Entropy
 from idimodel.estimation.methods.matching import Matching
 from idimodel.estimation.methods.riskset import RiskSet
@@ -12,7 +12,6 @@ METHODS: dict[str, type[Method]] = {
 
 __all__ = [
     "METHODS",
-    "Adjustment",
     "Entropy",
     "Matching",
     "Method",

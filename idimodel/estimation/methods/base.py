@@ -1,30 +1,18 @@
 """What every adjustment method provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from idimodel._typing import Floats, Ints
+from idimodel.estimation.design.alignment import Adjustment
 from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.design.row_slopes import RowSlopes
 from idimodel.numerics.distributions import inverse_cdf
 from idimodel.numerics.factored import Factored
-
-
-class Adjustment(NamedTuple):
-    """The patients who go on to imputation, as positions in the sample, and their weights."""
-
-    trial: Ints
-    trial_weights: Floats
-    controls: Ints
-    control_weights: Floats
-    retention: Floats  # each control's probability of being eligible at the index time it draws
-    # From quantiles and their controls' positions, to the slots drawn and the spells they fall in.
-    draw: Callable[[Floats, Ints], tuple[Ints, Ints]]
 
 
 @dataclass(frozen=True)
@@ -45,12 +33,15 @@ class Method(ABC):
     def differentiate(
         self, nuisance: Nuisance, adjustment: Adjustment, rows: RowSlopes
     ) -> list[Factored]:
-        """Return each patient's influence through the weights and the draws of all the rows."""
+        """Return what passes through the weights and the draws, as terms of patients by estimates.
+
+        The terms add up to d/d count, less the derivatives of the patient's own `rows`.
+        """
         raise NotImplementedError  # the table of what is supported refuses such a method first
 
     @abstractmethod
-    def describe(self) -> str:
-        """Say in words what is done."""
+    def describe(self, with_target: bool = True) -> str:
+        """Say in words what is done, and for which population."""
 
     @property
     def target(self) -> str:
@@ -78,7 +69,7 @@ class Unadjusted(Method):
     ) -> list[Factored]:
         return [through_shared_index_times(nuisance, adjustment, rows)]
 
-    def describe(self) -> str:
+    def describe(self, with_target: bool = True) -> str:
         return "none (index dates only)"
 
 

@@ -1,17 +1,13 @@
 """Entropy balancing."""
 
+from idimodel.estimation.design.alignment import Adjustment
 from dataclasses import dataclass
 
 import numpy as np
 
 from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.design.row_slopes import RowSlopes
-from idimodel.estimation.methods.base import (
-    Adjustment,
-    Method,
-    through_shared_index_times,
-    weight_controls,
-)
+from idimodel.estimation.methods.base import Method, through_shared_index_times, weight_controls
 from idimodel.numerics.factored import Factored
 from idimodel.numerics.tilting import tilt_slopes
 
@@ -49,13 +45,13 @@ class Entropy(Method):
             sample.all_controls,
             np.array([zeta.sum()]),
             sample.controls.patient,
-            rows.controls.weighted_sums([np.ones(len(rows.spell))]),
-            rows.controls.weighted_sums(x[rows.spell] for x in covariates),
+            rows.controls.weighted_sums([np.ones(len(rows.draws.spell))]),
+            rows.controls.weighted_sums(x[rows.draws.spell] for x in covariates),
         )
         wanted = np.vstack([zeta, zeta * sample.trial.covariates]).T
         trial = Factored(sample.trial.patient, wanted, np.vstack([by_mass, by_target]))
         shared = through_shared_index_times(nuisance, adjustment, rows)
         return [*by_count, nuisance.through_zeta(trial), shared]
 
-    def describe(self) -> str:
-        return "entropy balancing (ATT)"
+    def describe(self, with_target: bool = True) -> str:
+        return "entropy balancing" + " (ATT)" * with_target

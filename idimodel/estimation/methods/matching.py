@@ -1,5 +1,6 @@
 """Propensity score matching."""
 
+from idimodel.estimation.design.alignment import Adjustment
 import math
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from idimodel._options import check_count, check_flag, check_number
 from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.methods.base import Adjustment, Method, with_shared_index_times
+from idimodel.estimation.methods.base import Method, with_shared_index_times
 from idimodel.numerics.matching import match_nearest
 
 
@@ -78,7 +79,7 @@ class Matching(Method):
             nuisance, trial[matched], np.ones(len(matched)), controls[used], weights[used]
         )
 
-    def describe(self) -> str:
+    def describe(self, with_target: bool = True) -> str:
         caliper = "" if self.caliper is None else f", caliper {self.caliper:g} SD of the logit"
         replacement = "with" if self.replace else "without"
         return f"1:{self.ratio} propensity score matching {replacement} replacement{caliper}"

@@ -1,5 +1,6 @@
 """Risk-set balancing: an extension that needs no truncation model."""
 
+from idimodel.estimation.design.alignment import Adjustment
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -11,7 +12,7 @@ from idimodel._typing import Floats, Ints
 from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.design.row_slopes import RowSlopes
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.methods.base import Adjustment, Method
+from idimodel.estimation.methods.base import Method
 from idimodel.estimation.spells import Spells
 from idimodel.numerics.distributions import inverse_cdf
 from idimodel.numerics.factored import Factored
@@ -87,13 +88,14 @@ class RiskSet(Method):
     def differentiate(
         self, nuisance: Nuisance, adjustment: Adjustment, rows: RowSlopes
     ) -> list[Factored]:
+        """Each period is one tilt. A trial patient adds 1 to its mass, and x to its target."""
         sample, terms = nuisance.sample, []
         spells, slots = sample.spells, sample.trial_slot[adjustment.trial]
         observed = np.bincount(slots, minlength=len(sample.index_times)).astype(float)
         by_slot, owner = rows.by_slot(observed, observed), sample.controls.patient[spells.control]
         for number, period in enumerate(self._split(slots)):
             masses = np.bincount(slots[period], minlength=len(observed)).astype(float)
-            inside = (masses > 0)[np.asarray(rows.slot)]
+            inside = (masses > 0)[np.asarray(rows.draws.slot)]
             by_mass, by_target, by_count = tilt_slopes(
                 nuisance.tilts[f"period {number}"],
                 spells.covariates,
@@ -101,7 +103,9 @@ class RiskSet(Method):
                 masses,
                 owner,
                 by_slot * (masses > 0)[:, None],
-                rows.controls.weighted_sums(x[rows.spell] * inside for x in spells.covariates),
+                rows.controls.weighted_sums(
+                    x[rows.draws.spell] * inside for x in spells.covariates
+                ),
             )
             trial = adjustment.trial[period]
             patient, wanted = sample.trial.patient[trial], sample.trial.covariates[:, trial].T
@@ -116,9 +120,10 @@ class RiskSet(Method):
         stops = sorted(set(slots.searchsorted(quantiles, "right").tolist()))
         return [slice(start, stop) for start, stop in pairwise([0, *stops])]
 
-    def describe(self) -> str:
+    def describe(self, with_target: bool = True) -> str:
         periods = "" if self.periods == 1 else f" in {self.periods} periods"
-        return f"risk-set balancing{periods} (ATT; an extension of the paper's method)"
+        target = "ATT; " * with_target
+        return f"risk-set balancing{periods} ({target}an extension of the paper's method)"
 
 
 def _draw_from_own_shares(

@@ -1,5 +1,6 @@
 """Propensity score weighting."""
 
+from idimodel.estimation.design.alignment import Adjustment
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,12 +12,7 @@ from idimodel._typing import Floats
 from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.design.propensity import propensity_slopes
 from idimodel.estimation.design.row_slopes import RowSlopes
-from idimodel.estimation.methods.base import (
-    Adjustment,
-    Method,
-    through_shared_index_times,
-    with_shared_index_times,
-)
+from idimodel.estimation.methods.base import Method, through_shared_index_times, with_shared_index_times
 from idimodel.numerics.factored import Factored
 
 
@@ -65,11 +61,15 @@ class Weighting(Method):
     def differentiate(
         self, nuisance: Nuisance, adjustment: Adjustment, rows: RowSlopes
     ) -> list[Factored]:
+        """A weight depends on the propensity model's coefficients b through its logit, b'x.
+
+        So d/db = sum over rows of (d/d log w) * (d log w / d logit) * x.
+        """
         sample, fit = nuisance.sample, nuisance.propensity
         by_params = np.zeros((len(fit.params), rows.trial.right.shape[1]))
         for target, slopes, arm, places, logit, sign in (
             ("ATT", rows.trial, sample.trial, adjustment.trial, fit.trial_logit, -1),
-            ("ATC", rows.controls, sample.controls, rows.spell, fit.control_logit, 1),
+            ("ATC", rows.controls, sample.controls, rows.draws.spell, fit.control_logit, 1),
         ):
             if self.estimand != target:
                 by_logit = sign * self._log_slope(sign * logit[places])
@@ -99,9 +99,9 @@ class Weighting(Method):
             weights = np.minimum(weights, np.quantile(weights, self.trim))
         return weights
 
-    def describe(self) -> str:
+    def describe(self, with_target: bool = True) -> str:
         trimming = "" if self.trim is None else f", capped at their {self.trim:g} quantile"
-        return f"propensity score weights ({self.estimand}){trimming}"
+        return "propensity score weights" + f" ({self.estimand})" * with_target + trimming
 
     @property
     def target(self) -> str:

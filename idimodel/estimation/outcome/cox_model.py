@@ -9,9 +9,11 @@ from idimodel._typing import Floats, Ints
 from idimodel.estimation.failure import NO_COHORT_COEFFICIENT, NotEstimableError
 from idimodel.numerics.collinearity import Basis
 from idimodel.numerics.cox import Ties, cox_objective, cox_slopes, fit_cox
+from idimodel.numerics.kaplan_meier import RiskTable
 from idimodel.numerics.newton import by_full_steps, curved_directions
 from idimodel.numerics.risk_intervals import RiskIntervals
 from idimodel.numerics.sums import sum_by_group
+from idimodel.records.study import CONTROL, TRIAL
 from idimodel.text.wording import named
 
 _NEAR_ENOUGH = 1e-8  # a further step would change the tenth decimal
@@ -68,7 +70,7 @@ def refit_outcome_model(rows: OutcomeRows, basis: Basis, ties: Ties, start: Floa
 
 
 def outcome_model_slopes(rows: OutcomeRows, basis: Basis, ties: Ties, patient: Ints) -> Floats:
-    """Differentiate the coefficients by the log of each row's weight.
+    """Differentiate the coefficients by the log of each row's weight: (coefficients, rows).
 
     A term that rests on the events of very few patients gets NaN. The fit then follows those
     patients so closely that their derivatives understate its error.
@@ -83,6 +85,15 @@ def outcome_model_slopes(rows: OutcomeRows, basis: Basis, ties: Ties, patient: I
     n_patients = np.square(shares.sum(axis=1)) / np.square(shares).sum(axis=1)
     slopes[1:][~(n_patients >= _FEWEST_PATIENTS)] = np.nan
     return slopes
+
+
+def why_not_finite(table: RiskTable) -> NotEstimableError:
+    """Say why two arms have no marginal hazard ratio."""
+    advice = "The hazard ratio would be zero or infinite. Check the event column and the times."
+    for arm, name in ((TRIAL, "in the trial arm"), (CONTROL, "among the aligned controls")):
+        if not table.events[0][arm].any():
+            return NotEstimableError(f"there are no events {name}", advice)
+    return NotEstimableError("one arm's events all come after the other's follow-up", advice)
 
 
 def undetermined_terms(names: Sequence[str], params: Floats) -> list[str]:

@@ -1,143 +1,229 @@
-"""Step 3: the weighted curves and the weighted Cox model of the aligned arms."""
+"""Step 3: the things that a fit estimates. Each knows how to be computed and differentiated."""
 
 import math
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from idimodel._typing import Floats, Ints
-from idimodel.estimation.design.alignment import Aligned
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.outcome.cox_model import (
-    OutcomeRows,
-    fit_outcome_model,
-    refit_outcome_model,
-)
-from idimodel.estimation.sample import Sample
-from idimodel.numerics.cox import Ties, two_arm_log_hazard_ratio
-from idimodel.numerics.kaplan_meier import (
-    RiskTable,
-    aalen_johansen,
-    kaplan_meier,
-    median_time,
-    subdistribution_risk,
-    two_arm_risk_table,
-)
-from idimodel.numerics.newton import TIGHT
-from idimodel.numerics.risk_intervals import RiskIntervals
-from idimodel.numerics.ties import snap_ties
-from idimodel.records.study import CONTROL, OUTCOME, TRIAL
+from idimodel.estimation.outcome import cox_model
+from idimodel.estimation.outcome.derivative import Derivative
+from idimodel.estimation.outcome.endpoint import Endpoint
+from idimodel.estimation.outcome.followed_arms import FollowedArms
+from idimodel.estimation.settings import Settings
+from idimodel.numerics.cox import two_arm_log_hazard_ratio, two_arm_shares
+from idimodel.numerics.curve_covariances import median_covariance, with_areas
+from idimodel.numerics.kaplan_meier import median_time, subdistribution_risk
+from idimodel.numerics.sums import sum_by_group
+from idimodel.numerics.two_arm_slopes import TwoArmSlopes
+from idimodel.records.study import CONTROL, TRIAL
+
+# For each arm. A variance changes smoothly, and is interpolated between them.
+_PLACES_WITH_A_VARIANCE = 64
 
 
-class Contrasts(NamedTuple):
-    """The outcome model's coefficients, and a curve for the controls and for the trial arm."""
+class Estimates(NamedTuple):
+    """The value of each quantity, by its name."""
 
-    params: Floats  # NaN for an outcome term that the data do not determine
-    times: Floats
-    survival: Floats  # after none, one, ... of the times
-    incidence: Floats | None = None  # of the outcome, where another event competes with it
-    subdistribution: float | None = None  # Fine and Gray's log hazard ratio, likewise
-    failure: NotEstimableError | None = None  # why there are curves but no hazard ratio
-    time_course: Floats | None = None  # if it was asked for
-
-    @property
-    def curves(self) -> Floats:
-        """Survival, and then any incidence."""
-        return np.array([x for x in (self.survival, self.incidence) if x is not None])
-
-    def medians(self) -> tuple[float, float]:
-        """Return each arm's median, or inf where it is not reached."""
-        times, survival = self.times, self.survival
-        return median_time(times, survival[CONTROL]), median_time(times, survival[TRIAL])
-
-    def jumps(self, arm: int, most: int) -> Floats:
-        """Choose a bounded number of the times at which one curve falls."""
-        jumps = self.times[np.diff(self.survival[arm]) < 0]
-        if len(jumps) <= most:
-            return np.asarray(jumps)
-        # Closest at the ends, where a few events decide the standard error.
-        shares = (1 - np.cos(np.linspace(0, np.pi, most))) / 2
-        return np.asarray(jumps[np.rint(shares * (len(jumps) - 1)).astype(int)])
+    times: Floats  # at which the curves step
+    values: dict[str, Floats]
+    failure: NotEstimableError | None = None  # why a quantity is NaN, such as the hazard ratio
 
     def log_hazard_ratio(self) -> float:
         """Return the cohort's coefficient, or raise the reason that there is none."""
         if self.failure is not None:
             raise self.failure
-        return float(self.params[0])
+        return float(self.values["params"][0])
 
 
-def estimate_contrasts(
-    sample: Sample,
-    aligned: Aligned,
-    ties: Ties,
-    tolerance: float = TIGHT,
-    near: Floats | None = None,
-) -> Contrasts:
-    """Compare the aligned arms. A replicate is told what its outcome model is `near`."""
-    table = risk_table(aligned, sample.tolerance)
-    params, failure = np.full(1 + len(sample.outcome_basis.kept), np.nan), None
-    log_hazard_ratio = two_arm_log_hazard_ratio(table, tolerance)
-    if math.isnan(log_hazard_ratio):
-        failure = _why_not_finite(table)
-    elif ties == "efron" or len(params) > 1:
-        try:
-            rows, _ = outcome_rows(sample, aligned, table)
-            if near is None:
-                params, _ = fit_outcome_model(rows, sample.outcome_basis, ties)
-            else:
-                start = np.append(near[0] + log_hazard_ratio, near[1:])
-                params = refit_outcome_model(rows, sample.outcome_basis, ties, start)
-        except NotEstimableError as error:
-            failure = error
-    else:
-        params[0] = log_hazard_ratio
-    survival = kaplan_meier(table)
-    if not sample.has_competing:
-        return Contrasts(params, table.times, survival, failure=failure)
-    incidence = aalen_johansen(table, survival)
-    ratio = two_arm_log_hazard_ratio(subdistribution_risk(table, survival, incidence), tolerance)
-    return Contrasts(params, table.times, survival, incidence, ratio, failure)
+class Quantity(ABC):
+    """Some numbers that the point estimate and every replicate compute.
+
+    A "place" counts the event times that have passed, and so is a column of a curve.
+    """
+
+    name: ClassVar[str]  # its key in the estimates, their uncertainty, and saved files
+    is_curve: ClassVar[bool] = False  # then its uncertainty is kept on a grid of times
+
+    @abstractmethod
+    def compute(self, arms: FollowedArms) -> Floats:
+        """Return the numbers, or raise `NotEstimableError`."""
+
+    def applies(self, endpoint: Endpoint, settings: Settings) -> bool:
+        """Tell whether a fit has this quantity at all."""
+        return True
+
+    def size(self, arms: FollowedArms) -> int:
+        """Say how many numbers are missing when `compute` fails."""
+        return 1
+
+    def start(self, arms: FollowedArms, value: Floats) -> Floats:
+        """Return where the replicates' searches begin, given the point estimate."""
+        return np.zeros(0)
+
+    def places(self, arms: FollowedArms) -> Ints:
+        """List the places at which it needs the curves' derivatives."""
+        return np.zeros(0, dtype=np.intp)
+
+    def differentiate(
+        self, arms: FollowedArms, value: Floats, rows: TwoArmSlopes, places: Ints
+    ) -> Derivative | None:
+        """Differentiate the numbers by the log of each aligned row's weight, if they are smooth."""
+        return None
+
+    def covariance(
+        self, arms: FollowedArms, matrices: Mapping[str, Floats], places: Ints
+    ) -> Floats | None:
+        """Return what is kept of its covariance, given that of every differentiated quantity."""
+        return matrices.get(self.name)
 
 
-def risk_table(aligned: Aligned, tolerance: float) -> RiskTable:
-    """Tabulate the aligned arms."""
-    time, cause, treated = aligned.time, aligned.cause, aligned.treated
-    return two_arm_risk_table(time, cause, treated, aligned.final_weights, tolerance, aligned.steps)
+class Coefficients(Quantity):
+    """The weighted Cox model: the cohort's log hazard ratio, and then the outcome terms'.
 
+    A term that the data do not determine is NaN.
+    """
 
-def outcome_rows(sample: Sample, aligned: Aligned, table: RiskTable) -> tuple[OutcomeRows, Ints]:
-    """Return the rows of the general Cox model, and the aligned row that each comes from."""
-    order = np.asarray(table.order)
-    start, stop = None, snap_ties(aligned.time.take(order), sample.tolerance)[::-1]
-    source = order[::-1].copy()  # the longest first, as running sums need them
-    event, weights = aligned.cause.take(source) == OUTCOME, aligned.weights.take(source)
-    if aligned.changes is not None:
-        changes = aligned.changes._replace(first=aligned.changes.first[source])
-        cut, _, start, stop, is_last, _, weights = changes.split(
-            stop, aligned.treated[source], weights
+    name = "params"
+
+    def compute(self, arms: FollowedArms) -> Floats:
+        if math.isnan(arms.log_ratio):
+            raise cox_model.why_not_finite(arms.table)
+        if self._is_marginal(arms):
+            return np.array([arms.log_ratio])
+        model = arms.outcome_rows()[0], arms.endpoint.basis, arms.settings.ties
+        if (near := arms.nuisance.start.get(self.name)) is None:
+            return cox_model.fit_outcome_model(*model)[0]
+        return cox_model.refit_outcome_model(*model, np.append(near[0] + arms.log_ratio, near[1:]))
+
+    def size(self, arms: FollowedArms) -> int:
+        return 1 + len(arms.endpoint.basis.kept)
+
+    def start(self, arms: FollowedArms, value: Floats) -> Floats:
+        """Return what the outcome terms add to the marginal log ratio, and then their own."""
+        kept, to_columns = arms.endpoint.basis.kept, arms.endpoint.basis.to_columns
+        terms = np.linalg.solve(to_columns[kept], np.nan_to_num(value[1:][kept]))
+        return np.append(np.nan_to_num(value[0] - arms.log_ratio), terms)
+
+    def differentiate(
+        self, arms: FollowedArms, value: Floats, rows: TwoArmSlopes, places: Ints
+    ) -> Derivative:
+        """The score U is 0 at the estimate, so d(estimate) = dU / information."""
+        if math.isnan(value[0]):
+            return Derivative.of_numbers(np.full((len(value), len(arms.time)), np.nan))
+        if self._is_marginal(arms):
+            information = two_arm_shares(arms.table, value[0])[1].sum()
+            return Derivative.of_numbers(rows.score(value[0])[None] / information)
+        model, source = arms.outcome_rows()
+        slopes = cox_model.outcome_model_slopes(
+            model, arms.endpoint.basis, arms.settings.ties, arms.alignment.patient[source]
         )
-        source, event = source[cut], event[cut] & is_last
-    parts = (
-        sample.trial.outcome_terms.take(aligned.trial, axis=1),
-        sample.spells.outcome_terms.take(aligned.spell, axis=1),
-    )
-    design = np.vstack([aligned.treated, np.hstack(parts)]).take(source, axis=1)
-    return OutcomeRows(RiskIntervals(start, stop, event), design, weights), source
+        return Derivative.of_numbers(sum_by_group(source, slopes, len(arms.time)))
+
+    def _is_marginal(self, arms: FollowedArms) -> bool:
+        return arms.settings.ties == "breslow" and self.size(arms) == 1
 
 
-def start_for_replicates(sample: Sample, aligned: Aligned, params: Floats) -> Floats:
-    """Return what the outcome terms add to the marginal log hazard ratio, and then their own."""
-    basis, marginal = (
-        sample.outcome_basis,
-        two_arm_log_hazard_ratio(risk_table(aligned, sample.tolerance)),
-    )
-    terms = np.linalg.solve(basis.to_columns[basis.kept], np.nan_to_num(params[1:][basis.kept]))
-    return np.append(np.nan_to_num(params[0] - marginal), terms)
+class Survival(Quantity):
+    """Each arm's Kaplan-Meier curve, free of any event."""
+
+    name, is_curve = "survival", True
+    _curve: ClassVar[int] = 0  # among those of `TwoArmSlopes`
+
+    def compute(self, arms: FollowedArms) -> Floats:
+        return arms.survival
+
+    def places(self, arms: FollowedArms) -> Ints:
+        jumps = [arms.jumps(arm, _PLACES_WITH_A_VARIANCE) for arm in (CONTROL, TRIAL)]
+        return arms.table.times.searchsorted(np.concatenate(jumps), "right")
+
+    def differentiate(
+        self, arms: FollowedArms, value: Floats, rows: TwoArmSlopes, places: Ints
+    ) -> Derivative:
+        return Derivative.of_curve(rows, self._curve, places)
+
+    def covariance(
+        self, arms: FollowedArms, matrices: Mapping[str, Floats], places: Ints
+    ) -> Floats:
+        times = np.append(0, arms.table.times)
+        return with_areas(matrices[self.name], times, self.compute(arms), places)
 
 
-def _why_not_finite(table: RiskTable) -> NotEstimableError:
-    advice = "The hazard ratio would be zero or infinite. Check the event column and the times."
-    for arm, name in ((TRIAL, "in the trial arm"), (CONTROL, "among the aligned controls")):
-        if not table.events[0][arm].any():
-            return NotEstimableError(f"there are no events {name}", advice)
-    return NotEstimableError("one arm's events all come after the other's follow-up", advice)
+class Incidence(Survival):
+    """Each arm's cumulative incidence of the outcome, where another event competes with it."""
+
+    name, _curve = "incidence", 1
+
+    def applies(self, endpoint: Endpoint, settings: Settings) -> bool:
+        return endpoint.has_competing
+
+    def compute(self, arms: FollowedArms) -> Floats:
+        return arms.incidence
+
+
+class Medians(Quantity):
+    """Each arm's median survival, or inf where it is not reached. It comes with `Survival`."""
+
+    name = "medians"
+
+    def compute(self, arms: FollowedArms) -> Floats:
+        return np.array([median_time(arms.table.times, curve) for curve in arms.survival])
+
+    def places(self, arms: FollowedArms) -> Ints:
+        return np.asarray((arms.survival > 0.5).sum(axis=1).clip(max=len(arms.table.times)))
+
+    def covariance(
+        self, arms: FollowedArms, matrices: Mapping[str, Floats], places: Ints
+    ) -> Floats:
+        own = places.searchsorted(self.places(arms)) + np.array([0, len(places)])
+        at_medians = matrices[Survival.name][np.ix_(own, own)]
+        return median_covariance(at_medians, arms.table.times, arms.survival)
+
+
+class Subdistribution(Quantity):
+    """Fine and Gray's marginal log hazard ratio, where another event competes."""
+
+    name = "subdistribution"
+
+    def applies(self, endpoint: Endpoint, settings: Settings) -> bool:
+        return endpoint.has_competing
+
+    def compute(self, arms: FollowedArms) -> Floats:
+        table = subdistribution_risk(arms.table, arms.survival, arms.incidence)
+        return np.array([two_arm_log_hazard_ratio(table, arms.precision)])
+
+    def differentiate(
+        self, arms: FollowedArms, value: Floats, rows: TwoArmSlopes, places: Ints
+    ) -> Derivative:
+        return Derivative.of_numbers(rows.subdistribution_ratio(value[0])[None])
+
+
+class ExhaustedRiskSets(Quantity):
+    """How many risk sets of step 1a emptied. A check asks how often resamples have any."""
+
+    name = "n_exhausted"
+
+    def applies(self, endpoint: Endpoint, settings: Settings) -> bool:
+        return settings.corrects_truncation
+
+    def compute(self, arms: FollowedArms) -> Floats:
+        return np.array([arms.nuisance.index_distribution.n_exhausted], dtype=float)
+
+
+# The coefficients come first, since each patient's influence is that on the first number.
+RATIOS: tuple[Quantity, ...] = (Coefficients(), ExhaustedRiskSets())
+USUAL = (*RATIOS, Subdistribution(), Survival(), Incidence(), Medians())
+
+
+def contrast(arms: FollowedArms, quantities: Sequence[Quantity]) -> Estimates:
+    """Compute each quantity. One that fails is NaN, and leaves the others as they are."""
+    values, failure = {}, None
+    for quantity in quantities:
+        try:
+            values[quantity.name] = quantity.compute(arms)
+        except NotEstimableError as error:
+            values[quantity.name], failure = np.full(quantity.size(arms), np.nan), failure or error
+    return Estimates(arms.table.times, values, failure)

@@ -1,57 +1,77 @@
 """How the marginal hazard ratio changes over follow-up: its trend, and its value by period."""
 
 import math
-from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from idimodel._typing import Bools, Floats
+from idimodel._typing import Floats, Ints
+from idimodel.estimation.outcome.derivative import Derivative
+from idimodel.estimation.outcome.followed_arms import FollowedArms
+from idimodel.estimation.outcome.quantities import Quantity
 from idimodel.numerics.cox import two_arm_log_hazard_ratio, two_arm_shares
 from idimodel.numerics.kaplan_meier import RiskTable
 from idimodel.numerics.two_arm_slopes import TwoArmSlopes
 
 
-def estimate_time_course(table: RiskTable, cuts: Sequence[float], tolerance: float) -> Floats:
-    """Return the trend, and then the log hazard ratio of each period between the `cuts`.
+class Trend(Quantity):
+    """The slope of Schoenfeld's residuals against the rank of the event times.
 
-    The trend is the slope of Schoenfeld's residuals against the rank of the event times: about
-    how far the log hazard ratio rises from the first event to the last.
+    It is about how far the log hazard ratio rises from the first event to the last.
     """
-    log_ratio, trend = two_arm_log_hazard_ratio(table), math.nan
-    if not math.isnan(log_ratio):
+
+    name = "trend"
+
+    def compute(self, arms: FollowedArms) -> Floats:
+        table, log_ratio = arms.table, two_arm_log_hazard_ratio(arms.table)
+        if math.isnan(log_ratio):
+            return np.full(1, np.nan)
         share, information = two_arm_shares(table, log_ratio)
         residuals, rank = (
             table.events[0, 1] - share * table.events[0].sum(axis=0),
             _rank(information),
         )
-        trend = rank.dot(residuals) / information.dot(rank * rank)
-    periods = (
-        RiskTable(table.times[inside], table.events[..., inside], table.at_risk[:, inside])
-        for inside in in_periods(table.times, cuts, tolerance)
-    )
-    return np.array([trend, *map(two_arm_log_hazard_ratio, periods)])
+        return np.array([rank.dot(residuals) / information.dot(rank * rank)])
+
+    def differentiate(
+        self, arms: FollowedArms, value: Floats, rows: TwoArmSlopes, places: Ints
+    ) -> Derivative:
+        """The ranks count as fixed, as they may where there is no trend."""
+        rank = _rank(two_arm_shares(arms.table, arms.log_ratio)[1])
+        return Derivative.of_numbers(_solved_score(rows, arms.log_ratio, rank)[None])
 
 
-def time_course_slopes(
-    rows: TwoArmSlopes, estimates: Floats, cuts: Sequence[float], tolerance: float
-) -> Iterator[Floats]:
-    """Differentiate the same. The ranks count as fixed, as they may where there is no trend."""
-    table = rows.table
-    overall = two_arm_log_hazard_ratio(table)
-    multipliers: list[Floats] = [
-        _rank(two_arm_shares(table, overall)[1]),
-        *(inside.astype(float) for inside in in_periods(table.times, cuts, tolerance)),
-    ]
-    for log_ratio, multiplier in zip([overall, *estimates[1:]], multipliers, strict=True):
-        information = two_arm_shares(table, log_ratio)[1].dot(multiplier * multiplier)
-        yield rows.score(log_ratio, multiplier) / information
+@dataclass(frozen=True)
+class PeriodRatios(Quantity):
+    """The log hazard ratio of each period between the `cuts`."""
+
+    name = "period_ratios"
+    cuts: tuple[float, ...]
+
+    def compute(self, arms: FollowedArms) -> Floats:
+        times, events, at_risk, _ = arms.table
+        bounds = self.period_of(times, arms.tolerance).searchsorted(np.arange(len(self.cuts) + 2))
+        periods = (slice(*pair) for pair in pairwise(bounds))
+        tables = (RiskTable(times[own], events[..., own], at_risk[:, own]) for own in periods)
+        return np.array([*map(two_arm_log_hazard_ratio, tables)])
+
+    def differentiate(
+        self, arms: FollowedArms, value: Floats, rows: TwoArmSlopes, places: Ints
+    ) -> Derivative:
+        period = self.period_of(arms.table.times, arms.tolerance)
+        slopes = [_solved_score(rows, x, (period == k).astype(float)) for k, x in enumerate(value)]
+        return Derivative.of_numbers(np.array(slopes))
+
+    def period_of(self, times: Floats, tolerance: float) -> Ints:
+        """Number each time's period. A time at a cut belongs to the period that ends there."""
+        return np.asarray((np.array(self.cuts) + tolerance).searchsorted(times))
 
 
-def in_periods(times: Floats, cuts: Sequence[float], tolerance: float) -> list[Bools]:
-    """Mark the times in each period. A time at a cut belongs to the period that ends there."""
-    bounds = pairwise([-math.inf, *cuts, math.inf])
-    return [(start + tolerance < times) & (times <= stop + tolerance) for start, stop in bounds]
+def _solved_score(rows: TwoArmSlopes, log_ratio: float, multiplier: Floats) -> Floats:
+    """Return d(sum_t g(t) U(t)) / sum_t g(t)^2 I(t), for a multiplier g of each time's score."""
+    information = two_arm_shares(rows.table, log_ratio)[1].dot(multiplier * multiplier)
+    return np.asarray(rows.score(log_ratio, multiplier) / information)
 
 
 def _rank(information: Floats) -> Floats:

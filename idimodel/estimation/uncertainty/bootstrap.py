@@ -2,18 +2,17 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise, starmap
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from idimodel._typing import Floats
-from idimodel.estimation.design.nuisance import Batch, Coefficients, Nuisance
+from idimodel._typing import Bools, Floats
+from idimodel.estimation.design.nuisance import Coefficients
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.outcome.quantities import Contrasts, start_for_replicates
-from idimodel.estimation.pipeline import Estimate, Settings, estimate
+from idimodel.estimation.pipeline import Plan, Steps, estimate, fit_models
 from idimodel.estimation.sample import Sample, draw_resample
+from idimodel.estimation.settings import Run
 from idimodel.estimation.streams import replicate_stream
 from idimodel.execution import run_numbered
 from idimodel.records.study import CONTROL, TRIAL
@@ -23,47 +22,29 @@ _EVEN_GRID_POINTS = 128
 _LARGEST_BATCH = 50
 _BATCH_CELLS = 500_000  # of data in a batch: more would leave the processor's cache
 
-_Outcome = tuple[dict[str, Any], str]  # values for the fields of `Replicates`, and any failure
+_Outcome = tuple[dict[str, Floats], str]  # the quantities by name, and any failure
 
 
-@dataclass(frozen=True, eq=False)
-class Replicates:
-    """A row for each replicate. What one does not give is NaN."""
+class Replicates(NamedTuple):
+    """Each quantity by its name, with a row for each replicate. What one does not give is NaN.
 
-    params: Floats
+    A curve is kept by arm, before the `grid` and at each of its times.
+    """
+
     grid: Floats
-    survival: np.ndarray  # replicate, arm, and then before the grid and at each of its times
-    medians: Floats
-    failure: tuple[str, ...]  # why there is no hazard ratio, or ""
-    incidence: np.ndarray | None = None  # like `survival`, where another event competes
-    subdistribution: Floats | None = None
-    n_exhausted: Floats | None = None  # risk sets of step 1a, where that step is taken
-    time_course: Floats | None = None
+    values: dict[str, np.ndarray]
+    failure: tuple[str, ...]  # why a quantity is missing, such as the hazard ratio, or ""
+    has_curves: Bools  # it could be aligned, as one with no events in an arm can
 
     @property
-    def succeeded(self) -> np.ndarray:
-        """Which replicates gave a hazard ratio."""
-        return np.array([not reason for reason in self.failure], dtype=bool)
-
-    @property
-    def has_curves(self) -> np.ndarray:
-        """Which replicates gave curves, as one with no events in an arm does."""
-        return np.asarray(~np.isnan(self.survival[:, 0, -1]))
-
-
-class Run(NamedTuple):
-    """How a fit is carried out, whatever its method."""
-
-    n_boot: int
-    seed: int
-    n_jobs: int = 1
-    progress: bool | None = False
-    ratios_only: bool = False  # nobody will read the curves, so they need no grid
+    def std_err(self) -> float:
+        """That of the cohort's log hazard ratio; NaN with fewer than two replicates."""
+        draws = self.values["params"][[not reason for reason in self.failure], 0]
+        return float(draws.std(ddof=1)) if len(draws) > 1 else np.nan
 
 
 class _Job(NamedTuple):
-    sample: Sample
-    settings: Settings
+    plan: Plan
     start: Coefficients
     grid: Floats
     seed: int
@@ -71,25 +52,19 @@ class _Job(NamedTuple):
     batch_size: int
 
 
-def run_bootstrap(points: Sequence[Estimate], run: Run, hint: str = "") -> list[Replicates]:
+def run_bootstrap(points: Sequence[Steps], run: Run, hint: str = "") -> list[Replicates]:
     """Share the replicates among the copies. Each has a stream fixed by the seed and its number."""
     total = run.n_boot and max(run.n_boot, 2 * len(points))
     bounds = [total * place // len(points) for place in range(len(points) + 1)]
-    jobs, arrays, failure = [], [], [""] * total
+    jobs, arrays, failure, has_curves = [], [], [""] * total, np.zeros(total, dtype=bool)
     for point, numbers in zip(points, starmap(range, pairwise(bounds)), strict=True):
-        sample, start = point.nuisance.sample, dict(point.nuisance.coefficients)
-        follow_up, size = float(point.aligned.time.max()), _batch_size(sample)
-        grid = np.zeros(0) if run.ratios_only else _curve_grid(point.contrasts, follow_up)
+        grid, size = _curve_grid(point), _batch_size(point.plan.sample)
         if len(points) > 1:
             size = min(size, len(numbers) or 1)
-        if numbers:
-            start["outcome"] = start_for_replicates(sample, point.aligned, point.contrasts.params)
-        jobs.append(_Job(sample, point.settings, start, grid, run.seed, numbers, size))
+        jobs.append(_Job(point.plan, _start(point), grid, run.seed, numbers, size))
         arrays.append(
             {
-                name: np.full(
-                    (len(numbers), *np.shape(x)), np.nan, np.float32 if np.ndim(x) == 2 else float
-                )
+                name: np.full((len(numbers), *x.shape), np.nan, np.float32 if x.ndim > 1 else float)
                 for name, x in _kept(point, grid).items()
             }
         )
@@ -100,13 +75,23 @@ def run_bootstrap(points: Sequence[Estimate], run: Run, hint: str = "") -> list[
         for first, outcomes in batches:
             copy = bisect_right(bounds, first) - 1
             for number, (values, reason) in enumerate(outcomes, first):
-                failure[number] = reason
+                failure[number], has_curves[number] = reason, bool(values)
                 for name, value in values.items():
                     arrays[copy][name][number - bounds[copy]] = value
     return [
-        Replicates(grid=job.grid, failure=tuple(failure[number] for number in job.numbers), **parts)
-        for job, parts in zip(jobs, arrays, strict=True)
+        Replicates(job.grid, values, tuple(failure[first:stop]), has_curves[first:stop])
+        for job, values, (first, stop) in zip(jobs, arrays, pairwise(bounds), strict=True)
     ]
+
+
+def _start(point: Steps) -> Coefficients:
+    """Gather the point estimate's coefficients, near which each replicate's lie."""
+    values = point.estimates.values
+    return {
+        **point.nuisance.coefficients,
+        **{name: hazard.params for name, hazard in point.arms.hazards.items()},
+        **{x.name: x.start(point.arms, values[x.name]) for x in point.plan.quantities},
+    }
 
 
 def _batch_size(sample: Sample) -> int:
@@ -116,52 +101,41 @@ def _batch_size(sample: Sample) -> int:
     return max(1, min(_BATCH_CELLS // (n_patients * n_columns), _LARGEST_BATCH))
 
 
+@np.errstate(all="ignore")
 def _run_batch(jobs: list[_Job], first: int) -> list[_Outcome]:
     job = next(job for job in jobs if first in job.numbers)
     # The last batch is drawn in full too, so that not even rounding depends on `n_boot`.
     streams = [replicate_stream(job.seed, first + place) for place in range(job.batch_size)]
-    resamples = [draw_resample(job.sample, rng) for rng in streams]
-    batch = Batch(job.sample, resamples, job.settings.corrects_truncation, job.start)
-    return [
-        _replicate(job, Nuisance(batch, place), rng)
-        for place, rng in enumerate(streams[: job.numbers.stop - first])
-    ]
+    resamples = [draw_resample(job.plan.sample, rng) for rng in streams]
+    models, outcomes = fit_models(job.plan, resamples, job.start), list[_Outcome]()
+    for rng in streams[: job.numbers.stop - first]:
+        try:
+            steps = estimate(job.plan, *models.pop(0), rng)
+        except NotEstimableError as error:
+            outcomes.append(({}, error.reason))
+            continue
+        failure = steps.estimates.failure
+        outcomes.append((_kept(steps, job.grid), "" if failure is None else failure.reason))
+        del steps  # or two replicates' rows would be held at once
+    return outcomes
 
 
-def _replicate(job: _Job, nuisance: Nuisance, rng: np.random.Generator) -> _Outcome:
-    try:
-        replicate = estimate(nuisance, job.settings, rng)
-    except NotEstimableError as error:
-        return {}, error.reason
-    failure = replicate.contrasts.failure
-    return _kept(replicate, job.grid), "" if failure is None else failure.reason
-
-
-def _kept(replicate: Estimate, grid: Floats) -> dict[str, Any]:
+def _kept(steps: Steps, grid: Floats) -> dict[str, Floats]:
     """Return what is kept of a replicate, with its curves before and on the grid."""
-    contrasts, nuisance = replicate.contrasts, replicate.nuisance
+    times, values, _ = steps.estimates
     places = np.zeros(len(grid) + 1, dtype=np.intp)
-    places[1:] = contrasts.times.searchsorted(grid + nuisance.sample.tolerance, "right")
-    kept: dict[str, Any] = {
-        "params": contrasts.params,
-        "medians": contrasts.medians(),
-        "survival": contrasts.survival.take(places, axis=1),
+    places[1:] = times.searchsorted(grid + steps.arms.tolerance, "right")
+    return {
+        x.name: values[x.name].take(places, axis=1) if x.is_curve else values[x.name]
+        for x in steps.plan.quantities
     }
-    if contrasts.incidence is not None:
-        kept |= {
-            "incidence": contrasts.incidence.take(places, axis=1),
-            "subdistribution": contrasts.subdistribution,
-        }
-    if contrasts.time_course is not None:
-        kept["time_course"] = contrasts.time_course
-    if nuisance.corrects_truncation:
-        kept["n_exhausted"] = nuisance.index_distribution.n_exhausted
-    return kept
 
 
-def _curve_grid(point: Contrasts, follow_up: float) -> Floats:
+def _curve_grid(point: Steps) -> Floats:
     """Choose a bounded number of times, placed where the two curves fall."""
+    if not any(quantity.is_curve for quantity in point.plan.quantities):
+        return np.zeros(0)
     # Replicates can have control events at times where the point estimate has none.
-    parts = [np.linspace(0, follow_up, _EVEN_GRID_POINTS)]
-    parts += [point.jumps(arm, size) for arm, size in _GRID_POINTS.items()]
+    parts = [np.linspace(0, point.arms.time.max(), _EVEN_GRID_POINTS)]
+    parts += [point.arms.jumps(arm, size) for arm, size in _GRID_POINTS.items()]
     return np.unique(np.concatenate(parts))

@@ -28,6 +28,7 @@ class ArrayReader:
         self._notes = notes
         self._labelled: dict[str, object] = {}
         self._first: tuple[str, int] | None = None
+        self.terms: dict[str, str] = {}  # by column, for the designs that patsy made
 
     def labels(self) -> pd.Index:
         """Return the row labels of the pandas arguments, or else the row numbers."""
@@ -58,6 +59,9 @@ class ArrayReader:
                 f"`{argument}` has {len(parts):,} columns, but a design may have at most "
                 f"{MAX_COLUMNS:,}. Each row must be a patient, and each column a covariate."
             )
+        if (design := getattr(value, "design_info", None)) is not None:
+            for term, own in design.term_name_slices.items():
+                self.terms |= dict.fromkeys(design.column_names[own], term)
         columns: list[Vector] = []
         for name, part in parts:
             column = read_column(part, name or f"{prefix}{len(columns) + 1}", self._notes)

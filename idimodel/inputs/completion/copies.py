@@ -17,7 +17,7 @@ from idimodel.inputs.completion.times import (
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Impute, Missing, Shift
 from idimodel.inputs.timeline.reader import Timeline
-from idimodel.records.study import CheckedStudy, Gap
+from idimodel.records.study import CheckedStudy, Completion, Gap
 from idimodel.text.wording import listing, named
 
 _STREAM = 4  # of a seed; the estimator and the simulations have the lower ones
@@ -48,11 +48,11 @@ def completed_copies(
             f"covariates that were: {named([*names, *stacked]) or 'none'}."
         )
     if len(drafts) == 1 and step is None and not (names or starts):
-        return [source.words.put_on(first.finish(timeline, {}))]
+        return [source.names.put_on(first.finish(timeline, {}))]
 
     drafts = drafts if len(drafts) > 1 else drafts * plan.m
     words = _describe(len(drafts), source.missing, [*names, *starts], step)
-    studies = []
+    studies, done = [], Completion(tuple(names), bool(starts), step is not None)
     for number, draft in enumerate(drafts[:1] if first_only else drafts):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, number)))
         with np.errstate(all="ignore"):
@@ -85,11 +85,13 @@ def completed_copies(
                 completed[name] = _shifted(by_copy[number], cells & controls, shift, first)
         if shift is not None:
             _check_shift(shift, gaps)
-        study = source.words.put_on(draft.finish(timeline, completed))
+        study = source.names.put_on(draft.finish(timeline, completed))
         left = [gap for gap in study.gaps if gap.column not in {own.column for own in gaps}]
-        studies.append(
-            replace(study, labels=replace(study.labels, copies=words), gaps=(*gaps, *left))
+        labels, features = (
+            replace(study.labels, copies=words),
+            study.features._replace(completion=done),
         )
+        studies.append(replace(study, labels=labels, features=features, gaps=(*gaps, *left)))
     _check_same_terms(studies)
     return studies
 

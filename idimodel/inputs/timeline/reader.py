@@ -18,7 +18,7 @@ from idimodel.inputs.timeline.histories import Histories
 from idimodel.numerics.ties import snap_ties, tie_tolerance
 from idimodel.records.design import DESIGNS, Design
 from idimodel.records.rows import Rows
-from idimodel.records.study import CENSORED, COMPETING, Labels
+from idimodel.records.study import CENSORED, COMPETING, Features, Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Timeline:
     assessed_until: Floats
     tolerance: float  # times this close are tied
     gaps: dict[str, Bools]  # the patients who lack a value they need, by column
+    features: Features
     labels: Labels
     rows: Rows
     row_labels: pd.Index
@@ -153,6 +154,13 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         assessed_until=assessed_until[last],
         tolerance=tolerance,
         gaps=gaps,
+        features=Features(
+            eligibility_events=bool(terms),
+            condition=roles.when is not None,
+            competing=endings.competing is not None,
+            censoring=roles.censoring is not None,
+            clusters=roles.clusters is not None,
+        ),
         labels=labels,
         rows=rows,
         row_labels=roles.labels,

@@ -39,6 +39,7 @@ def draw_survival(
     at_risk: pd.DataFrame | None,
     naive: pd.DataFrame | None,
     censored: pd.DataFrame | None,
+    has_competing: bool,
     is_incidence: bool = False,
 ) -> Axes:
     """Draw the curves of survival or of incidence, and whichever extras are given."""
@@ -65,7 +66,7 @@ def draw_survival(
     bands = "" if level is None else f", with {100 * level:g}% intervals"
     ax.set_xticks(ticks)
     shown = curves[curves["time"] <= end]
-    top, quantity = 1.02, "Free of either event" if labels.competing else "Survival probability"
+    top, quantity = 1.02, "Free of either event" if has_competing else "Survival probability"
     if is_incidence:
         highest = shown[["estimate", "ci_upper" if level else "estimate"]].max(axis=None)
         top, quantity = min(1.15 * highest or top, top), "Cumulative incidence"

@@ -1,18 +1,20 @@
 """The sections of a report, in the order of a paper."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
-from idimodel.analysis.refits.sensitivity import evalue_table
+from idimodel.analysis.record import FitRecord
+from idimodel.analysis.refits.time_course import trend_table
 from idimodel.analysis.tables.confounding import confounding_table
-from idimodel.analysis.tables.estimates import censoring_table
-from idimodel.diagnostics.missingness import imputed_shares
-from idimodel.records.patients import PatientResults
+from idimodel.analysis.tables.estimates import summary_table
+from idimodel.analysis.tables.evalues import evalue_table
+from idimodel.analysis.tables.patients import described_patients, lasting_findings
 from idimodel.records.study import ARMS
 from idimodel.reporting.document import Table, estimate_cells
 from idimodel.reporting.figures import FitFigures
@@ -20,27 +22,28 @@ from idimodel.reporting.fit_summary import fit_summary
 from idimodel.reporting.methods_paragraph import PAPER, methods_paragraph, software_citation
 from idimodel.reporting.plots.adjustment import draw_balance
 from idimodel.reporting.plots.flow import flow_size
-from idimodel.reporting.plots.sensitivity import draw_imputed
 from idimodel.reporting.report.check_meanings import MEANINGS
 from idimodel.reporting.report.sections import Block, Numbers, Section, as_words, numbers, picture
 from idimodel.reporting.submodel_summary import censoring_summary
 from idimodel.reporting.table_one import formatted_table_one
 
 
-def report_sections(
-    findings: Findings, patients: PatientResults | None, tables: Mapping[str, pd.DataFrame]
-) -> Iterator[Section]:
-    """Describe a fit. The `tables` are its ``estimates``, and any ``table_one`` and ``trend``."""
-    figures, summary = (
-        FitFigures(findings, patients),
-        fit_summary(findings, tables["estimates"], 0.05),
-    )
-    cohorts, estimates = summary.tables
+def report_sections(record: FitRecord, times: Any, tau: Any, variables: Any) -> Iterator[Section]:
+    """Describe a fit, with its estimates at some `times` and a Table 1 of some `variables`."""
+    findings, patients, _ = record = record._replace(findings=lasting_findings(record))
+    estimates, described, trend = summary_table(findings, times, tau, 0.05), None, None
+    if variables is not None or "table_one" in findings.tables:
+        described = described_patients(record, variables)
+    # The test is quick by influence functions, but would otherwise need a second bootstrap.
+    if patients and patients.influence is not None and findings.few_events is None:
+        trend = trend_table(record, record.repeat("report()", prefers_influence=True))
+    figures, summary = FitFigures(findings, patients), fit_summary(findings, estimates, 0.05)
+    cohorts, printed = summary.tables
     notes = [f"Note {number}. {note}" for number, note in enumerate(summary.notes, start=1)]
     facts = Table((), summary.facts, 2)
-    yield Section("Summary", [facts, cohorts, Numbers(estimates, tables["estimates"]), *notes])
-    yield from _patients(figures, tables.get("table_one"))
-    yield from _effects(figures, tables["estimates"], tables.get("trend"))
+    yield Section("Summary", [facts, cohorts, Numbers(printed, estimates), *notes])
+    yield from _patients(figures, described)
+    yield from _effects(figures, estimates, trend)
     yield from _diagnostics(figures)
     yield from _confounding(figures)
     yield Section("Methods", [methods_paragraph(findings)])
@@ -53,7 +56,7 @@ def report_sections(
 
 def _patients(figures: FitFigures, described: pd.DataFrame | None) -> Iterator[Section]:
     findings, patients = figures
-    attrition = findings.table("attrition", "reason")
+    attrition = findings.table("attrition")
     yield Section(
         "Attrition",
         [
@@ -73,14 +76,13 @@ def _patients(figures: FitFigures, described: pd.DataFrame | None) -> Iterator[S
         yield Section("Table 1", [words, Table(list(text), text.to_numpy().tolist())])
     if "missingness" not in findings.tables:
         return
-    gaps = findings.table("missingness", "variable")
+    gaps = findings.table("missingness")
     blocks: list[Block] = ["No patient lacked a value that the analysis uses."]
     if len(gaps):
         table = gaps.assign(imputed=gaps["imputed"].map({True: "yes", False: "no"}))
         blocks = ["The patients who lacked each variable, by arm.", _by_arm(findings, table)]
     for name in gaps.index[gaps["imputed"]] if patients and len(gaps) else ():
-        shares = imputed_shares(patients, name)  # type: ignore[arg-type]
-        draw = partial(draw_imputed, shares=shares, labels=findings.labels)
+        draw = partial(figures.imputed, variable=name)
         blocks.append(picture(draw, f"Observed and imputed {name}", 3.4))
     yield Section("Missing values", blocks)
 
@@ -89,13 +91,13 @@ def _effects(
     figures: FitFigures, estimates: pd.DataFrame, trend: pd.DataFrame | None
 ) -> Iterator[Section]:
     findings, since = figures.findings, "From the index date, with 95% intervals."
-    since = since if findings.has_errors else "From the index date."
-    if findings.labels.competing:
+    since = since if findings.uncertainty.has_errors else "From the index date."
+    if findings.features.competing:
         text = f"The share who have had the outcome, allowing for the competing event. {since}"
-        figure = picture(partial(figures.survival, incidence=True), "Cumulative incidence", 5)
+        figure = picture(partial(figures.curves, incidence=True), "Cumulative incidence", 5)
         yield Section("Cumulative incidence", [text, figure])
         since = f"Free of both the outcome and the competing event. {since}"
-    yield Section("Survival", [since, picture(figures.survival, "Survival curves", 5)])
+    yield Section("Survival", [since, picture(figures.curves, "Survival curves", 5)])
 
     if "naive" in findings.tables:
         naive = as_ratios(findings.table("naive"))
@@ -126,7 +128,7 @@ def _effects(
 
 def _diagnostics(figures: FitFigures) -> Iterator[Section]:
     findings, patients = figures
-    checks = findings.table("checks", "check")
+    checks = findings.table("checks")
     table = numbers(
         checks[["value", "threshold"]]
         .assign(result=checks["passed"].map({True: "passed", False: "FAILED"}))
@@ -142,7 +144,7 @@ def _diagnostics(figures: FitFigures) -> Iterator[Section]:
         "Checks", ["The advice for a failed check is in the notes of the summary.", table]
     )
 
-    balance = findings.table("balance_index", "covariate")
+    balance = findings.table("balance_index")
     draw = partial(draw_balance, table=balance, at="index", labels=findings.labels)
     text = (
         "The analysed arms at the index date. SMD is the standardised mean difference. Under the "
@@ -151,14 +153,14 @@ def _diagnostics(figures: FitFigures) -> Iterator[Section]:
     love_plot = picture(draw, "Love plot", min(1.6 + 0.28 * len(balance), 40))
     yield Section("Balance", [text, love_plot, _by_arm(findings, balance)])
 
-    weights = numbers(findings.table("weights", "arm").rename(index=findings.labels.name_of))
+    weights = numbers(findings.table("weights").rename(index=findings.labels.name_of))
     text = "ESS is the effective sample size, by patient, and CV the coefficient of variation."
     blocks: list[Block] = [text, weights]
     if patients and "propensity" in findings.tables and len(balance) > 1:
         blocks.append(picture(figures.overlap, "Propensity score overlap"))
     yield Section("Weights", blocks)
     if "censoring_models" in findings.tables:
-        models = censoring_summary(findings, censoring_table(findings, 0.05), 0.05)
+        models = censoring_summary(findings, 0.05)
         yield Section("Censoring weights", [models.facts[0][1], *models.tables])
 
     blocks = [

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import idimodel
 from idimodel import IDIError, IDIWarning
-from idimodel.analysis.refits.sensitivity import evalues
+from idimodel.analysis.tables.evalues import evalues
 
 
 def test_evalues_by_hand():

@@ -1,0 +1,41 @@
+"""The kinds of step 4, and the choice of a fit's intervals."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from idimodel.analysis.inference.exact import ExactIntervals
+from idimodel.analysis.inference.intervals import Intervals
+from idimodel.analysis.inference.linearised import InfluenceFunctions
+from idimodel.analysis.inference.replicated import Bootstrap
+from idimodel.analysis.inference.uncertainty import Spread, Uncertainty
+from idimodel.diagnostics.checks import Fit
+from idimodel.diagnostics.effective_sizes import FewEvents, pool_few_events
+from idimodel.estimation.outcome.quantities import Estimates
+from idimodel.estimation.settings import Settings
+
+KINDS: dict[str, type[Uncertainty]] = {"bootstrap": Bootstrap, "influence": InfluenceFunctions}
+
+
+class Copy(NamedTuple):
+    """The estimates from one completed copy of the data. Most fits have just the one."""
+
+    estimates: Estimates
+    spread: Spread
+
+
+def choose_intervals(
+    copies: Sequence[Copy], settings: Settings, df: float, few_events: FewEvents | None
+) -> Intervals:
+    """Return the exact intervals if there are `few_events`, and otherwise the usual ones."""
+    estimates, spreads = zip(*copies, strict=True)
+    uncertainty = KINDS[settings.inference](estimates, spreads, settings.interval, df)
+    if few_events is None or not uncertainty.has_errors:
+        return Intervals(uncertainty)
+    return ExactIntervals(uncertainty, few_events)
+
+
+def intervals_of(fits: Sequence[Fit]) -> Intervals:
+    """Return the intervals of the fits to each copy."""
+    copies, plan = [Copy(fit.point.estimates, fit.spread) for fit in fits], fits[0].point.plan
+    few_events = pool_few_events([fit.few_events for fit in fits])
+    return choose_intervals(copies, plan.settings, plan.sample.units.df, few_events)

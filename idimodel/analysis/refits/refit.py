@@ -1,0 +1,46 @@
+"""The one way to repeat a fit: on changed data, by another method, or for other quantities."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from idimodel.analysis.driver import Diagnosis, analyse, diagnose
+from idimodel.analysis.effect import Effect
+from idimodel.analysis.inference.kinds import intervals_of
+from idimodel.diagnostics.checks import Fit
+from idimodel.estimation.failure import NotEstimableError
+from idimodel.estimation.outcome.quantities import RATIOS, Quantity
+from idimodel.estimation.pipeline import Prepared
+from idimodel.estimation.settings import Run, Settings
+
+
+class Refit(NamedTuple):
+    """A hazard ratio, or else the `error` that stands in its way."""
+
+    effect: Effect
+    fits: Sequence[Fit] = ()
+    diagnosis: Diagnosis | None = None
+    error: NotEstimableError | None = None
+
+
+def refit(
+    make: Callable[[], Iterable[Prepared]],
+    settings: Settings,
+    run: Run,
+    *,
+    diagnosed: bool = False,
+    also: Sequence[Quantity] = (),
+) -> Refit:
+    """Analyse the copies that `make` gives. A `diagnosed` effect carries its failed checks."""
+    fits: list[Fit] = []
+    try:
+        fits = analyse(list(make()), settings, run, (*RATIOS, *also))
+        for fit in fits:
+            fit.point.estimates.log_hazard_ratio()
+    except NotEstimableError as error:
+        return Refit(Effect.missing(str(error)), fits, error=error)
+    intervals = intervals_of(fits)
+    effect = Effect(intervals.log_ratios(intervals.uncertainty.of("params")))
+    if not diagnosed:
+        return Refit(effect, fits)
+    found = diagnose(fits)
+    return Refit(effect._replace(notes=found.notes, warnings=found.warnings), fits, found)

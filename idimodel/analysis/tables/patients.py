@@ -1,0 +1,124 @@
+"""The tables of a fit that need its patients, and those that are kept for when they are gone."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from idimodel._options import check_choice
+from idimodel._typing import Floats
+from idimodel.analysis.comparators.classical import naive
+from idimodel.analysis.effect import pool_model_effects
+from idimodel.analysis.findings import Findings
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
+from idimodel.analysis.pooled_diagnostics import pool_tables
+from idimodel.analysis.record import FitRecord
+from idimodel.diagnostics.balance import balance_table
+from idimodel.diagnostics.by_patient import aligned_table, mean_influence, most_influential
+from idimodel.diagnostics.prognostic import prognostic_score
+from idimodel.diagnostics.table_one import design_characteristics, table_one
+from idimodel.estimation.failure import NotEstimableError
+from idimodel.estimation.support import why_not_smooth
+from idimodel.exceptions import IDIError
+from idimodel.inputs.characteristics import read_characteristics, read_names
+from idimodel.records.patients import PatientResults
+from idimodel.records.study import ARMS, TRIAL
+
+
+def aligned_data(record: FitRecord) -> pd.DataFrame:
+    """Return the rows that the outcome model saw, with any completed copies stacked."""
+    tables = [aligned_table(copy) for copy in record.require("aligned_data()").copies]
+    if len(tables) == 1:
+        return tables[0]
+    return pd.concat([table.assign(copy=number) for number, table in enumerate(tables, 1)])
+
+
+def at_risk_table(findings: Findings, patients: PatientResults, times: Floats) -> pd.DataFrame:
+    """Count the patients, and sum the weights, still followed at each time from the index date."""
+    counts, weights = np.zeros((2, 2, len(times)))
+    for aligned in (copy.aligned for copy in patients.copies):
+        for place, arm in enumerate(ARMS.values()):
+            rows = np.flatnonzero(aligned.treated == arm)
+            rows = rows[aligned.time[rows].argsort()]
+            first = aligned.time[rows].searchsorted(times - findings.tolerance)
+            counts[place] += (len(rows) - first) / (
+                1 if arm == TRIAL else findings.settings.n_imputations
+            )
+            weights[place] += np.append(aligned.weight[rows][::-1].cumsum()[::-1], 0)[first]
+    counts, weights = counts / len(patients.copies), weights / len(patients.copies)
+    columns = {"time": np.tile(times, 2), "arm": np.repeat(list(ARMS), len(times))}
+    return pd.DataFrame(columns).assign(patients=np.ravel(counts), weight=np.ravel(weights))
+
+
+def balance(record: FitRecord, at: str, prognostic: Any) -> pd.DataFrame:
+    """Return a table of balance, with a row for a prognostic score if one is asked for."""
+    check_choice("at", at, ("index", "entry"))
+    findings, name = record.findings, f"balance_{at}"
+    if prognostic is not None and prognostic is not False:
+        target = findings.settings.method.target
+        tables = [
+            {name: balance_table(copy, at, target, prognostic_score(copy.study, prognostic))}
+            for copy in record.require("A prognostic score").copies
+        ]
+        findings = replace(findings, tables=pool_tables(tables))
+    return findings.table(name)
+
+
+def influence(record: FitRecord) -> pd.Series:
+    """Return each patient's influence on the log hazard ratio, or say why there is none."""
+    patients = record.require("influence()")
+    if any(copy.influence is None for copy in patients.copies):
+        reason = why_not_smooth(patients.study, record.findings.settings.method) or (
+            "This fit has no hazard ratio, or was saved by a version that kept no influence."
+        )
+        raise IDIError(f"influence() is not available. {reason}")
+    return mean_influence(patients)
+
+
+def naming_patients(record: FitRecord) -> Findings:
+    """Return the findings, with the patients whom a check concerns, while those are held."""
+    findings, patients, checks = record.findings, record.patients, record.findings.tables["checks"]
+    if patients is None:
+        return findings
+    advice = [
+        text + most_influential(patients) if name == "influence" and not passed else text
+        for name, passed, text in zip(
+            checks["check"], checks["passed"], checks["advice"], strict=True
+        )
+    ]
+    return replace(findings, tables=findings.tables | {"checks": checks | {"advice": advice}})
+
+
+def described_patients(record: FitRecord, variables: Any) -> pd.DataFrame:
+    """Return the numbers of Table 1: of the covariates, unless other `variables` are named."""
+    if variables is None and "table_one" in record.findings.tables:
+        return record.findings.table("table_one")
+    patients, settings = record.require("table_one()"), record.findings.settings
+    if variables is None and record.source is None:
+        by_copy = design_characteristics(patients)
+    else:
+        by_copy = read_characteristics(
+            record.require_source("table_one(variables)"),
+            [copy.study for copy in patients.copies],
+            None if variables is None else read_names(variables),
+        )
+    return table_one(patients, by_copy, settings.method.target, settings.n_imputations)
+
+
+def lasting_findings(record: FitRecord) -> Findings:
+    """Return the findings, with the tables that could not be made later without the data."""
+    findings, patients, _ = record
+    if patients is None or "table_one" in findings.tables:
+        return findings
+    try:
+        described = described_patients(record, None)
+    except IDIError:  # a function of the formula did not survive a pickle
+        described = described_patients(record._replace(source=None), None)
+    tables = findings.tables | {"table_one": described.reset_index().to_dict("list")}
+    with suppress(NotEstimableError), np.errstate(all="ignore"):
+        effects = [naive(copy.study, findings.settings.ties) for copy in patients.copies]
+        row = pool_model_effects(effects).inference(0.05)
+        tables["naive"] = {name: [x] for name, x in zip(INFERENCE_COLUMNS, row, strict=True)}
+    return replace(findings, tables=tables)

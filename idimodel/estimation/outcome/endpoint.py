@@ -1,0 +1,41 @@
+"""An outcome, as the members of a sample have it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from idimodel._typing import Causes, Floats
+from idimodel.estimation.censoring.exposure import CensoringData, prepare_censoring
+from idimodel.estimation.sample import Sample
+from idimodel.numerics.collinearity import Basis, find_basis
+from idimodel.records.study import COMPETING, CheckedStudy
+
+
+@dataclass(frozen=True, eq=False)
+class Endpoint:
+    """How follow-up ends for the sample's trial arm, and after them for its controls."""
+
+    time: Floats  # from pathway entry
+    cause: Causes
+    terms: Floats  # of the outcome model: a row for each on its `basis`, by the study's rows
+    basis: Basis
+    has_competing: bool
+    censoring: CensoringData | None
+
+
+def prepare_endpoint(study: CheckedStudy, sample: Sample) -> Endpoint:
+    """Read a study's outcome. A wait that is control time is censored when treatment starts."""
+    trial, controls = sample.trial.patient, sample.controls.patient
+    terms, censoring = study.matrices.outcome.to_numpy()[:, 1:], None
+    if study.censoring is not None:
+        units = sample.units.of_patient
+        censoring = prepare_censoring(study, study.censoring, trial, controls, units)
+    basis = find_basis(terms)
+    return Endpoint(
+        time=np.append(study.time[trial], study.untreated_until[controls]),
+        cause=np.append(study.cause[trial], study.untreated_cause[controls]),
+        terms=basis.transform(terms),
+        basis=basis,
+        has_competing=bool((study.cause == COMPETING).any()),
+        censoring=censoring,
+    )

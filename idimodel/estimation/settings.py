@@ -1,0 +1,38 @@
+"""The choices of one fit, and how it is carried out."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from idimodel.estimation.methods import Method
+from idimodel.numerics.cox import Ties
+
+Imputation = Literal["idi", "ptdm"]
+Interval = Literal["percentile", "normal"]
+Inference = Literal["bootstrap", "influence"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The choices of one fit."""
+
+    method: Method
+    imputation: Imputation = "idi"
+    n_imputations: int = 0  # until the point estimate has chosen the default
+    ties: Ties = "breslow"
+    imputes_dates: bool = True  # False shows what the weights alone would do
+    interval: Interval = "percentile"
+    inference: Inference = "bootstrap"
+
+    @property
+    def corrects_truncation(self) -> bool:
+        """Whether steps 1a and 1b allow for those who never reached treatment."""
+        return self.imputation == "idi" and not self.method.draws_from_risk_sets
+
+
+class Run(NamedTuple):
+    """How a fit is carried out, whatever its method."""
+
+    n_boot: int
+    seed: int
+    n_jobs: int = 1
+    progress: bool | None = False
