@@ -1,27 +1,31 @@
-"""Code written for the first release still runs: the interface may grow, but not change."""
+"""Code written for a release still runs: the interface may grow, but not change."""
 
 import json
 import warnings
+from pathlib import Path
 
 import pytest
 
 import idimodel
-from tests.release import record_interface
+from tests.release import interface
 
-RELEASED = json.loads(record_interface.RECORD.read_text())
+
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def record(request):
+    return json.loads(Path(__file__).with_name(f"interface-{request.param}.json").read_text())
 
 
 @pytest.fixture(scope="module")
 def examples():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", idimodel.IDIWarning)
-        return record_interface.examples()
+        return interface.examples()
 
 
-def test_names_and_arguments_are_kept(examples):
-    names = record_interface.names(examples)
-    assert set(RELEASED["names"]) <= set(names)
-    for name, released in RELEASED["names"].items():
+def test_names_and_arguments_are_kept(record, examples):
+    names = interface.names(examples)
+    assert set(record["names"]) <= set(names)
+    for name, released in record["names"].items():
         assert (names[name] is None) == (released is None), name
         if released is not None:
             # An argument that was required may get a default.
@@ -35,9 +39,9 @@ def test_names_and_arguments_are_kept(examples):
             assert not any(kind.endswith(", required") for kind in added), name
 
 
-def test_flags_are_kept():
-    commands = record_interface.flags()
-    for command, released in RELEASED["flags"].items():
+def test_flags_are_kept(record):
+    commands = interface.flags()
+    for command, released in record["flags"].items():
         flags = commands[command]
         for flag, expected in released.items():
             kept = [choice for choice in flags[flag]["choices"] if choice in expected["choices"]]
@@ -47,9 +51,9 @@ def test_flags_are_kept():
 
 
 @pytest.mark.usefixtures("allow_idi_warnings")
-def test_table_columns_are_kept_in_order(examples):
-    tables = record_interface.columns(examples)
-    for name, released in RELEASED["columns"].items():
+def test_table_columns_are_kept_in_order(record, examples):
+    tables = interface.columns(examples)
+    for name, released in record["columns"].items():
         kept = [column for column in tables[name]["columns"] if column in released["columns"]]
         assert tables[name] | {"columns": kept} == released, name
 

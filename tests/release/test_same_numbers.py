@@ -1,39 +1,61 @@
-"""A seed gives the numbers that it gave in the first release. Rows and columns may be added."""
+"""A seed gives the numbers that it gave in each release. Rows and columns may be added."""
 
 import json
+from fnmatch import fnmatchcase
+from pathlib import Path
 
 import pytest
 
-from tests.release.record_numbers import CASES, RECORD, demo_tables
+from tests.release import first_cases, second_cases
+from tests.release.tables import assert_as_recorded
 
-RELEASED = json.loads(RECORD.read_text())
-# The changelog names these corrections.
-CORRECTED = {
-    "treatment_censoring": CASES,
-    "idi_matching": ["compare", "compare_efron_terms"],  # the colon data have tied scores
+CASES = {"0.1.0": first_cases.CASES, "0.2.0": second_cases.CASES}
+RELEASED = {
+    release: json.loads(Path(__file__).with_name(f"numbers-{release}.json").read_text())
+    for release in CASES
 }
-# Which of a control's twins in a resample takes which weight is left to NumPy's sort, and that
+# Results that were corrected after a release, which the changelog names. Each is given by its case,
+# table, row and column as the record spells them, where * stands for any text.
+CORRECTED = {
+    "0.1.0": [
+        ("*", "diagnose", "treatment_censoring", "*"),
+        ("compare", "table", "idi_matching", "*"),  # the colon data have tied scores
+        ("compare_efron_terms", "table", "idi_matching", "*"),
+    ],
+    "0.2.0": [],
+}
+# Which of a control's twins in a resample takes which weight was left to NumPy's sort, and that
 # differs between processors. So these cases' replicates are the same only on alike machines.
-BY_PROCESSOR = ("matching_caliper", "matching_replace")
+BY_PROCESSOR = {
+    "0.1.0": [
+        (case, *cells)
+        for case in ("matching_caliper", "matching_replace")
+        for cells in [
+            *(("summary_frame", "*", column) for column in ("std_err", "ci_*", "pvalue")),
+            ("diagnose", "alignment", "threshold"),
+        ]
+    ],
+    "0.2.0": [],
+}
 
 
 @pytest.mark.usefixtures("allow_idi_warnings")
-@pytest.mark.parametrize("case", RELEASED["cases"])
-def test_a_seed_gives_the_released_numbers(case):
-    tables = CASES[case]()
-    for name, released in RELEASED["cases"][case].items():
-        for row, values in released["rows"].items():
-            if case in CORRECTED.get(row, ()):
-                assert row in tables[name]
-                continue
-            expected = dict(zip(released["columns"], values, strict=True))
-            if case in BY_PROCESSOR and name == "summary_frame":
-                expected = {"estimate": expected["estimate"]}
-            elif case in BY_PROCESSOR and row == "alignment":
-                del expected["threshold"]
-            found = {column: tables[name][row][column] for column in expected}
-            assert found == pytest.approx(expected, rel=1e-11, abs=1e-9, nan_ok=True), (name, row)
+@pytest.mark.parametrize(
+    ("release", "case"), [(release, case) for release in CASES for case in CASES[release]]
+)
+def test_a_seed_gives_the_released_numbers(release, case):
+    excused = CORRECTED[release] + BY_PROCESSOR[release]
+    assert_as_recorded(
+        CASES[release][case](),
+        RELEASED[release]["cases"][case],
+        lambda *cell: any(all(map(fnmatchcase, (case, *cell), names)) for names in excused),
+    )
+
+
+@pytest.mark.parametrize("release", CASES)
+def test_every_recorded_case_is_run(release):
+    assert set(CASES[release]) == set(RELEASED[release]["cases"])
 
 
 def test_the_demo_prints_the_released_tables():
-    assert demo_tables() == RELEASED["demo"]
+    assert first_cases.demo_tables() == RELEASED["0.1.0"]["demo"]

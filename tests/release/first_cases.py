@@ -1,16 +1,8 @@
-"""The seeded analyses whose numbers must stay those of the first release.
-
-To write numbers.json, run this file with a checkout of that release (ba46dd5) first on the path:
-
-    PYTHONPATH=path/to/release python tests/release/record_numbers.py
-"""
+"""The seeded analyses whose numbers must stay those of the first release (ba46dd5)."""
 
 import contextlib
 import io
-import json
-import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,8 +11,8 @@ import idimodel
 from idimodel import Matching, RiskSet, Weighting, datasets
 from idimodel.cli import main
 from idimodel.simulation import Scenario, emulate, run_study
+from tests.release.tables import aligned_sums, cells
 
-RECORD = Path(__file__).with_name("numbers.json")
 N_BOOT, SEED = 8, 7
 ANALYSES = [
     "naive",
@@ -63,20 +55,6 @@ RELEASED_DEFAULTS = {} if idimodel.__version__ == "0.1.0" else {"interval": "per
 def fit(model, method=None, **options):
     """Make every fit."""
     return model.fit(method, n_boot=N_BOOT, rng=SEED, **RELEASED_DEFAULTS, **options)
-
-
-def cells(table, by=None):
-    """Return a table's numbers by row and column, with each row under its own name."""
-    table = table if by is None else table.set_index(by)
-    numbers = table.select_dtypes(["number", "bool"]).astype(float)
-    names = [" / ".join(map(str, key)) if isinstance(key, tuple) else key for key in table.index]
-    return numbers.set_axis(list(map(str, names))).to_dict("index")
-
-
-def aligned_sums(rows):
-    values = rows.astype(float).assign(rows=1.0)
-    weighted = values.mul(values["weight"], axis=0).add_prefix("weighted_")
-    return pd.concat([values, weighted], axis=1).groupby(rows["cohort"].to_numpy()).sum()
 
 
 def fit_tables(make_model, method=None, **options):
@@ -183,22 +161,3 @@ CASES = {
     "emulate_two_stages": partial(emulation, index="start"),
     "run_study": study,
 }
-
-
-def as_json(cases, demo):
-    """Write a table to a line, with each column's name once and twelve significant digits."""
-    lines = []
-    for case, tables in cases.items():
-        parts = []
-        for name, table in tables.items():
-            rows = {key: [float(f"{x:.12g}") for x in row.values()] for key, row in table.items()}
-            packed = {"columns": list(next(iter(table.values()))), "rows": rows}
-            parts.append(f'  "{name}": {json.dumps(packed)}')
-        lines.append(f' "{case}": {{\n' + ",\n".join(parts) + "\n }")
-    return '{"cases": {\n' + ",\n".join(lines) + f'\n}},\n"demo": {json.dumps(demo, indent=1)}}}\n'
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", idimodel.IDIWarning)
-    RECORD.write_text(as_json({name: run() for name, run in CASES.items()}, demo_tables()))
-    print(f"Recorded the numbers of {Path(idimodel.__file__).parent}")

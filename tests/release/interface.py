@@ -1,26 +1,18 @@
-"""Describe the public names, arguments, flags and table columns.
-
-To write interface.json, run this file with a checkout of the first release (ba46dd5) first on the
-path:
-
-    PYTHONPATH=path/to/release python tests/release/record_interface.py
-"""
+"""Describe the public names, arguments, flags and table columns."""
 
 import argparse
 import contextlib
 import inspect
 import io
-import json
-import warnings
-from pathlib import Path
 from unittest import mock
+
+import pandas as pd
 
 import idimodel
 from idimodel import cli, datasets, simulation
 
-RECORD = Path(__file__).with_name("interface.json")
+IS_FIRST_RELEASE = idimodel.__version__ == "0.1.0"
 FORMULA = "Surv(time, event) ~ cohort | age + index(R) + eligible(progression)"
-DATA = ["load_colon_delay", "load_maintenance_trial", "load_myeloma", "load_stanford_heart"]
 
 # What docs/reference.md and its pages promise of each object; statsmodels' extras are left out.
 MEMBERS = {
@@ -44,6 +36,23 @@ MEMBERS = {
     "matching": "ratio caliper replace",
     "riskset": "periods",
 }
+SECOND_MEMBERS = {
+    "model": "update subgroups endog_names exog_names",
+    "results": """wald_test_terms f_test t_test_pairwise use_t cov_type df_model df_resid
+        proportional_hazards hazard_ratio_by_period cumulative_incidence incidence_difference
+        time_lost subdistribution_hazard_ratio censoring copies influence table_one methods
+        missingness missing_sensitivity confounding_sensitivity plot plot_flow plot_imputed
+        plot_incidence plot_influence plot_sensitivity""",
+    "comparison": "hazard_ratio",
+    "scenario": "registry",
+    "registry": "sample true_effect formula design",
+    "censoring": "params bse weights summary",
+    "subgroups": "table interaction seed summary_frame summary plot",
+    "shifts": "tipping_point",
+    "confounding": "tipping_point",
+    "impute": "m auxiliary",
+    "completed": "column",
+}
 
 
 def examples():
@@ -53,7 +62,7 @@ def examples():
     results = model.fit(n_boot=2, rng=1)
     scenario = simulation.Scenario(n_trial=60, n_controls=150)
     arms = {"arm": "cohort", "treated": 1, "control": 0}
-    return {
+    first = {
         "model": model,
         "design_matrices": model.design_matrices,
         "results": results,
@@ -70,6 +79,30 @@ def examples():
         "weighting": idimodel.Weighting(),
         "matching": idimodel.Matching(),
         "riskset": idimodel.RiskSet(),
+    }
+    return first if IS_FIRST_RELEASE else first | second_examples(model, results)
+
+
+def second_examples(model, results):
+    """Return the kinds that the second release added, and results that use all its terms."""
+    rows = datasets.load_pbc_visits()
+    rows = rows.assign(age=rows["age"].mask(rows["id"] % 5 == 0), site=rows["id"] % 12)
+    last = rows.groupby("id")["stop"].transform("max")
+    rows["progression"] = (last / 2).where((rows["cohort"] == 0) & (rows["id"] % 3 == 0))
+    formula = """Surv(start, stop, status == 1) ~ cohort + sex | age + log(bili) + index(R) + id(id)
+        + competing(status == 2) + censoring(age) + cluster(site) + eligible(progression)"""
+    extended = idimodel.idi(formula, rows, missing=idimodel.Impute(m=2)).fit(
+        n_imputations=2, n_boot=4, rng=1
+    )
+    return {
+        "extended": extended,
+        "censoring": extended.censoring,
+        "shifts": extended.missing_sensitivity("age", [0], n_boot=0),
+        "confounding": results.confounding_sensitivity(),
+        "subgroups": model.subgroups("sex", n_boot=0, rng=1),
+        "registry": simulation.Scenario.registry(competing=0.1),
+        "impute": idimodel.Impute(),
+        "completed": idimodel.Completed(),
     }
 
 
@@ -97,7 +130,7 @@ def names(objects):
             member = getattr(module, name)
             is_made_by_package = name in ("IDIResults", "StudyResults", "Emulation")
             found[f"{module.__name__}.{name}"] = None if is_made_by_package else arguments(member)
-    for kind, members in MEMBERS.items():
+    for kind, members in [*MEMBERS.items(), *({} if IS_FIRST_RELEASE else SECOND_MEMBERS).items()]:
         for name in members.split():
             found[f"{kind}.{name}"] = arguments(getattr(objects[kind], name))
     return found
@@ -114,6 +147,8 @@ def flags():
         found[parser.prog] = {
             flag: {
                 "takes_value": action.nargs != 0,
+                "n_values": action.nargs,
+                "repeats": isinstance(action, argparse._AppendAction),
                 "required": action.required,
                 "default": action.default,
                 "choices": list(action.choices or ()),
@@ -127,9 +162,64 @@ def flags():
         mock.patch.object(argparse.ArgumentParser, "parse_known_args", describe),
         contextlib.redirect_stdout(io.StringIO()),
     ):
-        for command in ("demo", "fit"):
+        for command in ("demo", "fit") if IS_FIRST_RELEASE else ("demo", "fit", "merge-visits"):
             cli.main([command, "--help"])
     return found
+
+
+def member_of(objects, name):
+    kind, member = name.split(".")
+    return getattr(objects[kind], member)
+
+
+def second_tables(objects, first_calls):
+    """Return the tables that the second release added, and all tables of an extended fit."""
+    calls = {
+        "cumulative_incidence": (),
+        "incidence_difference": (365,),
+        "time_lost": (365,),
+        "subdistribution_hazard_ratio": (),
+        "proportional_hazards": (),
+        "hazard_ratio_by_period": (365,),
+        "cov_params": (),
+        "table_one": (),
+        "missingness": (),
+        "confounding_sensitivity": (),
+    }
+    tables = {
+        "missing_sensitivity": objects["shifts"],
+        "registry.sample": objects["registry"].sample(1),
+    }
+    for kind, asked in (("results", calls), ("extended", first_calls | calls)):
+        results = objects[kind]
+        tables |= {
+            f"{kind}.{name}": getattr(results, name)(*given) for name, given in asked.items()
+        }
+        tables[f"{kind}.table_one unformatted"] = results.table_one(formatted=False)
+        tables[f"{kind}.wald_test_terms"] = results.wald_test_terms().table
+    for name in (
+        "design_matrices.truncation",
+        "design_matrices.propensity",
+        "design_matrices.outcome",
+        "extended.index_distribution",
+        "extended.copies",
+        "censoring.weights",
+        "subgroups.table",
+    ):
+        tables[name] = member_of(objects, name)
+    for name in ("comparison.summary_frame", "comparison.hazard_ratio", "subgroups.summary_frame"):
+        tables[name] = member_of(objects, name)()
+    patients = pd.DataFrame({"id": [1], "days": [9], "died": [1]})
+    visits = pd.DataFrame({"id": [1, 1], "day": [0, 4], "ecog": [0, 2]})
+    return tables | {
+        "results.influence": objects["results"].influence().to_frame(),
+        "results.weights": objects["results"].weights.to_frame(),
+        "censoring.params": objects["censoring"].params.to_frame(),
+        "subgroups.interaction": objects["subgroups"].interaction.to_frame().T,
+        "merge_visits": idimodel.merge_visits(
+            patients, visits, id="id", time="day", until="days", event="died"
+        ),
+    }
 
 
 def columns(objects):
@@ -163,19 +253,12 @@ def columns(objects):
         "emulation.table",
         "emulation.data",
     ):
-        kind, member = name.split(".")
-        tables[name] = getattr(objects[kind], member)
+        tables[name] = member_of(objects, name)
     tables["scenario.sample"] = scenario.sample(1)
-    tables |= {f"datasets.{name}": getattr(datasets, name)() for name in DATA}
+    tables |= {f"datasets.{name}": getattr(datasets, name)() for name in datasets.__all__}
+    if not IS_FIRST_RELEASE:
+        tables |= second_tables(objects, calls)
     return {
         name: {"index": list(table.index.names), "columns": list(table.columns)}
         for name, table in tables.items()
     }
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", idimodel.IDIWarning)
-    made = examples()
-    interface = {"names": names(made), "flags": flags(), "columns": columns(made)}
-    RECORD.write_text(json.dumps(interface, indent=1) + "\n")
-    print(f"Recorded the interface of {Path(idimodel.__file__).parent}")

@@ -1,0 +1,37 @@
+"""A file that a release saved opens with the same numbers and words, and can be saved again."""
+
+import json
+
+import pytest
+
+from idimodel import IDIResults
+from tests.release.second_cases import CORE, answers
+from tests.release.tables import assert_as_recorded
+from tests.storage.released_files import FITS, NAMES, NUMBERS, SAVED, load, numbers, printed
+
+RELEASED = json.loads(NUMBERS.read_text())["cases"]
+pytestmark = pytest.mark.usefixtures("allow_idi_warnings")
+
+
+@pytest.fixture(params=["as released", "saved again"])
+def results(request, name, tmp_path):
+    if request.param == "as released":
+        return load(name)
+    load(name).save(tmp_path / "again.idi")
+    return IDIResults.load(tmp_path / "again.idi")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_file_gives_the_released_numbers(name, results):
+    assert_as_recorded(numbers(name, results), RELEASED[name])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_file_prints_the_released_summary_and_methods(name, results):
+    assert printed(results) == (SAVED / f"{name}.txt").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_files_model_can_be_fitted_again(name, results):
+    refitted = results.model.fit(**FITS[name].options)
+    assert_as_recorded(answers(refitted, CORE), {table: RELEASED[name][table] for table in CORE})
