@@ -1,6 +1,5 @@
 """Build a study from arrays, for the constructor ``IDI(endog, exog, ...)``."""
 
-from idimodel.records.study import CheckedStudy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,6 +19,7 @@ from idimodel.inputs.drafts import Computed, Draft, Source
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
 from idimodel.inputs.timeline.gaps import merge_gaps
 from idimodel.inputs.timeline.reader import read_timeline
+from idimodel.records.study import CheckedStudy
 
 _FIXES = Fixes(
     index_clock='clock="index"',

@@ -6,8 +6,8 @@ import pytest
 
 import idimodel
 from idimodel.diagnostics.censoring import censoring_shift
-from idimodel.estimation.pipeline import Settings, point_estimate
-from idimodel.estimation.sample import prepare_sample
+from idimodel.estimation.pipeline import Plan, Prepared, point_estimate
+from idimodel.estimation.settings import Settings
 from tests.formulas import study_from_formula
 
 SIZE = 20_000
@@ -39,9 +39,8 @@ def cohort(selection=0.0, progresses=False):
 @pytest.mark.parametrize("cause", [{"selection": 0.7}, {"selection": -0.5}, {"progresses": True}])
 def test_censoring_weights_undo_the_bias(cause):
     study = study_from_formula(FORMULA, cohort(**cause), design="single_cohort", namespace={})
-    sample = prepare_sample(study)
-    point = point_estimate(sample, Settings(idimodel.RiskSet()), seed=1)
-    biased = point.contrasts.params[0]
+    point = point_estimate(Plan(*Prepared.of(study)[1:], Settings(idimodel.RiskSet())), seed=1)
+    biased = point.estimates.log_hazard_ratio()
     assert abs(biased) > 0.08
     assert biased + censoring_shift(study, point) == pytest.approx(0, abs=0.06)
 

@@ -10,11 +10,10 @@ from numpy.testing import assert_allclose
 import idimodel
 from idimodel import IDIError, RiskSet
 from idimodel.datasets import load_colon_delay
-from idimodel.estimation.design.nuisance import Batch, Nuisance
 from idimodel.estimation.methods import METHODS
 from idimodel.estimation.pipeline import Plan, Prepared, estimate, fit_models
-from idimodel.estimation.settings import Settings
 from idimodel.estimation.sample import draw_resample
+from idimodel.estimation.settings import Settings
 from idimodel.simulation import Scenario
 
 pytestmark = pytest.mark.usefixtures("allow_idi_warnings")

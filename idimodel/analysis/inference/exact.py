@@ -50,20 +50,22 @@ class Share(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ExactRatio(Uncertain):
+class ExactRatio(ModelBased):
     """A log hazard ratio, bounded through the trial arm's share of the effective events."""
 
     events: Floats  # by arm
 
-    @property
-    def std_errs(self) -> Floats:
-        return np.full(self.values.shape, math.sqrt(np.sum(1 / self.events)))
+    @classmethod
+    def of(cls, ratio: Uncertain, events: Floats) -> Self:
+        """Take the place of the usual inference, of which only the degrees of freedom stay."""
+        return cls(ratio.values, ratio.df, ratio.std_errs, events)
 
     def table(self, alpha: float) -> pd.DataFrame:
         check_alpha(alpha)
         # Imputed copies that disagree are worth fewer events.
-        (log_ratio,), (total,), _, _ = pool(self.values, self.std_errs)
-        control, trial = self.events * (self.std_errs[0, 0] / total) ** 2
+        std_err = math.sqrt(np.sum(1 / self.events))
+        (log_ratio,), (total,), _, _ = pool(self.values, np.full(self.values.shape, std_err))
+        control, trial = self.events * (std_err / total) ** 2
         exposure = log_ratio - np.log(trial / control)  # what turns log odds into a log ratio
         shares = betaincinv([trial, trial + 1], [control + 1, control], [alpha / 2, 1 - alpha / 2])
         null = 1 / (1 + np.exp(exposure))
@@ -83,7 +85,7 @@ class ExactIntervals(Intervals):
     def log_ratios(self, values: Propagated) -> Uncertain:
         if values.values.shape[1] > 1 or np.isnan(values.values).any():
             return ModelBased(values.values, values.df, np.full(values.values.shape, np.nan))
-        return ExactRatio(values.values, values.df, self.sizes.events)
+        return ExactRatio.of(values, self.sizes.events)
 
     def of_arm(
         self, values: Propagated, arm: int, times: Floats, alpha: float, largest: float = 1

@@ -48,7 +48,7 @@ class Uncertain(ABC):
 
 @dataclass(frozen=True, eq=False)
 class ModelBased(Uncertain):
-    """The coefficients of an unweighted model, with the standard errors that it gives."""
+    """Numbers with standard errors and nothing more, as an unweighted model gives them."""
 
     model_std_errs: Floats
 

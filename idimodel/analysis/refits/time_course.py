@@ -65,7 +65,7 @@ def period_table(record: FitRecord, cuts: Floats, repeat: Repeat) -> pd.DataFram
         elif counts.min() < FEWEST_EVENTS and uncertainty.has_errors:
             with np.errstate(all="ignore"):
                 sizes = [effective_events(*pair, ratio.values.mean()) for pair in events]
-            ratio = ExactRatio(ratio.values, ratio.df, np.mean(sizes, axis=0))
+            ratio = ExactRatio.of(ratio, np.mean(sizes, axis=0))
         table = ratio.table(repeat.alpha)
         rows.append(table.assign(trial_events=counts[TRIAL], control_events=counts[CONTROL]))
     index = pd.IntervalIndex.from_breaks([0.0, *cuts, np.inf], name="period")

@@ -1,10 +1,10 @@
 """Entropy balancing."""
 
-from idimodel.estimation.design.alignment import Adjustment
 from dataclasses import dataclass
 
 import numpy as np
 
+from idimodel.estimation.design.alignment import Adjustment
 from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.design.row_slopes import RowSlopes
 from idimodel.estimation.methods.base import Method, through_shared_index_times, weight_controls

@@ -1,12 +1,12 @@
 """Propensity score matching."""
 
-from idimodel.estimation.design.alignment import Adjustment
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from idimodel._options import check_count, check_flag, check_number
+from idimodel.estimation.design.alignment import Adjustment
 from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.methods.base import Method, with_shared_index_times

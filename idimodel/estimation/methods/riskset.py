@@ -1,6 +1,5 @@
 """Risk-set balancing: an extension that needs no truncation model."""
 
-from idimodel.estimation.design.alignment import Adjustment
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -9,6 +8,7 @@ import numpy as np
 
 from idimodel._options import check_count
 from idimodel._typing import Floats, Ints
+from idimodel.estimation.design.alignment import Adjustment
 from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.design.row_slopes import RowSlopes
 from idimodel.estimation.failure import NotEstimableError

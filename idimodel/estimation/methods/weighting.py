@@ -1,6 +1,5 @@
 """Propensity score weighting."""
 
-from idimodel.estimation.design.alignment import Adjustment
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,10 +8,15 @@ from scipy.special import expit
 
 from idimodel._options import check_choice, check_number
 from idimodel._typing import Floats
+from idimodel.estimation.design.alignment import Adjustment
 from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.design.propensity import propensity_slopes
 from idimodel.estimation.design.row_slopes import RowSlopes
-from idimodel.estimation.methods.base import Method, through_shared_index_times, with_shared_index_times
+from idimodel.estimation.methods.base import (
+    Method,
+    through_shared_index_times,
+    with_shared_index_times,
+)
 from idimodel.numerics.factored import Factored
 
 

@@ -8,9 +8,8 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 import idimodel
 from idimodel import IDIError, IDIWarning
-from idimodel.estimation.design.nuisance import Batch, Nuisance
-from idimodel.estimation.pipeline import estimate
-from idimodel.estimation.sample import draw_resample, prepare_sample
+from idimodel.estimation.pipeline import Plan, Prepared, estimate, fit_models
+from idimodel.estimation.sample import draw_resample
 from idimodel.estimation.streams import replicate_stream
 from idimodel.numerics.kaplan_meier import restricted_mean, survival_at
 
@@ -64,13 +63,14 @@ def test_aligned_data_reproduces_the_hazard_ratio_elsewhere(colon_model, ties):
 
 def test_intervals_from_the_grid_are_close_to_those_from_whole_curves(paper_data):
     model = idimodel.idi("Surv(time, event) ~ cohort | x1 + x2 + index(R)", paper_data)
-    results, sample = model.fit(n_boot=100, rng=5), prepare_sample(model._study)
+    results = model.fit(n_boot=100, rng=5)
+    plan = Plan(*Prepared.of(model._study)[1:], results._findings.settings)
     times, gaps, areas = np.array([0.013, 0.37, 1.0, 2.2]), [], []
     for number in range(100):
         rng = replicate_stream(5, number)
-        nuisance = Nuisance(Batch(sample, [draw_resample(sample, rng)], True))
-        whole = estimate(nuisance, results._findings.settings, rng)
-        curves = whole.contrasts.times, whole.contrasts.survival
+        (models,) = fit_models(plan, [draw_resample(plan.sample, rng)])
+        whole = estimate(plan, *models, rng).estimates
+        curves = whole.times, whole.values["survival"]
         gaps.append(np.diff(survival_at(*curves, times, 0), axis=0)[0])
         areas.append(np.diff(restricted_mean(*curves, 1.3)))
     tables = results.survival_difference(times), results.rmst(1.3).loc[["difference"]]

@@ -93,7 +93,7 @@ def test_tied_scores_are_not_matched_in_order_of_survival(sample_of):
     sample = sample_of({"time": time, "event": 1, "cohort": cohort, "R": 0.5 * cohort})
     matched = Matching().adjust(Nuisance(Batch(sample, [everyone(sample)], True))).controls
     std_err = time.std() / np.sqrt(200)
-    assert abs(sample.controls.time[matched].mean() - time.mean()) < 3 * std_err
+    assert abs(time[sample.controls.patient[matched]].mean() - time.mean()) < 3 * std_err
 
 
 @pytest.mark.parametrize(

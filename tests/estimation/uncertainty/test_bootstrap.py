@@ -8,8 +8,8 @@ from idimodel.estimation.design.nuisance import Batch, Nuisance
 from idimodel.estimation.failure import NO_EXACT_BALANCE
 from idimodel.estimation.methods import Entropy, Matching, RiskSet, Unadjusted, Weighting
 from idimodel.estimation.pipeline import estimate, fit_models, point_estimate
-from idimodel.estimation.settings import Run
 from idimodel.estimation.sample import draw_resample
+from idimodel.estimation.settings import Run
 from idimodel.estimation.streams import replicate_stream
 from idimodel.estimation.uncertainty.bootstrap import run_bootstrap
 from idimodel.numerics.kaplan_meier import survival_at
@@ -28,7 +28,9 @@ def bootstrap(plan_of):
 
 
 @pytest.mark.parametrize("method", SMOOTH_METHODS, ids=repr)
-def test_replicates_equal_cold_fully_converged_fits_to_their_resamples(bootstrap, plan_of, data, method):
+def test_replicates_equal_cold_fully_converged_fits_to_their_resamples(
+    bootstrap, plan_of, data, method
+):
     replicates = bootstrap(data, method, 60)
     plan = plan_of(data, method, n_imputations=2)
     plan = point_estimate(plan, 1).plan
@@ -37,7 +39,10 @@ def test_replicates_equal_cold_fully_converged_fits_to_their_resamples(bootstrap
         rng = replicate_stream(1, number)
         (models,) = fit_models(plan, [draw_resample(sample, rng)])
         cold = estimate(plan, *models, rng).estimates
-        assert abs(replicates.values["params"][number] - cold.values["params"]) < 0.01 * replicates.values["params"].std()
+        assert (
+            abs(replicates.values["params"][number] - cold.values["params"])
+            < 0.01 * replicates.values["params"].std()
+        )
         curves = survival_at(cold.times, cold.values["survival"], replicates.grid, sample.tolerance)
         error = np.abs(replicates.values["survival"][number, :, 1:] - curves)
         assert error.max() < 0.05 * replicates.values["survival"].std(axis=0).max()
