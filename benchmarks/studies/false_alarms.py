@@ -23,16 +23,18 @@ KINDS = (
     "discrete covariates",
     "coarse and discrete",
     "registry rows",
+    "dates",
+    "single precision",
 )
 
 
-def simulate(number):
+def simulate(seed, number):
     """Draw one study with no fault in its layout: its kind, formula, data and design."""
     from idimodel.simulation import Scenario
 
-    rng, kind = np.random.default_rng([1, number]), KINDS[number % len(KINDS)]
+    rng, kind = np.random.default_rng([seed, number]), KINDS[number % len(KINDS)]
     size = int(np.exp(rng.uniform(np.log(20), np.log(1000))))
-    settings = {"effect": float(np.log(rng.choice([1, 0.6, 0.2])))}
+    settings = {"effect": float(np.log(rng.choice([2, 1, 0.6, 0.2])))}
     if rng.random() < 0.5:
         settings["cohort_size"] = 4 * size
     else:
@@ -55,11 +57,22 @@ def simulate(number):
         data[["time", "R"]] = rounded(data[["time", "R"]] * steps)
     if "discrete" in kind:
         data["x2"] = (data["x2"] > 0).astype(int)
-    if kind != "registry rows":
+    if kind != "registry rows" and rng.random() < 0.5:
         data["patient_id"] = rng.permutation(len(data))
     data["site_id"] = rng.integers(max(2, len(data) // 10), size=len(data))
+    data["ward_id"], data["sex"] = np.arange(len(data)) // 3, rng.integers(2, size=len(data))
     data["centre"] = [f"C{row // 4}" for row in range(len(data))]
-    return kind, scenario.formula, data, scenario.design
+    formula, times = scenario.formula, [x for x in ("time", "R", "progression") if x in data]
+    if kind == "single precision":
+        data = data.astype({str(rng.choice(times)): "float32"})
+    if kind == "dates":
+        days = pd.to_timedelta(rng.integers(3650, size=len(data)), unit="D")
+        data["entry_date"] = pd.Timestamp(int(rng.integers(1970, 2015)), 1, 1) + days
+        for name in times:  # a unit of time is a year, and follow-up is cut at 40
+            since = pd.to_timedelta(np.ceil(365 * data[name].clip(upper=40)), unit="D")
+            data[name] = data["entry_date"] + since
+        formula += " + origin(entry_date)"
+    return kind, formula, data, scenario.design
 
 
 def real_studies(folder):
@@ -104,6 +117,7 @@ def earlier_warnings(studies, release):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=1000, help="simulated studies")
+    parser.add_argument("--seed", type=int, default=2, help="thresholds were tuned on seed 1")
     parser.add_argument("--release", type=Path, help="a checkout whose warnings do not count")
     parser.add_argument("--data", type=Path, help="a folder of further CSV files")
     parser.add_argument("--listen", action="store_true", help=argparse.SUPPRESS)
@@ -114,7 +128,7 @@ def main():
         return
 
     real = list(real_studies(options.data))
-    studies = [*real, *map(simulate, range(options.samples))]
+    studies = [*real, *(simulate(options.seed, number) for number in range(options.samples))]
     built, alarmed, messages = Counter(), Counter(), Counter()
     earlier = earlier_warnings(studies, options.release)
     for place, ((name, *study), old) in enumerate(zip(studies, earlier, strict=True)):

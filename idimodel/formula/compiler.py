@@ -74,7 +74,7 @@ class FormulaDraft(Draft):
             )
 
         self.timeline = read_timeline(roles, self.options, notes)
-        self._left_out = reader.left_out(parsed, self.timeline.arms, chosen) if is_subset else None
+        self._left_out = reader.left_out(parsed, self.timeline, chosen) if is_subset else None
 
     def covariates(self) -> dict[str, Vector]:
         """Return the columns from which the models' terms are computed."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from idimodel._typing import Bools
+from idimodel._typing import Bools, Floats
 from idimodel.exceptions import IDIError
 from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.evaluator import Evaluator, marking
@@ -17,12 +17,17 @@ from idimodel.formula.parsed import ParsedFormula
 from idimodel.formula.special_terms import OriginTerm, Surv
 from idimodel.formula.syntax.nodes import Call, Name, Node
 from idimodel.formula.terms import Term
-from idimodel.formula.values import labels_of, single_number, single_text
+from idimodel.formula.values import labels_of, numbers, single_number, single_text
 from idimodel.inputs.columns.cohort import Arms, match_arms
+from idimodel.inputs.columns.identifiers import read_identifiers
 from idimodel.inputs.columns.roles import EligibilityTerm, Fixes, Origin, Roles, RowOptions, Status
 from idimodel.inputs.columns.vectors import Vector, as_levels
+from idimodel.inputs.doubts.subsets import cut_short
+from idimodel.inputs.timeline.reader import Timeline
 from idimodel.records.study import Exclusion
 from idimodel.text.wording import PATIENT_IDS, count, see_rows, shorten
+
+_LABELLING = ("factor", "as.factor", "as.character", "interaction", "I", "C")
 
 FIXES = Fixes(
     index_clock='index(..., clock="index")',
@@ -33,6 +38,7 @@ FIXES = Fixes(
     durations='Add + origin(unit="days") to the formula, or weeks, months or years',
     competing="competing({name})",
     patient="id({name})",
+    cluster="cluster({name})",
     start_stop="Surv(start, stop, event)",
     late_entry="Surv(start, stop, event), with {name} as the start",
     flag="!is.na({name})",
@@ -104,13 +110,13 @@ class RoleReader:
                     options = replace(options, **{name: read(value)})
         return options
 
-    def left_out(self, formula: ParsedFormula, arms: Arms, chosen: Bools) -> Exclusion:
+    def left_out(self, formula: ParsedFormula, timeline: Timeline, chosen: Bools) -> Exclusion:
         """Count the patients outside the subset, by arm."""
         whole, outside = self._before_subset(formula.cohort), ~chosen
         arms = (
             Arms(outside & False, outside & False, "", "")
             if whole is None
-            else match_arms(whole, arms)
+            else match_arms(whole, timeline.arms)
         )
         if formula.patient is None or formula.outcome.start is None:
             return Exclusion("subset", *arms.tally(outside))
@@ -120,7 +126,11 @@ class RoleReader:
             np.bincount(patient[rows], minlength=len(ids)) > 0
             for rows in (chosen, outside, arms.trial, arms.control)
         )
-        if (split := inside & outside).any():
+        split = inside & outside
+        start, stop = map(self._all_times, (formula.outcome.start, formula.outcome.time))
+        if start is not None and stop is not None:
+            split = cut_short(patient, chosen, start, stop, timeline)
+        if split.any():
             self._table.notes.append(
                 f"`subset` keeps only some of the rows of {count(int(split.sum()), 'patient')}, "
                 "whose follow-up is cut short. If the rows were chosen by a value that changes, "
@@ -133,6 +143,11 @@ class RoleReader:
     def _ids(self, node: Node, table: DataColumns) -> pd.Series:
         if isinstance(node, Name) and node.name in table:
             return table.as_given(node).rename(node.name)
+        if all(_keeps_labels(inner) for inner in node.walk()):
+            names = table.used_by(node)
+            columns = [table.as_given(Name(node.span, name)).rename(name) for name in names]
+            labels = {str(x.name): read_identifiers(x, table.notes) for x in columns}
+            table = table.with_columns(labels, table.notes)
         ids = as_levels(_one_column(Evaluator(table, self._namespace), node))
         codes = np.where(ids.missing, -1, ids.values).astype(int)
         return pd.Series(pd.Categorical.from_codes(codes, ids.levels), name=node.label)
@@ -158,6 +173,14 @@ class RoleReader:
         except IDIError:  # the subset may be there to leave out the rows that cannot be read
             return None
 
+    def _all_times(self, node: Node) -> Floats | None:
+        """Compute a time in every row, as numbers or days, if the rows left out can be read."""
+        times = self._before_subset(node)
+        try:
+            return None if times is None else numbers(times)
+        except IDIError:
+            return None
+
     def _event(self, term: Surv, outcome: Surv, follow_up: Vector) -> EligibilityTerm | None:
         """Compute a term of eligible(), or return None if it names the outcome."""
         if term.event is not None:
@@ -180,6 +203,11 @@ class RoleReader:
             with marking(term.unit):
                 unit = read_unit(Evaluator(self._table, self._namespace).option(term.unit), "unit")
         return Origin(None if term.date is None else self._times(term.date), unit)
+
+
+def _keeps_labels(node: Node) -> bool:
+    """Whether a part of an expression hands on a column's labels, and computes nothing."""
+    return isinstance(node, Name) or (isinstance(node, Call) and node.function in _LABELLING)
 
 
 def _written(terms: Sequence[Term]) -> str:

@@ -1,31 +1,29 @@
 """A formula with its table, kept so that copies and subgroups can be made of them."""
 
+import os
 import pickle
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from idimodel._typing import Bools, Ints
+from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.formula.compiler import FormulaDraft
 from idimodel.formula.parsed import parse_formula
+from idimodel.formula.stacked_copies import find_copies, gaps_in
 from idimodel.formula.syntax.tokens import tokenize
 from idimodel.formula.two_tables import stack_tables
 from idimodel.formula.update import updated_formula
 from idimodel.inputs.columns.frames import as_frame
-from idimodel.inputs.columns.reader import read_column
 from idimodel.inputs.columns.roles import RowOptions
 from idimodel.inputs.columns.subset import subset_mask
-from idimodel.inputs.columns.vectors import as_factor
 from idimodel.inputs.display_names import Words
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
-from idimodel.text.wording import counted_rows, listing, suggestion
-
-_MICE_ROW = ".id"
 
 
 class FormulaSource(Source):
@@ -54,9 +52,11 @@ class FormulaSource(Source):
             for word in [token.span.text.strip("`")]
             for part in (word, word.partition(".")[0])
         }
-        self._namespace = {name: x for name, x in namespace.items() if name in words or callable(x)}
-        self._words, self._frame = words, as_frame(data).copy(deep=False)
-        self._controls = None if controls is None else as_frame(controls).copy(deep=False)
+        self._namespace = {
+            name: _own_setting(x) for name, x in namespace.items() if name in words or callable(x)
+        }
+        self._words, self._frame = words, _own_frame(data)
+        self._controls = None if controls is None else _own_frame(controls)
         self.labels = self._frame.index
         if self._controls is not None:
             if (
@@ -75,7 +75,7 @@ class FormulaSource(Source):
         self._chosen = (
             np.ones(len(self.labels), bool)
             if subset is None
-            else subset_mask(subset, self._frame.index)
+            else subset_mask(subset, self._frame.index).copy()
         )
 
     def updated(
@@ -117,60 +117,39 @@ class FormulaSource(Source):
                 FormulaDraft(self._parsed, frame, chosen, self._options, self._namespace, notes)
             ]
 
-        (copies, original), drafts = _rows_by_copy(frame, self.missing.column), []
-        labels = pd.Index(frame[_MICE_ROW]) if _MICE_ROW in frame else frame.index
-        if _MICE_ROW in frame:
-            first_seen = pd.factorize(labels)[0]
-            original, *copies = (
-                x[first_seen[x].argsort(kind="stable")] for x in (original, *copies)
+        stacked, drafts = find_copies(frame, self.missing.column), []
+        original = stacked.original
+        if np.isin(stacked.copies[0], original).any() and not chosen[original].any():
+            raise IDIError(
+                f"`subset` leaves out copy 0 of `{self.missing.column}`, the only one that holds "
+                "the patients with no gaps. Keep it: it is used only to complete the others."
             )
-            if not all(labels[own].equals(labels[copies[0]]) for own in copies):
-                raise IDIError(f"The copies differ in `{_MICE_ROW}`. Each must hold the same rows.")
-        marks = [name for name in (self.missing.column, _MICE_ROW) if name not in self._words]
-        for own in copies:
-            part = frame.drop(columns=marks, errors="ignore").iloc[own].set_axis(labels[copies[0]])
+        marks = [name for name in stacked.marks if name not in self._words]
+        for own in stacked.copies:
+            part = frame.drop(columns=marks).iloc[own].set_axis(stacked.labels)
             draft = FormulaDraft(
                 self._parsed, part, chosen[own], self._options, self._namespace, []
             )
             if len(original) == len(own):
-                gaps = frame.iloc[original[draft.positions]].isna()
-                draft.original_gaps = {name: gap.to_numpy() for name, gap in gaps.items()}
+                draft.original_gaps = dict(gaps_in(frame.iloc[original[draft.positions]]))
             draft.positions = own[draft.positions]
             drafts.append(draft)
         return list(drafts)
 
 
-def _rows_by_copy(frame: pd.DataFrame, column: str) -> tuple[list[Ints], Ints]:
-    """Return the rows of each completed copy, and those of the original data, if they are there."""
-    if list(frame.columns).count(column) != 1:
-        near = suggestion(column, map(str, frame.columns))
-        raise IDIError(
-            f"Completed() needs one column `{column}` that tells the copies apart.{near}"
-        )
-    number = as_factor(read_column(frame[column], column, []))
-    if number.missing.any():
-        raise IDIError(
-            f"`{column}` is missing in {counted_rows(frame.index, number.missing)}. "
-            "Say which copy each row belongs to."
-        )
-    copies = [
-        np.flatnonzero(number.values == code)
-        for code, level in enumerate(number.levels)
-        if level != "0"
-    ]
-    zero = np.arange(0)
-    if "0" in number.levels:
-        zero = np.flatnonzero(number.values == number.levels.index("0"))
-        n_gaps = [frame.iloc[rows].isna().to_numpy().sum() for rows in (zero, *copies[:1])]
-        if n_gaps[0] <= n_gaps[-1]:  # it is as complete as the others, which are counted from 0
-            copies, zero = [zero, *copies], zero[:0]
-    sizes = sorted({len(rows) for rows in copies})
-    if len(copies) < 2 or len(sizes) > 1:
-        raise IDIError(
-            f"`{column}` must mark two or more completed copies of one size, but marks "
-            f"{len(copies)} with {listing([f'{size:,}' for size in sizes])} rows."
-        )
-    return copies, zero
+def _own_frame(data: Any) -> pd.DataFrame:
+    """Return the table in a form that the caller's later edits cannot reach."""
+    # From version 3, pandas copies a column when either side first writes to it.
+    copies_on_write = int(pd.__version__.partition(".")[0]) >= 3
+    is_safe = isinstance(data, str | os.PathLike) or (
+        isinstance(data, pd.DataFrame) and copies_on_write
+    )
+    return as_frame(data).copy(deep=not is_safe)
+
+
+def _own_setting(value: object) -> object:
+    """Copy a list of the caller's, such as the knots of a spline."""
+    return copy(value) if isinstance(value, list | set | np.ndarray | pd.Series) else value
 
 
 def _pickles(value: object) -> bool:

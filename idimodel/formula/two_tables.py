@@ -11,12 +11,14 @@ from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.parsed import ParsedFormula
 from idimodel.formula.syntax.nodes import Dot, Name, Node
 from idimodel.inputs.columns.dates import looks_like_dates
-from idimodel.inputs.columns.number_text import stray_text
+from idimodel.inputs.columns.identifiers import lost_digits
+from idimodel.inputs.columns.number_text import describe_strays, stray_text
+from idimodel.inputs.columns.precision import at_coarser_precision
 from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.inputs.doubts.identifiers import tells_of_repeats
 from idimodel.records.study import ARMS
 from idimodel.text.levels import spelling
-from idimodel.text.wording import named, quoted, suggestion
+from idimodel.text.wording import named, quoted, suggestion, which_rows
 
 _FEW_CODES = 12
 _FAMILIES = {"number": "numbers", "logical": "numbers", "date": "dates", "duration": "durations"}
@@ -86,8 +88,9 @@ def stack_tables(
                     f"{suggestion(name, columns_of.names)} Both tables need it, under one name."
                 )
         if name not in ids:
+            _refuse_strays(node, dict(zip(tables, (first, second), strict=True)))
             _compare(first.read(node), second.read(node), notes)
-        columns[name] = _joined(first.as_given(node), second.as_given(node))
+        columns[name] = _joined(first.as_given(node), second.as_given(node), are_ids=name in ids)
 
     # These are not analysed, but show controls who entered late, and patients who repeat.
     for name in (name for name in shared if name not in used):
@@ -97,7 +100,7 @@ def stack_tables(
             ours, theirs = (t.as_given(Name(formula.cohort.span, name)) for t in (first, second))
             kinds = {ours.dtype.kind, theirs.dtype.kind}
             if name not in index or ours.dtype == theirs.dtype or kinds <= set("iuf"):
-                columns[name] = _joined(ours, theirs)
+                columns[name] = _joined(ours, theirs, are_ids=name not in index)
 
     in_trial = pd.Series(np.arange(len(trial) + len(controls)) < len(trial)).astype(int)
     labels = [
@@ -115,14 +118,40 @@ def _expressions(formula: ParsedFormula) -> list[Node]:
     return [*formula.role_nodes, *(term.node for term in terms), *filter(None, others)]
 
 
-def _joined(first: pd.Series, second: pd.Series) -> pd.Series:
+def _joined(first: pd.Series, second: pd.Series, *, are_ids: bool) -> pd.Series:
     if first.dtype == second.dtype or {first.dtype.kind, second.dtype.kind} <= set("iuf"):
-        return pd.concat([first, second], ignore_index=True)
+        joined = pd.concat([first, second], ignore_index=True)
+        # Integers beside floats become floats, which would merge long ids.
+        if not (are_ids and first.dtype != second.dtype and lost_digits(joined)):
+            return joined
     joined = pd.Series(np.concatenate([first.astype(object), second.astype(object)]))
     if isinstance(first.dtype, pd.CategoricalDtype):  # its order of levels is kept
         levels = pd.unique(np.concatenate([first.cat.categories.astype(object), joined.dropna()]))
         return pd.Series(pd.Categorical(joined, levels))
     return joined
+
+
+def _refuse_strays(node: Name, tables: dict[str, DataColumns]) -> None:
+    """Name the cells that keep one table's column from being numbers, as the other table's is."""
+    vectors = {argument: table.read(node) for argument, table in tables.items()}
+    if {_family(vector) for vector in vectors.values() if not vector.missing.all()} != {
+        "numbers",
+        "text",
+    }:
+        return
+    argument, text = next(item for item in vectors.items() if _family(item[1]) == "text")
+    strays = [
+        level
+        for level in stray_text(text.drop_unused())
+        if spelling(level) not in ("true", "false")
+    ]
+    rows = ~text.with_levels(strays).missing
+    if 0 < rows.sum() < (~text.missing).sum():
+        raise IDIError(
+            f"In `{argument}`, {describe_strays(text, strays)} "
+            f"({which_rows(tables[argument].labels, rows)}). The other table has only numbers "
+            "there. Correct it, or make it missing."
+        )
 
 
 def _compare(first: Vector, second: Vector, notes: list[str]) -> None:
@@ -143,7 +172,7 @@ def _compare(first: Vector, second: Vector, notes: list[str]) -> None:
         return
     ours, theirs = (
         {spelling(level): level for level in as_levels(vector).drop_unused().levels}
-        for vector in (first, second)
+        for vector in at_coarser_precision([first, second])
     )
     only = [[a[key] for key in a if key not in b] for a, b in ((ours, theirs), (theirs, ours))]
     if not all(only):

@@ -32,6 +32,7 @@ _FIXES = Fixes(
     durations="Pass numbers, such as {name} / pandas.Timedelta(days=1)",
     competing="competing={name}",
     patient="id={name}",
+    cluster="cluster={name}",
     start_stop="start= beside id=",
     late_entry="start={name}",
     flag="{name} == {value}",

@@ -120,7 +120,7 @@ def select_rows(
         has_holes=bool(holes.any()),
         exclusions=tuple(exclusions),
         notes=tuple(notes),
-        remarks=(coarse.advice,) if coarse and not is_settled else (),
+        remarks=timeline.remarks + ((coarse.advice,) if coarse and not is_settled else ()),
         n_unknown_starts=int(_unknown_starts(timeline).sum()),
     )
 

@@ -13,10 +13,10 @@ from idimodel._typing import Bools, Floats, Ints
 from idimodel.exceptions import IDIError, warn
 from idimodel.inputs.columns.dates import looks_like_dates, parse_dates
 from idimodel.inputs.columns.frames import as_frame
+from idimodel.inputs.columns.identifiers import number_patients
 from idimodel.inputs.columns.number_text import numbers_from_levels
 from idimodel.inputs.columns.reader import read_column
 from idimodel.inputs.columns.status import means_censored
-from idimodel.inputs.timeline.histories import number_patients
 from idimodel.text.numerals import is_number
 from idimodel.text.wording import count, counted_rows, named, quoted, suggestion
 

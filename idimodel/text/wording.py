@@ -33,6 +33,12 @@ def named(names: Sequence[str], limit: int = 8) -> str:
     return listing([f"`{shorten(name)}`" for name in names[: limit + 1]], limit)
 
 
+def as_term(name: str) -> str:
+    """Write a column's name as a formula needs it. An expression that ends a call is left alone."""
+    is_plain = name.replace(".", "_").isidentifier() or re.fullmatch(r"[\w.]+\(.*\)", name)
+    return name if is_plain else f"`{name}`"
+
+
 def count(number: int, noun: str) -> str:
     """Write a number with its noun, in the singular or the plural."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -69,3 +69,15 @@ def test_a_variable_of_the_caller_may_be_a_cut_off():
     formula, elderly = FORMULA + " + I(age > elderly)", 55
     model = idimodel.idi(formula, TRIAL, controls=CONTROLS)
     assert model.design_matrices.propensity.iloc[:, -1].sum() == (ROWS["age"] > elderly).sum()
+
+
+@pytest.mark.parametrize(("name", "word"), [("age", "unknown"), ("stop", "ongoing"), ("died", "?")])
+@pytest.mark.parametrize("argument", ["controls", "data"])
+def test_a_stray_word_is_named_with_its_table_and_row(argument, name, word):
+    tables = {"data": TRIAL, "controls": CONTROLS}
+    tables[argument] = table = tables[argument].astype({name: object})
+    table.loc[row := table.index[4], name] = word
+    with pytest.raises(IDIError) as error:
+        estimate(tables["data"], controls=tables["controls"])
+    cell = f'In `{argument}`, `{name}` has text that is not a number in 1 row: "{word}" (row {row})'
+    assert cell in str(error.value)

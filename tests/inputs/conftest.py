@@ -60,3 +60,22 @@ def assert_same_fit():
         np.testing.assert_allclose(first.weights, second.weights, rtol=1e-8)
 
     return check
+
+
+@pytest.fixture
+def lab_rows():
+    """Start/stop rows in whole days. A lab value changes on the day that treatment starts."""
+    rng, rows = np.random.default_rng(7), []
+    for who in range(90):
+        wait, treated = 7 * int(rng.integers(1, 9)), who % 3 == 0
+        end, level = wait + int(rng.integers(5, 200)), rng.normal(treated)
+        patient = {"id": who, "cohort": int(treated), "R": wait if treated else np.nan}
+        rows.append(patient | {"start": 0, "stop": wait, "event": 0, "lab": rng.normal()})
+        rows.append(patient | {"start": wait, "stop": end, "event": int(level > -1), "lab": level})
+    return pd.DataFrame(rows)
+
+
+@pytest.fixture
+def estimate():
+    """Fit a model with a fixed seed, and return its log hazard ratio."""
+    return lambda model: model.fit(n_boot=0, n_imputations=2, rng=1).params.iloc[0]

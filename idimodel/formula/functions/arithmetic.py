@@ -16,6 +16,7 @@ from idimodel.formula.values import (
     whole_number,
     with_dates,
 )
+from idimodel.inputs.columns.precision import at_coarser_precision
 from idimodel.inputs.columns.vectors import Kind, Vector
 
 
@@ -40,6 +41,8 @@ def calculate(left: Vector, operator: str, right: Vector) -> Vector:
     """Apply an arithmetic operator. Dates and durations count in days."""
     common_length(left, right)
     left, right = with_dates(left), with_dates(right)
+    if operator == "-":
+        left, right = at_coarser_precision([left, right])
     values = _OPERATIONS[operator](numbers(left), numbers(right))
     return Vector(_result_kind(left.kind, operator, right.kind), values)
 

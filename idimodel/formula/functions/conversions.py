@@ -8,6 +8,7 @@ from idimodel.exceptions import IDIError
 from idimodel.formula.values import common_length, numbers, single_text, truth, with_dates
 from idimodel.inputs.columns.dates import DAYS_IN, parse_dates
 from idimodel.inputs.columns.number_text import describe_strays, stray_text
+from idimodel.inputs.columns.precision import at_coarser_precision
 from idimodel.inputs.columns.times import how_to_read_dates
 from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.text.numerals import is_number
@@ -93,7 +94,7 @@ def as_date(x: Vector, format: Vector | None = None, *, origin: Vector | None = 
 def difftime(time1: Vector, time2: Vector, *, units: Vector | None = None) -> Vector:
     """Subtract dates. With a unit, the result is a plain number of that unit."""
     common_length(time1, time2)
-    end, start = with_dates(time1), with_dates(time2)
+    end, start = at_coarser_precision([with_dates(time1), with_dates(time2)])
     if not end.kind == start.kind == "date":
         raise IDIError("difftime() needs two dates.")
     days = end.values - start.values

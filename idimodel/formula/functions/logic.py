@@ -15,6 +15,7 @@ from idimodel.formula.values import (
 )
 from idimodel.inputs.columns.dates import looks_like_dates
 from idimodel.inputs.columns.number_text import stray_text
+from idimodel.inputs.columns.precision import at_coarser_precision
 from idimodel.inputs.columns.vectors import Vector, collation_key, logical
 from idimodel.text.levels import spelling
 from idimodel.text.numerals import is_number
@@ -60,8 +61,9 @@ def _comparable(
 ) -> tuple[Floats, Floats]:
     """Put two vectors on one numeric scale."""
     if "date" in (column.kind, other.kind) or all(map(looks_like_dates, (column, other))):
-        first, second = unify([with_dates(column), with_dates(other)])
+        first, second = at_coarser_precision(unify([with_dates(column), with_dates(other)]))
         return first.values, second.values
+    column, other = at_coarser_precision([column, other])
     if column.kind == "logical" and other.has_levels:
         words = [{"true": "1", "false": "0"}.get(spelling(word), word) for word in other.levels]
         other = other.relabel(words)

@@ -1,6 +1,7 @@
 """Split the arguments of the array constructor into named columns of one length."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,10 @@ def is_structured(value: object) -> bool:
 
 
 class ArrayReader:
-    """Reads arguments one by one, checking that all describe the same rows."""
+    """Reads arguments one by one, checking that all describe the same rows.
+
+    What it returns is its own, so the caller's later edits cannot change a model.
+    """
 
     def __init__(self, notes: list[str]) -> None:
         self._notes = notes
@@ -46,7 +50,7 @@ class ArrayReader:
         parts = self._split(value, argument)
         if len(parts) != 1:
             raise IDIError(f"`{argument}` must be one column, but has {len(parts)}.")
-        return pd.Series(parts[0][1], name=parts[0][0] or argument)
+        return pd.Series(parts[0][1], name=parts[0][0] or argument).copy()
 
     def covariates(self, value: Any, argument: str, prefix: str) -> list[Vector]:
         """Read a design, without its intercept. Unnamed columns are numbered from 1."""
@@ -60,7 +64,7 @@ class ArrayReader:
             )
         columns: list[Vector] = []
         for name, part in parts:
-            column = read_column(part, name or f"{prefix}{len(columns) + 1}", self._notes)
+            column = self._read(part, name or f"{prefix}{len(columns) + 1}")
             may_be_intercept = column.kind == "number" and name in (None, *_INTERCEPT_NAMES)
             if not (may_be_intercept and (column.values == 1).all()):
                 columns.append(column)
@@ -70,7 +74,7 @@ class ArrayReader:
         """Read an argument of one column or more."""
         parts = self._split(value, argument)
         return [
-            read_column(part, name or default + (str(place) if len(parts) > 1 else ""), self._notes)
+            self._read(part, name or default + (str(place) if len(parts) > 1 else ""))
             for place, (name, part) in enumerate(parts, start=1)
         ]
 
@@ -84,6 +88,11 @@ class ArrayReader:
                 f"indicator and a time, as in scikit-survival; this one has {value.dtype}."
             )
         return fields[is_status.index(False)], fields[is_status.index(True)]
+
+    def _read(self, part: Any, name: str) -> Vector:
+        vector = read_column(part, name, self._notes)
+        may_be_shared = vector.values is part or not vector.values.flags.owndata
+        return replace(vector, values=vector.values.copy()) if may_be_shared else vector
 
     def _split(self, value: Any, argument: str) -> list[tuple[str | None, Any]]:
         if isinstance(value, pd.Series | pd.DataFrame):

@@ -48,6 +48,11 @@ def days_since_epoch(moment: datetime.date) -> float:
     return days + seconds / 86_400
 
 
+def date_label(days: float) -> str:
+    """Write a day since 1970 as year-month-day."""
+    return str(np.datetime64(int(days), "D")) if abs(days) < 1e15 else f"{days:g}"
+
+
 def _match(text: str) -> re.Match[str] | None:
     return next(filter(None, (form.fullmatch(spelling(text)) for form in _FORMS)), None)
 

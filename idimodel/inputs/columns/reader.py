@@ -19,9 +19,10 @@ from idimodel.inputs.columns.dates import days_since_epoch
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.text.levels import number_label, spelling
 from idimodel.text.numerals import code_pairs, is_number, means_no_number, parse_numbers
-from idimodel.text.wording import listing, quoted
+from idimodel.text.wording import count, listing, quoted
 
-_NO_CATEGORY = frozenset({"", ".", "NA", "<NA>", "NaN", "nan", "NaT", "#N/A"})
+R_INTEGER_NA = -(2**31)  # how R holds a missing integer, which reticulate hands over as it is
+NO_CATEGORY = frozenset({"", ".", "NA", "<NA>", "NaN", "nan", "NaT", "#N/A"})
 _NUMBER_TYPES = (numbers.Real, decimal.Decimal)
 _SMALL_CODE = 12
 _DAY = np.timedelta64(1, "D")
@@ -31,7 +32,7 @@ def read_column(column: Any, name: str, notes: list[str]) -> Vector:
     """Read a pandas Series or a one-dimensional array, noting whatever had to be recoded."""
     try:
         with np.errstate(all="ignore"):
-            return _read(column, name, notes)
+            return _with_plain_gaps(_read(column, name, notes), notes)
     except IDIError:
         raise
     except (TypeError, ValueError, ArithmeticError, NotImplementedError) as error:
@@ -39,6 +40,29 @@ def read_column(column: Any, name: str, notes: list[str]) -> Vector:
             f"`{name}` cannot be read ({error}). Each cell must hold one number, logical value, "
             "text or date."
         ) from error
+
+
+def _with_plain_gaps(vector: Vector, notes: list[str]) -> Vector:
+    """Turn R's two kinds of NA into the ordinary NaN.
+
+    R's missing double is a signalling NaN, which `np.fmin` and `np.fmax` do not reliably skip.
+    """
+    if vector.has_levels:
+        if str(R_INTEGER_NA) not in vector.levels:
+            return vector
+        plain = vector.with_levels([x for x in vector.levels if x != str(R_INTEGER_NA)])
+        n_coded = int(plain.missing.sum() - vector.missing.sum())
+    elif (vector.values > R_INTEGER_NA).all():
+        return vector
+    else:
+        coded = vector.values == R_INTEGER_NA
+        plain, n_coded = vector.only(~(coded | vector.missing)), int(coded.sum())
+    if n_coded:
+        notes.append(
+            f"`{vector.name}` is {R_INTEGER_NA} in {count(n_coded, 'row')}. That is R's code for "
+            "a missing integer, and it is read as missing."
+        )
+    return plain
 
 
 def _read(column: Any, name: str, notes: list[str]) -> Vector:
@@ -52,6 +76,8 @@ def _read(column: Any, name: str, notes: list[str]) -> Vector:
         return _read_factor(column.cat.codes.to_numpy(), dtype, name, notes)
     if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
         return _read(column.array.__arrow_array__().to_pandas(), name, notes)  # a dictionary
+    if isinstance(dtype, pd.ArrowDtype) and str(dtype.pyarrow_dtype).startswith("date"):
+        return _read(column.array.__arrow_array__().to_numpy(), name, notes)
     if dtype.kind in "biuf":
         exact = np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64
         values = _as_floats(column.to_numpy(dtype=exact, na_value=np.nan))
@@ -77,7 +103,8 @@ def _as_floats(column: Any) -> Floats:
     return np.where(rounded.astype(np.float32) == np.asarray(column), rounded, values)
 
 
-def _label(value: object) -> str:
+def label_of(value: object) -> str:
+    """Write the value of one cell as the label of a level."""
     if isinstance(value, str):
         return unicodedata.normalize("NFC", value)
     if isinstance(value, bytes):
@@ -97,7 +124,7 @@ def _coded(codes: Ints, name: str) -> Vector:
 
 def _read_factor(codes: Ints, dtype: pd.CategoricalDtype, name: str, notes: list[str]) -> Vector:
     labels = [
-        str(level) if isinstance(level, tuple) else _label(level) for level in dtype.categories
+        str(level) if isinstance(level, tuple) else label_of(level) for level in dtype.categories
     ]
     factor = _coded(codes, name).relabel([label if label.strip() else None for label in labels])
     factor = _merge_spellings(factor, notes, fold_case=False)
@@ -133,7 +160,7 @@ def _read_objects(codes: Ints, distinct: list[Any], name: str, notes: list[str])
     if all_are(str, datetime.date) and not all_are(str) and all(map(means_no_number, texts)):
         days = [np.nan if isinstance(day, str) else days_since_epoch(day) for day in distinct]
         return Vector("date", coded.by_level(days), name)
-    return _read_text(coded.relabel([_label(value) for value in distinct]), notes)
+    return _read_text(coded.relabel([label_of(value) for value in distinct]), notes)
 
 
 def _numbers_from(texts: Sequence[str], values: Floats, name: str) -> Vector:
@@ -152,8 +179,8 @@ def _read_text(text: Vector, notes: list[str]) -> Vector:
     name, levels = text.name, text.levels
     if all(map(_may_be_number, levels)) and any(map(is_number, levels)):
         return _numbers_from(levels, text.by_level(parse_numbers(levels, name)), name)
-    if blanks := [level for level in levels if level.strip() in _NO_CATEGORY]:
-        text = text.with_levels([level for level in levels if level.strip() not in _NO_CATEGORY])
+    if blanks := [level for level in levels if level.strip() in NO_CATEGORY]:
+        text = text.with_levels([level for level in levels if level.strip() not in NO_CATEGORY])
         if written := [level for level in blanks if level.strip()]:
             notes.append(
                 f"In `{name}`, {quoted(written)} is read as missing. If it is a real value, "

@@ -28,6 +28,7 @@ class Fixes:
     durations: str
     competing: str
     patient: str
+    cluster: str
     start_stop: str
     late_entry: str
     flag: str
@@ -79,6 +80,12 @@ class Roles:
     competing: Status | None = None
     censoring: str | None = None  # its terms, in words
     censoring_advice: str = ""
+
+    @property
+    def times(self) -> list[Vector]:
+        """The columns that say when something happened, apart from the origin."""
+        optional = (self.start, self.index, *(term.time for term in self.eligibility))
+        return [self.time, *(vector for vector in optional if vector is not None)]
 
     def take(self, rows: Ints) -> Self:
         """Return some of the rows."""

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from idimodel._typing import Bools, Floats
+from idimodel._typing import Bools, Floats, Ints
 from idimodel.inputs.columns.roles import Roles
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.doubts.identifiers import Identifiers
 from idimodel.inputs.doubts.late_entry import doubts_about_late_controls, doubts_about_split_rows
 from idimodel.inputs.timeline.reader import Timeline
-from idimodel.text.wording import count, see_rows
+from idimodel.text.wording import as_term, count, see_rows
 
 _FEWEST_DISTINCT = 15  # that so many counts share a divisor by chance is rarer than 1 in 30,000
 _TIMES_CHANCE = 10
@@ -36,20 +36,33 @@ def doubts_about_rows(
         return notes
     frame, chosen = table or (pd.DataFrame(index=roles.labels), np.ones(len(kept), dtype=bool))
     columns = Identifiers(frame, chosen, timeline)
-    note = _repeated_ids(timeline, roles, kept, columns)
+    name, codes = columns.repeated() or ("patient", np.full(len(kept), -1))
+    has_endpoints = columns.has_several_endpoints()
+    if not has_endpoints and _are_the_clusters(codes, timeline, kept):
+        return notes
+    note = _repeated_ids(timeline, roles, kept, name, codes, has_endpoints=has_endpoints)
     return notes + (note or _copied_rows(timeline, roles, kept, covariates))
 
 
-def _repeated_ids(timeline: Timeline, roles: Roles, kept: Bools, columns: Identifiers) -> list[str]:
-    name, codes = columns.repeated() or ("patient", np.full(len(kept), -1))
+def _are_the_clusters(codes: Ints, timeline: Timeline, kept: Bools) -> bool:
+    """Whether each id is a cluster of its own, so that the intervals allow for its rows."""
+    known = kept & (codes >= 0)
+    if timeline.clusters is None or not known.any():
+        return False
+    return np.array_equal(*(pd.factorize(x[known])[0] for x in (codes, timeline.clusters)))
+
+
+def _repeated_ids(
+    timeline: Timeline, roles: Roles, kept: Bools, name: str, codes: Ints, *, has_endpoints: bool
+) -> list[str]:
     known, arms, fixes = kept & (codes >= 0), timeline.arms, roles.fixes
     in_trial, in_controls = (
         np.bincount(codes[known & arm], minlength=len(kept)) for arm in (arms.trial, arms.control)
     )
     repeats = in_trial + in_controls > 1
-    term = fixes.patient.format(name=name if name.replace(".", "_").isidentifier() else f"`{name}`")
+    term = fixes.patient.format(name=as_term(name))
     rows = see_rows(timeline.patients, known & repeats[codes]) if repeats.any() else ""
-    if columns.has_several_endpoints():
+    if has_endpoints:
         return [
             f"`PARAMCD` has several values, so each patient has a row for each endpoint. {_HARM} "
             f"Keep one endpoint with a subset, and add {term} to check that nobody is there "
@@ -62,7 +75,8 @@ def _repeated_ids(timeline: Timeline, roles: Roles, kept: Bools, columns: Identi
     return [
         f"`{name}` is repeated for {count(int(repeats.sum()), 'patient')}{both}. {_HARM} Keep one "
         f"row for each, which {term} checks. If the rows are stretches of follow-up, write "
-        f"{fixes.start_stop} with {term}.{rows}"
+        f"{fixes.start_stop} with {term}. If they are episodes, such as lines of therapy, add "
+        f"{fixes.cluster.format(name=as_term(name))}.{rows}"
     ]
 
 

@@ -7,8 +7,10 @@ import numpy as np
 from idimodel._typing import Bools, Floats
 from idimodel.inputs.timeline.reader import Timeline
 
-_LONGER = 4  # how many times longer one arm's follow-up must be
-_HAZARD_RATIO = 6  # beyond a strong treatment's 5, and short of the 12 months in a year
+# How many times longer one arm's follow-up must be, and how many times lower its hazard.
+_IF_TRIAL_IS_LONGER = 4, 6.0  # beyond a strong treatment's 5, and short of the 12 months in a year
+# The treated survived their wait, and treatments seldom do great harm, so less is telling here.
+_IF_TRIAL_IS_SHORTER = 3, 2.5
 _STANDARD_ERRORS = 1.64
 _LONG_WAIT, _ENOUGH_CONTROLS = 2.5, 20
 
@@ -20,7 +22,7 @@ def doubts_about_arm_units(timeline: Timeline, trial: Bools, kept: Bools) -> lis
     """
     names, controls = timeline.labels, kept & timeline.arms.control
     ours, theirs = (float(np.quantile(timeline.time[arm], 0.9)) for arm in (trial, controls))
-    if names.unit is not None or not (ours and theirs):
+    if timeline.is_converted or not (ours and theirs):
         return []
     # In one cohort, those who die untreated do so while the others wait.
     outwaited = (
@@ -28,9 +30,10 @@ def doubts_about_arm_units(timeline: Timeline, trial: Bools, kept: Bools) -> lis
         and controls.sum() >= _ENOUGH_CONTROLS
         and np.median(timeline.index_time[trial]) > _LONG_WAIT * theirs
     )
+    longer, lower = _IF_TRIAL_IS_LONGER if ours > theirs else _IF_TRIAL_IS_SHORTER
     if not outwaited and (
-        max(ours / theirs, theirs / ours) < _LONGER
-        or _least_hazard_ratio(timeline, trial, kept, trial_is_longer=ours > theirs) < _HAZARD_RATIO
+        max(ours / theirs, theirs / ours) < longer
+        or _least_hazard_ratio(timeline, trial, kept, trial_is_longer=ours > theirs) < lower
     ):
         return []
     return [
@@ -62,8 +65,6 @@ def _least_hazard_ratio(
         return 0.0
     margin = math.exp(_STANDARD_ERRORS * math.sqrt(1 / events[0] + 1 / events[1]))
     ratio = events[0] / events[1] * exposure[1] / exposure[0]
-    if ratio / margin < _HAZARD_RATIO:
-        return ratio / margin
 
     # A falling hazard exaggerates a ratio of rates, so take Mantel and Haenszel's ratio too.
     def score(own: tuple[Floats, Floats, Bools], other: tuple[Floats, Floats, Bools]) -> float:

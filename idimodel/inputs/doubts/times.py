@@ -12,6 +12,7 @@ from idimodel.text.wording import count, named, noun_of, see_rows
 # The longest and the median wait, as shares of the median follow-up, that suggest another unit.
 _NEGLIGIBLE_LONGEST, _NEGLIGIBLE_MEDIAN = 1 / 50, 1 / 100
 _SMALLEST_DAY_NUMBER = 10_000  # 1987 in SAS and Stata, 1997 in R
+_ENDLESS, _ENOUGH_EVENTS = 100, 10  # an end in the year 9999 is over 100 times any real follow-up
 
 
 def doubts_about_times(
@@ -60,7 +61,7 @@ def doubts_about_units(timeline: Timeline, trial: Bools, kept: Bools) -> list[st
             f"The median of `{names.index}` ({np.median(waits):.4g}) is beyond the longest "
             f"follow-up of any control ({controls.max():.4g}). {same_unit}"
         )
-    elif names.unit is None and waits.any():
+    elif not timeline.is_converted and waits.any():
         longest, usual, follow_up = waits.max(), np.median(waits[waits > 0]), np.median(time)
         if longest < _NEGLIGIBLE_LONGEST * follow_up or usual < _NEGLIGIBLE_MEDIAN * follow_up:
             notes.append(
@@ -69,10 +70,30 @@ def doubts_about_units(timeline: Timeline, trial: Bools, kept: Bools) -> list[st
             )
     # Either message above sends the analyst to the same two columns.
     notes = notes or doubts_about_arm_units(timeline, trial, kept)
-    if names.unit is None and time.min() > max(_SMALLEST_DAY_NUMBER, time.max() / 3):
+    notes += _endless_follow_up(timeline, kept)
+    if not timeline.is_converted and time.min() > max(_SMALLEST_DAY_NUMBER, time.max() / 3):
         notes.append(
             f"`{names.time}` runs from {time.min():.0f} to {time.max():.0f}, as dates held as "
             "numbers do, but is read as time from pathway entry. If they are dates, use origin(). "
             f"{how_to_read_dates(names.time, time)}"
         )
     return notes
+
+
+def _endless_follow_up(timeline: Timeline, kept: Bools) -> list[str]:
+    """Note censored times that were computed from a placeholder date, or are a code themselves."""
+    time, ended = timeline.time, kept & timeline.event
+    if timeline.is_dated or ended.sum() < _ENOUGH_EVENTS:
+        return []
+    last_event = time[ended].max()
+    if not last_event or not (endless := kept & (time > _ENDLESS * last_event)).any():
+        return []
+    if time[endless].min() < _ENDLESS / 2 * time[kept & ~endless].max():
+        return []
+    return [
+        f"`{timeline.labels.time}` is {time[endless].min():,.0f} or more in "
+        f"{count(int(endless.sum()), noun_of(timeline.patients))}, though no other follow-up is "
+        f"over {time[kept & ~endless].max():.4g}. If it is a code, or was counted to a placeholder "
+        "date such as 9999-12-31, give the time at which they were last seen."
+        + see_rows(timeline.patients, endless)
+    ]

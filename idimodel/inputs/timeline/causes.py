@@ -12,12 +12,14 @@ from idimodel.inputs.columns.roles import Fixes, Roles, Status
 from idimodel.inputs.columns.status import decode_status, means_censored, note_censoring_flag
 from idimodel.inputs.columns.vectors import as_levels
 from idimodel.records.study import CENSORED, COMPETING, OUTCOME
-from idimodel.text.wording import counted_rows, quoted
+from idimodel.text.wording import as_term, counted_rows, quoted
 
 _SOUNDS_CENSORED = re.compile(
-    r"censor|alive|lost|ltfu|withdr|drop.?out|dropped|ongoing|unknown|emigrat|moved away|end of",
+    r"censor|alive|lost|ltfu|withdr|drop.?out|dropped|ongoing|unknown|emigrat|moved away|end of"
+    r"|\bstill\b|^waiting|at.risk|no.event|event.free",
     re.IGNORECASE,
 )
+_NAMES_EVENT = re.compile(r"dead|died|death|deceased|graft|with (relapse|progr)", re.IGNORECASE)
 
 
 class Endings(NamedTuple):
@@ -89,15 +91,29 @@ def _from_levels(status: Status, cause: object, fixes: Fixes, notes: list[str]) 
     codes = [CENSORED if level in censored else COMPETING for level in levels]
     codes[outcome] = OUTCOME
     others = [level for level, code in zip(levels, codes, strict=True) if code == COMPETING]
-    if by_position and list(levels) == sorted(levels) and not _SOUNDS_CENSORED.search(levels[0]):
-        notes.append(
-            f"{quoted(censored)} is read as censored, because it is the first level of `{name}`. "
-            "The levels are in alphabetical order: if another one means censored, put it first."
+    doubtful = list(filter(_sounds_censored, others))
+    if by_position and not _sounds_censored(levels[0]):
+        events = [level for level in (levels[0], *others) if level not in doubtful]
+        outcome_is, first_is = (
+            fixes.compare.format(name=as_term(name), value=quoted([level]))
+            for level in (levels[outcome], levels[0])
         )
-    if doubtful := list(filter(_SOUNDS_CENSORED.search, others)):
+        notes.append(
+            f"{quoted(censored)} is read as censored only because it is the first level of "
+            f'`{name}`. If that is right, rename it "censored". If it is a competing event, leave '
+            f"out cause=, give the outcome as {outcome_is}, and add "
+            f"{fixes.competing.format(name=first_is)}"
+            + (", with any other competing event joined by |." if len(events) > 1 else ".")
+        )
+    elif doubtful:
         notes.append(
             f"In `{name}`, {quoted(doubtful)} counts as a competing event, after which the outcome "
             f"cannot happen. If those patients were censored, recode it as {quoted(censored[:1])}."
         )
     competing = f"{name} = {' or '.join(others)}" if others else None
     return Endings(factor.by_level(codes), name, levels[outcome], competing, {name: factor.missing})
+
+
+def _sounds_censored(level: str) -> bool:
+    """Whether a label suggests that no event was seen, as "Died, cause unknown" does not."""
+    return bool(_SOUNDS_CENSORED.search(level)) and not _NAMES_EVENT.search(level)

@@ -1,28 +1,30 @@
 """Group start/stop rows into patients, and refuse histories that cannot be true."""
 
 import numpy as np
-import pandas as pd
 
-from idimodel._typing import Bools, Floats, Ints
+from idimodel._typing import Bools, Floats
 from idimodel.exceptions import IDIError
-from idimodel.inputs.columns.reader import read_column
+from idimodel.inputs.columns.identifiers import lost_digits, number_patients, read_identifiers
 from idimodel.inputs.columns.roles import Roles
-from idimodel.inputs.columns.vectors import as_levels
 from idimodel.numerics.ties import tie_tolerance
 from idimodel.records.design import Design
 from idimodel.records.rows import Rows
-from idimodel.text.wording import PATIENT_IDS, counted_rows
+from idimodel.text.wording import counted_rows
 
 
 class Histories:
     """Which rows are one patient. Methods that pool a patient's rows give a value for each row."""
 
-    def __init__(self, roles: Roles) -> None:
+    def __init__(self, roles: Roles, notes: list[str]) -> None:
         self._roles, n_rows = roles, len(roles.labels)
         self.patient, self.labels = np.arange(n_rows), roles.labels
         self.has_ids = roles.ids is not None and roles.start is not None
         if roles.ids is not None:
             patient, ids = number_patients(roles.ids, roles.labels)
+            if len(ids) < n_rows and (doubt := lost_digits(roles.ids)):
+                if not self.has_ids:
+                    raise IDIError(doubt)
+                notes.append(doubt)
             if self.has_ids:
                 self.patient, self.labels = patient, ids
             elif len(ids) < n_rows:
@@ -54,12 +56,11 @@ class Histories:
         if marked.any():
             raise IDIError(f"{fault} for {counted_rows(self.labels, self.with_any(marked))}. {fix}")
 
-    def clusters(self) -> Floats:
+    def clusters(self, notes: list[str]) -> Floats:
         """Give each row the number of its patient's cluster; NaN if that is not known."""
         if (given := self._roles.clusters) is None:
             return np.empty(0)
-        sites = read_column(given, str(given.name), [])
-        values = as_levels(sites).values
+        values = read_identifiers(given, notes).values
         first = self.lowest(values)
         self.refuse(
             values > first,
@@ -158,25 +159,3 @@ class Histories:
     def _ask_for_ids(self) -> str:
         fix = self._roles.fixes.patient.format(name="patient")
         return f"If a patient has several rows, say whose they are, as in {fix}."
-
-
-def number_patients(ids: pd.Series, labels: pd.Index) -> tuple[Ints, pd.Index]:
-    """Give each row its patient's number, and return the ids in the order of those numbers."""
-    try:
-        patient, distinct = pd.factorize(ids)
-    except TypeError as error:
-        raise IDIError(f"`{ids.name}` must hold one number or text in each row.") from error
-    distinct = pd.Index(np.asarray(distinct), name=PATIENT_IDS)
-    text = None if distinct.dtype.kind in "iuf" else distinct.astype(str).str.strip()
-    blank = [] if text is None else text == ""
-    if (unknown := (patient < 0) | np.isin(patient, np.flatnonzero(blank))).any():
-        raise IDIError(
-            f"`{ids.name}` is missing in {counted_rows(labels, unknown)}, so it is not known whose "
-            "they are. Fill it in, or remove those rows."
-        )
-    if text is not None and (again := text.duplicated()).any():
-        raise IDIError(
-            f"`{ids.name}` is written in two ways, with outer spaces or as both a number and text, "
-            f"for {counted_rows(text, again)}. Write each id in one way."
-        )
-    return patient, distinct

@@ -1,6 +1,7 @@
 """Decode each patient's cohort and times, and put all times on one clock."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from idimodel.inputs.timeline.causes import read_endings
 from idimodel.inputs.timeline.eligibility import Eligibility, decode_eligibility
 from idimodel.inputs.timeline.gaps import any_gap, merge_gaps
 from idimodel.inputs.timeline.histories import Histories
+from idimodel.inputs.timeline.placeholders import doubts_about_placeholders
+from idimodel.inputs.timeline.precision import at_one_precision
 from idimodel.numerics.ties import snap_ties, tie_tolerance
 from idimodel.records.design import DESIGNS, Design
 from idimodel.records.rows import Rows
@@ -40,6 +43,9 @@ class Timeline:
     rows: Rows
     row_labels: pd.Index
     clusters: Ints | None
+    is_converted: bool  # origin() made the times from dates or durations, so their unit is sure
+    is_dated: bool  # follow-up was given as dates
+    remarks: tuple[str, ...]  # for the summary, and no cause for a warning
 
     @property
     def event(self) -> Bools:
@@ -49,12 +55,14 @@ class Timeline:
 
 def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeline:
     """Decode the outcome, the cohort, the index times and the eligibility events."""
-    clock, histories = Clock(roles.origin, roles.fixes), Histories(roles)
+    histories = Histories(roles, notes)
     endings = read_endings(roles, options.cause, notes)
     event = np.where(endings.cause == COMPETING, 0, endings.cause)
+    arms = decode_cohort(roles.cohort, options.treated, partial(_has_index, roles))
+    roles, remarks = at_one_precision(roles, arms.trial, histories)
+    clock = Clock(roles.origin, roles.fixes)
     time = clock.read(roles.time)
     start = None if roles.start is None else clock.read(roles.start)
-    arms = decode_cohort(roles.cohort, options.treated, lambda rows: _has_index(roles, rows))
     index = (roles.index or roles.start or roles.time).only(arms.trial)
     index_time = histories.index_times(clock.read(index), start, arms.trial)
     decoded = (
@@ -63,8 +71,9 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
     )
     terms = [term for term in decoded if term is not None]
     clock.check_kinds(notes)
+    notes += doubts_about_placeholders(roles)
 
-    clusters = histories.clusters()
+    clusters = histories.clusters(notes)
 
     def lacking(column: Vector, times: Floats) -> Bools:
         return np.asarray(np.isnan(times) & (column.missing | _known(clock.gaps())))
@@ -157,6 +166,9 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         rows=rows,
         row_labels=roles.labels,
         clusters=None if roles.clusters is None else np.nan_to_num(clusters[last]).astype(np.intp),
+        is_converted=roles.origin is not None,
+        is_dated=clock.is_date(roles.time.name),
+        remarks=tuple(remarks),
     )
 
 

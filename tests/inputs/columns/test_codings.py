@@ -96,7 +96,8 @@ def test_a_start_on_the_day_of_diagnosis_is_day_zero(dated, unit, week, convert)
 
 @pytest.mark.parametrize("start", ["2021-03-01 09:00", "2021-04-01 09:00"])
 def test_hours_out_of_order_are_blamed_on_the_time_of_day(dated, start):
-    dated.loc[0, "start"] = start
+    dated.loc[:1, "start"] = start, "2021-03-08 09:00"
+    dated["end"] += " 08:00"
     with pytest.raises(IDIError, match=r"time of day.* as\.Date\(\)"):
         idimodel.idi(DATED.format("months"), dated)
 

@@ -73,7 +73,7 @@ def test_dates_and_timedeltas_in_other_units(data, assert_same_fit, unit, days):
 
 
 def test_without_an_origin_the_error_shows_how(build, tiny):
-    with pytest.raises(IDIError, match=r"`time` holds dates.* origin\("):
+    with pytest.raises(IDIError, match=r"`R` holds dates.* origin\("):
         build(as_dates(tiny))
     with pytest.raises(IDIError, match="`time` holds timedeltas, which need a unit"):
         build(tiny.assign(time=pd.to_timedelta(tiny["time"], unit="D")))

@@ -1,5 +1,6 @@
 """Layouts that are not one patient a row on one clock. No treatment has an effect in these."""
 
+import re
 import warnings
 
 import numpy as np
@@ -282,3 +283,81 @@ def test_outcome_terms_alone_leave_the_curves_unadjusted(terms, with_bar):
 def test_unadjusted_curves_are_said_of_arrays_and_of_a_single_cohort():
     assert "write them in `exog`" in summary(arrays(COLON, outcome=COLON[["age"]]))
     assert summary(formula(ONE, **SINGLE)).count("curves are unadjusted") == 2
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"n_trial": 250, "n_controls": 250},
+        {"n_trial": 100, "n_controls": 400, "censoring": 1, "effect": np.log(0.6)},
+    ],
+)
+def test_a_small_trial_in_years_against_controls_in_months(settings):
+    for seed in range(5):
+        data = Scenario(**settings).sample(rng=seed)
+        data = data.rename(columns={"time": "t", "event": "e", "cohort": "arm"})
+        assert said(formula, data) == ""
+        assert "different units" in said(formula, rescaled(data, 0, 12), unit="years")
+
+
+def lines_of_therapy(name):
+    """Up to three rows for each patient, whose times and arms differ."""
+    who = np.arange(600) ** 2 % 1009 % 400
+    return EXT.iloc[:600].assign(**{name: who, "sex": who % 2})
+
+
+@pytest.mark.parametrize("name", ["PatientID", "e_patid", "USRDS_ID", "LopNr", "SEER ID"])
+def test_episodes_of_one_patient_are_shown_how_to_cluster(name):
+    data = lines_of_therapy(name)
+    note = said(formula, data)
+    assert f"`{name}` is repeated" in note
+    fix = re.search(r"cluster\(.*?\)", note)[0]
+    assert said(formula, data, f"{F} + {fix}") == ""
+    assert "is repeated" in said(formula, data.assign(site=data[name] % 9), f"{F} + cluster(site)")
+
+
+def test_episodes_in_arrays_are_shown_how_to_cluster():
+    data = lines_of_therapy("PatientID").set_index("PatientID")
+    assert "cluster=PatientID" in said(arrays, data)
+    assert said(arrays, data, cluster=data.index) == ""
+
+
+def test_ids_of_pairs_and_of_wards_are_not_those_of_patients():
+    place = np.arange(len(EXT))
+    assert (
+        said(formula, EXT.assign(match_id=place // 2, ward_id=place // 3, sex=place // 2 % 2)) == ""
+    )
+
+
+STRETCHES = "Surv(R, t, e) ~ arm + id(who)"
+
+
+def test_one_transition_of_a_multi_state_table_is_whole():
+    rows = split(ONE.iloc[:300])
+    waits = rows[rows["arm"] == 0]
+    starts = waits.assign(to=2, e=1 - waits["e"])
+    table = pd.concat([starts, rows.assign(to=3)], ignore_index=True)
+    assert said(formula, table, STRETCHES, subset=table["to"] == 3, **SINGLE) == ""
+
+
+@pytest.mark.parametrize("kind", ["no times", "no length", "after the event", "before time 0"])
+def test_rows_that_stset_leaves_out_cost_no_follow_up(kind):
+    rows = split(ONE.iloc[:300])
+    last = rows[rows["e"] == 1]
+    start, stop = {
+        "no times": (np.nan, np.nan),
+        "no length": (0, 0),
+        "after the event": (last["t"], last["t"] + 1),
+        "before time 0": (-5, 0),
+    }[kind]
+    table = pd.concat([rows.assign(_st=1), last.assign(R=start, t=stop, _st=0)], ignore_index=True)
+    assert said(formula, table, STRETCHES, subset=table["_st"] == 1, **SINGLE) == ""
+
+
+@pytest.mark.parametrize("arm", [0, 1])
+def test_a_subset_that_cuts_follow_up_short_is_said(arm):
+    rows = split(ONE.iloc[:300])
+    treated = rows.loc[rows["arm"] == 1, "who"].iloc[:12]
+    left_out = rows["who"].isin(treated) & (rows["arm"] == arm)
+    note = said(formula, rows, STRETCHES, subset=~left_out, **SINGLE)
+    assert "keeps only some of the rows of 12 patients" in note

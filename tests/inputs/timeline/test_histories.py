@@ -181,7 +181,7 @@ def test_arrays_equal_the_formula(rows):
         ([0, 1, 2], False),
         ([0.0, 7.0, 3.0], False),
         (["Alive", "Dead", "Transplant"], False),
-        (["under care", "dead", "transplant"], True),
+        (["still followed", "dead", "transplant"], True),
     ],
 )
 def test_cause_equals_competing(rows, levels, is_factor):
