@@ -1,4 +1,4 @@
-"""Count the warnings that clean data get, beyond those that an earlier release gave."""
+"""Count the warnings that clean data get, or only those that an earlier release did not give."""
 
 import argparse
 import os

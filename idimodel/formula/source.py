@@ -117,7 +117,7 @@ class FormulaSource(Source):
                 FormulaDraft(self._parsed, frame, chosen, self._options, self._namespace, notes)
             ]
 
-        stacked, drafts = find_copies(frame, self.missing.column), []
+        stacked, drafts = find_copies(frame, self.missing.column, notes), []
         original = stacked.original
         if np.isin(stacked.copies[0], original).any() and not chosen[original].any():
             raise IDIError(
@@ -128,7 +128,7 @@ class FormulaSource(Source):
         for own in stacked.copies:
             part = frame.drop(columns=marks).iloc[own].set_axis(stacked.labels)
             draft = FormulaDraft(
-                self._parsed, part, chosen[own], self._options, self._namespace, []
+                self._parsed, part, chosen[own], self._options, self._namespace, list(notes)
             )
             if len(original) == len(own):
                 draft.original_gaps = dict(gaps_in(frame.iloc[original[draft.positions]]))

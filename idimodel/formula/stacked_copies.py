@@ -23,7 +23,7 @@ class StackedCopies(NamedTuple):
     marks: list[str]  # the columns that describe the stacking, and not the patients
 
 
-def find_copies(frame: pd.DataFrame, column: str) -> StackedCopies:
+def find_copies(frame: pd.DataFrame, column: str, notes: list[str]) -> StackedCopies:
     """Split a table by the column that numbers its copies.
 
     A copy that holds only the incomplete rows, as in Stata's mlong style, takes the others from
@@ -64,6 +64,11 @@ def find_copies(frame: pd.DataFrame, column: str) -> StackedCopies:
             )
         places = whole.get_indexer(part)
         copies = [_replaced(original, places, own) for own in copies]
+    elif key not in (None, _MICE_ROW) and not len(original) and _skips_many(labels[copies[0]]):
+        notes.append(
+            f"There is no copy 0, and the copies lack many values of `{key}`. In Stata's mlong "
+            "style they hold only the patients with gaps: keep copy 0, which has the others."
+        )
     return StackedCopies(copies, original, labels[copies[0]], marks)
 
 
@@ -91,6 +96,11 @@ def _rows_by_copy(frame: pd.DataFrame, column: str) -> tuple[list[Ints], Ints]:
     rows = {level: np.flatnonzero(number.values == at) for at, level in enumerate(number.levels)}
     zero = rows.pop("0", np.arange(0))
     return list(rows.values()), zero
+
+
+def _skips_many(numbers: pd.Index) -> bool:
+    """Whether rows that were numbered from 1 have lost over a tenth of their number."""
+    return numbers.dtype.kind in "iuf" and bool(len(numbers) < 0.9 * numbers.max())
 
 
 def _replaced(rows: Ints, places: Ints, others: Ints) -> Ints:

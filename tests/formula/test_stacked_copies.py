@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import idimodel
-from idimodel import Completed, IDIError
+from idimodel import Completed, IDIError, IDIWarning
 
 FORMULA = "Surv(time, event) ~ cohort | age + index(R)"
 DATA = idimodel.datasets.load_colon_delay()[["time", "event", "cohort", "R", "age"]]
 GAPS = np.arange(len(DATA)) % 4 == 1
-COPIES = [DATA.assign(age=DATA["age"].mask(GAPS, value)) for value in (np.nan, 40, 75, 62)]
+COPIES = [DATA.assign(age=DATA["age"] + np.where(GAPS, error, 0)) for error in (np.nan, -9, 12, 3)]
 FLONG = pd.concat(
     [
         copy.assign(_mi_m=m, _mi_id=DATA.index + 1, _mi_miss=np.nan if m else GAPS * 1)
@@ -58,3 +58,9 @@ def test_short_copies_that_cannot_be_completed_are_refused():
         fit(MLONG.drop(columns="_mi_id"))
     with pytest.raises(IDIError, match="`subset` leaves out copy 0"):
         fit(MLONG, subset=MLONG["_mi_m"] > 0)
+
+
+def test_short_copies_without_the_original_are_doubted(full):
+    with pytest.warns(IDIWarning, match="There is no copy 0.* mlong"):
+        idimodel.idi(FORMULA, MLONG[MLONG["_mi_m"] > 0], missing=Completed("_mi_m"))
+    assert fit(FLONG[FLONG["_mi_m"] > 0]).params.iloc[0] == full.params.iloc[0]

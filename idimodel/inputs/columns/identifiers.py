@@ -1,5 +1,7 @@
 """Read the names of patients and of clusters, which stay as they were written."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from idimodel.inputs.columns.reader import NO_CATEGORY, R_INTEGER_NA, label_of
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.text.levels import spelling
 from idimodel.text.numerals import is_number, means_no_number
-from idimodel.text.wording import PATIENT_IDS, counted_rows, quoted
+from idimodel.text.wording import PATIENT_IDS, counted_rows, see_rows
 
 
 def number_patients(ids: pd.Series, labels: pd.Index) -> tuple[Ints, pd.Index]:
@@ -37,28 +39,29 @@ def read_identifiers(ids: pd.Series, notes: list[str]) -> Vector:
     """
     name, is_categorical = str(ids.name), isinstance(ids.dtype, pd.CategoricalDtype)
     codes, distinct = _factorize(ids, sort=is_categorical or ids.dtype.kind in "biufM")
+    vector = Vector("text", np.where(codes < 0, np.nan, codes), name)
+    if doubt := lost_digits(ids):
+        notes.append(doubt)
+    if ids.dtype.kind in "iuf" and R_INTEGER_NA not in distinct:
+        return replace(vector, kind="factor", levels=tuple(map(_as_written, distinct.tolist())))
     try:
         labels = [_as_written(value) for value in distinct.tolist()]
     except TypeError as error:
         raise IDIError(f"`{name}` must hold one number or text in each row.") from error
     are_numbers = not is_categorical and all(is_number(x) or means_no_number(x) for x in labels)
     gaps = {str(R_INTEGER_NA), *({""} if is_categorical else NO_CATEGORY)}
-    vector = Vector("text", np.where(codes < 0, np.nan, codes), name).relabel(
+    vector = vector.relabel(
         [None if x in gaps or (are_numbers and means_no_number(x)) else x for x in labels]
     )
-    if advice := lost_digits(ids):
-        notes.append(advice)
-    folded = pd.Index(list(map(spelling, vector.levels)))
-    if not is_categorical and (alike := folded.duplicated(keep=False)).any():
-        notes.append(
-            f"`{name}` has values that differ only in case "
-            f"({quoted(sorted(pd.Index(vector.levels)[alike], key=spelling))}), and they are kept "
-            "apart. Write them alike if they mean the same, or else make the column categorical."
-        )
     if is_categorical or are_numbers:
-        is_text = are_numbers and ids.dtype.kind not in "iuf"
-        order = sorted(vector.levels, key=_size) if is_text else vector.levels
-        return Vector("factor", vector.with_levels(order).values, name, tuple(order))
+        order = sorted(vector.levels, key=_size) if are_numbers else vector.levels
+        return replace(vector.with_levels(order), kind="factor")
+    if (alike := pd.Index(list(map(spelling, vector.levels))).duplicated(keep=False)).any():
+        notes.append(
+            f"`{name}` has values that differ only in case, and they are kept apart. Write them "
+            "alike if they mean the same, or else make the column categorical."
+            + see_rows(ids.index, vector.by_level(alike.astype(float)) == 1)
+        )
     return vector
 
 
@@ -84,9 +87,11 @@ def _factorize(ids: pd.Series, *, sort: bool = False) -> tuple[Ints, pd.Index]:
 
 
 def _as_written(value: object) -> str:
+    if isinstance(value, int | tuple):
+        return str(value)
     if isinstance(value, float):  # with every digit that tells it from its neighbours
         return str(int(value)) if value.is_integer() else repr(value)
-    return str(value) if isinstance(value, tuple) else label_of(value).strip()
+    return label_of(value).strip()
 
 
 def _size(number: str) -> float:

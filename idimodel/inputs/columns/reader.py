@@ -17,6 +17,7 @@ from idimodel._typing import Floats, Ints
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.dates import days_since_epoch
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.numerics.precision import from_single
 from idimodel.text.levels import number_label, spelling
 from idimodel.text.numerals import code_pairs, is_number, means_no_number, parse_numbers
 from idimodel.text.wording import count, listing, quoted
@@ -95,12 +96,7 @@ def _read(column: Any, name: str, notes: list[str]) -> Vector:
 
 def _as_floats(column: Any) -> Floats:
     values = np.asarray(column, dtype=np.float64)
-    if column.dtype != np.float32:
-        return values
-    # Single precision holds 0.1 as 0.100000001, which would not tie with 0.1 in another column.
-    scale = 10.0 ** np.clip(6 - np.floor(np.log10(np.abs(values))), 0, 22)
-    rounded = np.round(values * scale) / scale
-    return np.where(rounded.astype(np.float32) == np.asarray(column), rounded, values)
+    return from_single(values) if column.dtype == np.float32 else values
 
 
 def label_of(value: object) -> str:

@@ -12,7 +12,7 @@ from idimodel.inputs.timeline.reader import Timeline
 
 _NUMBER = r"(id|identifier|no|nr|num|number|nummer|code|key|barcode)"
 _PERSON = r"(patient(en)?|subject|subj|participant|person|individual|enrollee|member|bene)"
-_REGISTER = r"(usrds|lopnr|pnr|cpr|ssn|seqn|desysort)"  # what national registers call a person
+_REGISTER = r"(usrds|lopnr|cpr(?=n)|ssn|seqn|desysort)"  # what national registers call a person
 # From the surest down, since a unique `id` may only number the rows.
 _ID_NAMES = [
     re.compile(pattern)

@@ -73,7 +73,7 @@ class Histories:
         """Give all of a patient's treated rows the one index time that any of them has."""
         index, first = self._roles.index, self.lowest(given)
         is_start = start is not None and np.array_equal(given[trial], start[trial], equal_nan=True)
-        if index is not None and not is_start:
+        if index is not None and self.has_ids and not is_start:
             self.refuse(
                 given - first > tie_tolerance(given),
                 f"`{index.name}` differs between rows",

@@ -33,7 +33,7 @@ def test_the_earlier_of_two_times_skips_a_gap(data, estimate):
 
 
 def test_an_eligibility_event_on_one_row_of_arrays(lab_rows, estimate):
-    lost = (lab_rows["stop"] + 1).where(lab_rows["start"] == 0)
+    lost = (lab_rows["stop"] + 1).where((lab_rows["start"] == 0) & (lab_rows["id"] % 4 == 0))
     columns = {name: lab_rows[name] for name in ("start", "cohort", "id")}
     first, second = (
         idimodel.IDI(lab_rows[["stop", "event"]], index=lab_rows["R"], eligible=x, **columns)

@@ -55,7 +55,7 @@ def test_ids_that_arrive_as_floats_are_doubted(tiny, first, dtype):
 
 def test_sites_that_differ_in_case_are_kept_apart_with_a_word(tiny):
     tiny["site"] = pd.Series(["aB", "Ab", "c", " c"] * 2)
-    with pytest.warns(IDIWarning, match=r'differ only in case \("aB", "Ab"\)'):
+    with pytest.warns(IDIWarning, match=r"differ only in case.* See rows 0, 1, 4, 5\."):
         model = idimodel.idi(f"{PLAIN} + cluster(site)", tiny)
     assert model._study.clusters.tolist() == [0, 1, 2, 2] * 2
     model = idimodel.idi(f"{PLAIN} + cluster(site)", tiny.astype({"site": "category"}))

@@ -126,7 +126,12 @@ def test_a_trial_in_single_precision_beside_controls_in_double(lab_rows, estimat
     assert found == pytest.approx(expected, rel=1e-8)
 
 
-def test_close_doubles_stay_apart(tiny):
-    tiny["time"] = np.pi * (5 + 1e-7 * np.arange(8))
+@pytest.mark.parametrize(
+    "times",
+    [np.pi * (5 + 1e-7 * np.arange(8)), 2e7 + np.arange(8), 1234567.5 + np.arange(8) / 10],
+)
+@pytest.mark.filterwarnings("ignore:.*as dates held as numbers")
+def test_close_doubles_stay_apart(tiny, times):
+    tiny["time"], tiny["R"] = times, tiny["R"] * times[0] / 4
     model = idimodel.idi("Surv(time, event) ~ cohort + index(R)", tiny)
     assert model.endog.tolist() == tiny["time"].tolist()
