@@ -70,7 +70,7 @@ class FormulaDraft(Draft):
             )
 
         self.timeline = read_timeline(roles, self.options, notes)
-        self.left_out = reader.left_out(parsed, self.timeline.arms, chosen) if is_subset else None
+        self.left_out = reader.left_out(parsed, self.timeline, chosen) if is_subset else None
 
     def covariates(self) -> dict[str, Vector]:
         """Return the columns from which the models' terms are computed."""
