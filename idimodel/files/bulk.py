@@ -17,8 +17,16 @@ from numpy.typing import NDArray
 from pandas.api import types
 
 from idimodel.files.cells import NO_VALUE, Converted, as_column
+from idimodel.files.footnotes import could_be_note
+from idimodel.files.identifiers import could_be_serials
 from idimodel.files.request import Request, version_of
-from idimodel.text.numerals import code_pairs, decimal_marks, is_number, means_no_number
+from idimodel.text.numerals import (
+    EXACT_INTEGERS,
+    code_pairs,
+    decimal_marks,
+    is_number,
+    means_no_number,
+)
 
 _MIN_BYTES = 100_000
 _BLOCK_BYTES = 1 << 17
@@ -30,9 +38,10 @@ _EXACT = {} if version_of(pd) >= (3, 1) else {"float_precision": "round_trip"}
 
 
 def read_columns(
-    lines: bytes, width: int, delimiter: str, usual_mark: str | None, request: Request
+    lines: bytes, names: Sequence[str], delimiter: str, usual_mark: str | None, request: Request
 ) -> list[Converted | pd.Series] | None:
     """Return each column, converted or as text, or None if the lines must be read one by one."""
+    width = len(names)
     if len(lines) < _MIN_BYTES or width < 2 or delimiter not in {*",;\t|"} - {request.decimal}:
         return None
     if lines.startswith(codecs.BOM_UTF8):  # pandas would drop it
@@ -57,14 +66,18 @@ def read_columns(
     if len(frame) != n_rows or (mark == "," and _has_bare_comma(lines, delimiter)):
         return None
 
-    floats = [place for place in frame if frame[place].dtype.kind == "f"]
+    declared = [name in request.identifiers for name in names]
+    ids = _possible_identifiers(frame, samples, declared, lines, delimiter)
+    floats = [place for place in frame if frame[place].dtype.kind == "f" and place not in ids]
     clear = {place for place in floats if _shows_mark(samples[place], mark)}
     unclear = [place for place in floats if place not in clear]
     columns = [
-        _column(frame[place], texts, {mark} if place in clear else set(), blanks)
+        None
+        if place in ids
+        else _column(frame[place], texts, {mark} if place in clear else set(), blanks)
         for place, texts in enumerate(samples)
     ]
-    # Read again as text what pandas could not type, and numbers whose mark is in doubt.
+    # Read again as text what pandas could not type, possible ids, and numbers whose mark is in doubt.
     again = [place for place, column in enumerate(columns) if column is None]
     if unclear and not request.decimal:
         is_plain = all(isinstance(column, Converted) for column in columns)
@@ -127,6 +140,65 @@ def _has_bare_comma(lines: bytes, delimiter: str) -> bool:
         if (is_digit[:-2] & (block[1:-1] == ord(",")) & ~is_digit[2:]).any():
             ending = rb',(?<=\d,)([eE][\d+-]|\s*([%b"\r\n]|$))' % delimiter.encode()
             return bool(re.search(ending, lines))
+    return False
+
+
+def _possible_identifiers(
+    frame: pd.DataFrame,
+    samples: Sequence[list[str]],
+    declared: Sequence[bool],
+    lines: bytes,
+    delimiter: str,
+) -> set[int]:
+    """Find the columns of numbers that `identifiers` may keep as text, if it sees their cells."""
+    found, whole, serials = set(), set(), set()
+    for place, column in frame.items():
+        if column.dtype.kind not in "iuf":
+            continue
+        numerals = list(filter(is_number, samples[place]))
+        if declared[place] and column.dtype.kind == "f":
+            found.add(place)
+        elif all(text.lstrip("+-").isdigit() for text in numerals):
+            whole.add(place)
+            if max(float(column.max()), -float(column.min())) >= EXACT_INTEGERS:
+                found.add(place)
+        if column.dtype.kind == "f" and could_be_serials(numerals):
+            serials.add(place)
+    if whole and _has_leading_zero(lines, delimiter):
+        found |= whole
+    serials = {place for place in serials if (np.floor(frame[place]) < frame[place]).any()}
+    return found | serials if serials and _has_trailing_zero(lines) else found
+
+
+def _has_leading_zero(lines: bytes, delimiter: str) -> bool:
+    """Whether a field may be like ``007``."""
+    gap, start = ord(delimiter), 0
+    every_byte = np.frombuffer(lines, np.uint8)
+    for block in _blocks(lines):
+        before, after = block[:-2], block[2:]
+        begins = (block[1:-1] == ord("0")) & (after - np.uint8(ord("0")) < 10)
+        begins &= (before == gap) | (before <= _QUOTE)  # line ends and spaces come before it
+        places = start + 1 + np.flatnonzero(begins) if begins.any() else np.empty(0, int)
+        while len(places):  # follow the digits, since 01/02/2020 begins alike
+            if places[-1] == len(lines):
+                return True
+            following = every_byte[places]
+            if ((following == gap) | (following <= _QUOTE)).any():
+                return True
+            places = places[following - np.uint8(ord("0")) < 10] + 1
+        start += _BLOCK_BYTES
+    return False
+
+
+def _has_trailing_zero(lines: bytes) -> bool:
+    """Whether a field may be like ``1001.10`` or ``1001.100``."""
+    for start in range(0, len(lines), _BLOCK_BYTES):
+        block = np.frombuffer(lines[start : start + _BLOCK_BYTES + 4] + b"\n" * 4, np.uint8)
+        is_digit, is_zero = block - np.uint8(ord("0")) < 10, block == ord("0")
+        ends = is_zero[:-1] & ~is_digit[1:]
+        begins = (block[:-4] == ord(".")) & is_digit[1:-3] & ~is_zero[1:-3]
+        if (begins & (ends[2:-1] | (is_digit[2:-2] & ends[3:])))[:_BLOCK_BYTES].any():
+            return True
     return False
 
 
@@ -200,7 +272,7 @@ def _is_settled(
 
 def _may_skip_rows(columns: Sequence[Converted | pd.Series]) -> bool:
     """Whether a row may be empty, or the last one a footnote. `table` would skip those."""
-    series = (one.column if isinstance(one, Converted) else one for one in columns)
-    first, *others = (column.isna().to_numpy() for column in series)
-    is_bare = np.logical_and.reduce(others)
-    return bool(is_bare[-1] or (is_bare & first).any())
+    series = [one.column if isinstance(one, Converted) else one for one in columns]
+    gaps = [column.isna().to_numpy() for column in series]
+    last = [column.iloc[-1] for column, gap in zip(series, gaps, strict=True) if not gap[-1]]
+    return could_be_note(last, len(series)) or bool(np.logical_and.reduce(gaps).any())

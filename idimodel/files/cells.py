@@ -10,10 +10,13 @@ import pandas as pd
 
 from idimodel._typing import Floats, Ints
 from idimodel.exceptions import IDIError
+from idimodel.files.identifiers import are_identifiers
 from idimodel.files.request import Request
 from idimodel.text.numerals import (
+    EXACT_INTEGERS,
     code_pairs,
     decimal_marks,
+    doubt_about_thousands,
     is_number,
     is_two_way,
     means_no_number,
@@ -48,6 +51,10 @@ class _Undecided(NamedTuple):
     def texts(self) -> list[str]:
         return [cell for cell in self.distinct if isinstance(cell, str)]
 
+    @property
+    def typed(self) -> list[float]:
+        return [cell for cell in self.distinct if isinstance(cell, int | float)]
+
 
 def convert_columns(
     names: Sequence[str], columns: Iterable[Cells], request: Request, usual_mark: str | None
@@ -71,11 +78,12 @@ def _convert(
         file_marks.update(cells.marks)
         return cells.column
     blanks = NO_VALUE.union(request.na_values)
+    is_id = name in request.identifiers
     if isinstance(cells, pd.Series):
         codes, found = pd.factorize(cells.fillna(""))
-        if (numbers := _plain_numbers(found.tolist(), blanks, file_marks)) is not None:
+        if (numbers := _plain_numbers(found.tolist(), blanks, file_marks, is_id)) is not None:
             return as_column(numbers[codes])
-    elif (numbers := _plain_numbers(cells, blanks, file_marks)) is not None:
+    elif (numbers := _plain_numbers(cells, blanks, file_marks, is_id)) is not None:
         return as_column(numbers)
     else:
         codes, found = pd.factorize(np.array(cells, dtype=object))
@@ -92,18 +100,42 @@ def _convert(
         return _as_text(distinct, codes)
     has_numbers = any(map(is_number, texts))
     if (typed or has_numbers or not texts) and all(isinstance(cell, int | float) for cell in typed):
-        if request.decimal != "," and code_pairs(texts) and not any(cell % 1 for cell in typed):
-            return _Undecided(name, codes, distinct)
-        marks = decimal_marks(texts)
-        file_marks.update(marks)
-        if request.decimal is None and len(marks) != 1 and any(map(is_two_way, texts)):
-            return _Undecided(name, codes, distinct)
-        return _as_numbers(name, codes, distinct, request.decimal)
+        return _from_numerals(_Undecided(name, codes, distinct), request, file_marks)
     for kind in (datetime.date, datetime.timedelta):
         if typed and not has_numbers and all(isinstance(cell, kind) for cell in typed):
             values = pd.Series([cell if isinstance(cell, kind) else None for cell in distinct])
             return values.take(codes).reset_index(drop=True)
     return _as_text(distinct, codes)
+
+
+def _from_numerals(
+    column: _Undecided, request: Request, file_marks: set[str]
+) -> pd.Series | _Undecided:
+    """Convert a column whose cells are all numbers or gaps, unless it names things or is unclear."""
+    texts, typed = column.texts, column.typed
+    numerals = [text for text in texts if is_number(text)]
+    # A sheet's fractions were never text, so nothing is left to keep of how they were written.
+    if (numerals or all(isinstance(cell, int) for cell in typed)) and are_identifiers(
+        [*numerals, *map(str, typed)], is_declared=column.name in request.identifiers
+    ):
+        return _as_identifiers(column, request)
+    if request.decimal != "," and code_pairs(texts) and not any(cell % 1 for cell in typed):
+        return column
+    marks = decimal_marks(texts)
+    file_marks.update(marks)
+    if request.decimal is None and any(map(is_two_way, texts)):
+        return _with_inferred_mark(column, marks.pop()) if len(marks) == 1 else column
+    return _as_numbers(*column, request.decimal)
+
+
+def _as_identifiers(column: _Undecided, request: Request) -> pd.Series:
+    """Keep the cells as text, with the gaps that they would have had as numbers."""
+    markers = {text.lstrip("0") for text in request.na_values if is_number(text)}
+    kept = [
+        None if means_no_number(text := str(cell)) or text.lstrip("0") in markers else cell
+        for cell in column.distinct
+    ]
+    return _as_text(kept, column.codes)
 
 
 def _check_date_order(name: str, typed: list[Any], texts: list[str]) -> None:
@@ -123,7 +155,9 @@ def _check_date_order(name: str, typed: list[Any], texts: list[str]) -> None:
             )
 
 
-def _plain_numbers(cells: list[Any], blanks: frozenset[str], file_marks: set[str]) -> Floats | None:
+def _plain_numbers(
+    cells: list[Any], blanks: frozenset[str], file_marks: set[str], is_id: bool
+) -> Floats | None:
     """Read the commonest kind of column quickly, or return None."""
     texts = [cell for cell in cells if cell not in blanks]
     try:
@@ -132,6 +166,8 @@ def _plain_numbers(cells: list[Any], blanks: frozenset[str], file_marks: set[str
             return None
         numbers = np.array(["nan" if cell in blanks else cell for cell in cells], dtype=float)
     except (TypeError, ValueError):
+        return None
+    if are_identifiers(list(set(texts)), is_declared=is_id):
         return None
     if "." in joined:
         if all(is_two_way(text) for text in texts if "." in text):
@@ -173,13 +209,22 @@ def _settle(column: _Undecided, file_marks: set[str], usual_mark: str | None) ->
     else:  # a comma in another column is too little to turn 67.551 into thousands
         is_doubtful = file_marks == {","} and not suggests_thousands(texts)
     if len(file_marks) == 1 and not is_doubtful:
-        return _as_numbers(*column, next(iter(file_marks)))
+        return _with_inferred_mark(column, next(iter(file_marks)))
     if usual_mark and not is_doubtful and not suggests_thousands(texts):
-        return _as_numbers(*column, usual_mark)
+        return _with_inferred_mark(column, usual_mark)
     raise IDIError(
         f"In `{column.name}`, the mark in {quoted(list(filter(is_two_way, texts)), 3)} could be a "
         'decimal mark or a thousands separator. Set `decimal` to "." or ",".'
     )
+
+
+def _with_inferred_mark(column: _Undecided, mark: str) -> pd.Series:
+    """Convert with a decimal mark that the caller did not state, if the values bear it out."""
+    if doubt := doubt_about_thousands(column.texts, mark, column.typed):
+        raise IDIError(
+            f'In `{column.name}`, {doubt}. Set `decimal` to "." or ",", or correct those cells.'
+        )
+    return _as_numbers(*column, mark)
 
 
 def _as_lists(column: _Undecided, request: Request) -> pd.Series:
@@ -204,7 +249,7 @@ def _as_numbers(name: str, codes: Ints, distinct: list[Any], mark: str | None) -
 
 def as_column(numbers: Floats) -> pd.Series:
     """Make a column of integers if all the numbers are whole and none is missing."""
-    is_whole = bool((np.abs(numbers) < 2**53).all() and (numbers == np.round(numbers)).all())
+    is_whole = (np.abs(numbers) < EXACT_INTEGERS).all() and (numbers == np.round(numbers)).all()
     return pd.Series(numbers.astype(np.int64) if is_whole else numbers)
 
 

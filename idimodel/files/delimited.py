@@ -15,6 +15,7 @@ import pandas as pd
 from idimodel.exceptions import IDIError
 from idimodel.files.bulk import read_columns
 from idimodel.files.cells import Cells
+from idimodel.files.guarded_csv import without_guards
 from idimodel.files.header import SAMPLE_ROWS, Row
 from idimodel.files.request import Request
 from idimodel.files.table import build_table
@@ -43,7 +44,7 @@ def read_delimited(content: bytes, request: Request) -> pd.DataFrame:
     limit = csv.field_size_limit(_LONGEST_FIELD)
     try:
         delimiter = request.delimiter or declared or _find_delimiter(text, request.header_row or 1)
-        return _read_table(text, delimiter, request)
+        return without_guards(_read_table(text, delimiter, request), text)
     finally:
         csv.field_size_limit(limit)  # the whole process shares it
 
@@ -51,14 +52,14 @@ def read_delimited(content: bytes, request: Request) -> pd.DataFrame:
 def _read_table(text: bytes, delimiter: str, request: Request) -> pd.DataFrame:
     usual_mark = None if delimiter == ";" else "."
 
-    def read_bulk(first_line: int, width: int) -> Sequence[Cells] | None:
+    def read_bulk(first_line: int, names: list[str]) -> Sequence[Cells] | None:
         start = next(islice(_LINE.finditer(text), first_line - 1, None)).start()
         # Spreadsheets leave rows of empty fields below the table.
         tail = text[-_TAIL_BYTES:]
         filled = len(text) - len(tail) + len(tail.rstrip(b"\r\n " + delimiter.encode()))
         last = _LINE.match(text, filled)
         lines = text[start : last.end() if last else filled]
-        return read_columns(lines, width, delimiter, usual_mark, request)
+        return read_columns(lines, names, delimiter, usual_mark, request)
 
     rows = _rows(text, delimiter, strict=True, notes=request.notes)
     return build_table(rows, request, is_sheet=False, usual_mark=usual_mark, read_bulk=read_bulk)

@@ -48,6 +48,8 @@ def find_header(sample: Sequence[Row], noun: str) -> int:
     first = next(place for place, row in enumerate(sample) if len(row.filled) > fullest / 2)
     row = sample[first]
     if _count_values(row) >= len(row.filled) / 2:
+        if first and _is_sparse_header(sample[first - 1], fullest):
+            return first - 1
         raise IDIError(
             f"It has no column names: {noun} {row.number:,} looks like data "
             f"({quoted(row.filled, 4)}). Add a {noun} of names, or set `header_row` to its number."
@@ -68,11 +70,19 @@ def find_header(sample: Sequence[Row], noun: str) -> int:
     return first + widths.index(max(widths))
 
 
+def _is_sparse_header(row: Row, width: int) -> bool:
+    """Whether the row just above the data names some of the columns. A title fills one cell."""
+    return not _count_values(row) and len(row.filled) >= min(2, width / 2)
+
+
 def _is_comment(row: Row) -> bool:
     return str(row.cells[0]).startswith("#")
 
 
+def is_value(text: str) -> bool:
+    """Whether a cell's text is a number, a date or a gap, and so no name or note."""
+    return bool(_NUMBER_OR_DATE.fullmatch(text)) or text.casefold() in NO_NUMBER
+
+
 def _count_values(row: Row) -> int:
-    return sum(
-        bool(_NUMBER_OR_DATE.fullmatch(text)) or text.casefold() in NO_NUMBER for text in row.filled
-    )
+    return sum(map(is_value, row.filled))

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from idimodel.files.request import BYTES_PER_CELL, Request, require
+from idimodel.text.numerals import EXACT_INTEGERS
 from idimodel.text.wording import named
 
 _BATCH_ROWS = 256
@@ -16,7 +17,8 @@ def read_parquet(content: bytes, request: Request) -> pd.DataFrame:
     """Read the file with its own types, once it is known to fit in the limit."""
     request.allow_only("Parquet")
     parquet = require("pyarrow.parquet")
-    file = parquet.ParquetFile(io.BytesIO(content))
+    # In nanoseconds, the INT96 times of Spark and Hive would wrap round: 9999 becomes 1816.
+    file = parquet.ParquetFile(io.BytesIO(content), coerce_int96_timestamp_unit="us")
     # Lists are left out: only each column's own metadata gives their length, and asking pyarrow
     # for that ends the process if it is damaged.
     flat = [field for field in file.schema_arrow if not field.type.num_fields]
@@ -34,7 +36,19 @@ def read_parquet(content: bytes, request: Request) -> pd.DataFrame:
             size += n_bytes
             request.check_size(size)
     table = file.read([field.name for field in flat] if nested else None)
-    return table.to_pandas(date_as_object=False)
+    return arrow_frame(table, date_as_object=False)
+
+
+def arrow_frame(table: Any, **options: Any) -> pd.DataFrame:
+    """Convert an Arrow table. Long integers with gaps, which floats would merge, stay integers."""
+    frame = table.to_pandas(**options)
+    exact = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        dtype, found = exact.get(str(column.type)), frame.get(name)
+        is_rounded = dtype and column.null_count and isinstance(found, pd.Series)
+        if is_rounded and (found.abs() >= EXACT_INTEGERS).any():
+            frame[name] = dtype.__from_arrow__(column)
+    return frame
 
 
 def _width(kind: Any) -> int:

@@ -19,6 +19,7 @@ from idimodel.files.typed_columns import (
     as_durations,
     named_frame,
 )
+from idimodel.text.numerals import EXACT_INTEGERS
 from idimodel.text.wording import named
 
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
@@ -140,7 +141,9 @@ class _Reader:
             return as_durations(values.astype(float) * unit)
         if "integer64" in classes:  # bit64 keeps integers in the bytes of doubles
             integers = pd.Series(values.to_numpy().view(np.int64))
-            return integers.mask(integers == np.iinfo(np.int64).min)
+            absent = integers == np.iinfo(np.int64).min
+            are_long = (integers[~absent].abs() >= EXACT_INTEGERS).any()
+            return (integers.astype("Int64") if are_long else integers).mask(absent)
         if "haven_labelled_spss" in classes:
             values = values.mask(values.isin(self.attribute(item, "na_values")))
             if bounds := self.attribute(item, "na_range"):

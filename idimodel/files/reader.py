@@ -110,6 +110,11 @@ def read_data(
         value_labels=value_labels,
         max_megabytes=max_megabytes,
     )
+    return read_file(path, request)
+
+
+def read_file(path: str | os.PathLike[str], request: Request) -> pd.DataFrame:
+    """Read a file as `read_data` does, for callers who also know which columns hold ids."""
     frame = _read_or_explain(os.fspath(path), request)
     for note in request.notes:
         warn(note)
@@ -122,6 +127,8 @@ def _read_or_explain(name: str, request: Request) -> pd.DataFrame:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the readers warn of styles and of their own futures
             frame = blank_markers(_read(path, _content(path, name), request), request)
+        if not len(frame.columns):
+            raise IDIError(" ".join(["It has no columns of plain values.", *request.notes]))
         if frame.empty:
             raise IDIError("It has no rows of data.")
     except IDIError as error:

@@ -17,15 +17,16 @@ BYTES_PER_CELL = 8
 class Request:
     """The options of `read_data`, checked. Readers append their warnings to `notes`."""
 
-    sheet: str | None
-    header_row: int | None
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    timezone: str | None
-    na_values: tuple[str, ...]
-    value_labels: bool
-    max_megabytes: float
+    sheet: str | None = None
+    header_row: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    timezone: str | None = None
+    na_values: tuple[str, ...] = ()
+    value_labels: bool = True
+    max_megabytes: float = 1000
+    identifiers: tuple[str, ...] = ()  # the columns that are known to name patients or sites
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:

@@ -1,6 +1,5 @@
 """Turn the rows of a text file or a sheet into a data frame."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
@@ -9,15 +8,13 @@ import pandas as pd
 
 from idimodel.exceptions import IDIError
 from idimodel.files.cells import Cells, convert_columns
+from idimodel.files.footnotes import note_totals, without_footnotes
 from idimodel.files.header import SAMPLE_ROWS, Row, find_header, is_preamble
 from idimodel.files.request import BYTES_PER_CELL, Request
 from idimodel.files.typed_columns import named_frame
-from idimodel.text.numerals import is_number
-from idimodel.text.wording import count, quoted
+from idimodel.text.wording import count
 
 _CHUNK_ROWS = 2_000
-_MAX_FOOTNOTES = 20
-_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _PADDING = " \t\r\n\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{BYTE ORDER MARK}"
 
 
@@ -27,16 +24,16 @@ def build_table(
     *,
     is_sheet: bool,
     usual_mark: str | None,
-    read_bulk: Callable[[int, int], Sequence[Cells] | None] | None = None,
+    read_bulk: Callable[[int, list[str]], Sequence[Cells] | None] | None = None,
 ) -> pd.DataFrame:
     """Find the header, and convert the rows below it. Only a sheet's rows may differ in length.
 
-    `read_bulk`, given the first row's number and the width, may supply all the columns at once.
+    `read_bulk`, given the first row's number and the names, may supply all the columns at once.
     """
     noun = "row" if is_sheet else "line"
     header, sample = _split_header(rows, request, noun)
     names = [str(cell).strip(_PADDING) for cell in header.cells]
-    body: Iterable[Row] = _without_footnotes(chain(sample, rows), header, request, noun)
+    body: Iterable[Row] = without_footnotes(chain(sample, rows), header, sample, request, noun)
     if is_sheet:
         body = list(body)
         names += [""] * (max((len(row.cells) for row in body), default=0) - len(names))
@@ -47,21 +44,11 @@ def build_table(
             "The header has one name fewer than the lines have fields, so the first field is "
             "taken as the row's name, as R's write.table() saves it."
         )
-    bulk = read_bulk(sample[0].number, len(names)) if read_bulk and sample else None
+    bulk = read_bulk(sample[0].number, names) if read_bulk and sample else None
     columns = bulk or _transpose(_fitted(body, names, header, is_sheet=is_sheet), len(names))
     converted = convert_columns(names, columns, request, usual_mark)
-    _note_totals(converted[0], noun, request)
+    note_totals(converted, noun, request)
     return _label(names, converted)
-
-
-def _note_totals(first: pd.Series, noun: str, request: Request) -> None:
-    last = str(first.iloc[-1]) if len(first) else ""
-    # A word that other rows have too is a level, as in a total resection.
-    if _TOTAL.fullmatch(last) and (first == last).sum() == 1:
-        request.notes.append(
-            f'The last {noun} begins with "{last}", and is read as data. If it sums up the '
-            "others, remove it."
-        )
 
 
 def _split_header(rows: Iterator[Row], request: Request, noun: str) -> tuple[Row, list[Row]]:
@@ -87,32 +74,6 @@ def _has_row_names(names: Sequence[str], sample: Sequence[Row]) -> bool:
         and any(cells[-1].strip() for cells in table)
         and len({cells[0] for cells in table}) == len(table)
     )
-
-
-def _without_footnotes(
-    rows: Iterable[Row], header: Row, request: Request, noun: str
-) -> Iterator[Row]:
-    """Pass on the rows, except for a few lone sentences at the very end."""
-    may_have_notes = len(header.filled) > 2
-    held: list[Row] = []
-    for row in rows:
-        if may_have_notes and len(held) < _MAX_FOOTNOTES and _is_remark(row):
-            held.append(row)
-            continue
-        yield from held
-        held.clear()
-        yield row
-    if held:
-        request.notes.append(
-            f"Skipped {count(len(held), noun)} of text below the table, from {noun} "
-            f"{held[0].number:,}: {quoted(held[0].filled)}."
-        )
-
-
-def _is_remark(row: Row) -> bool:
-    first = row.cells[0]
-    is_sentence = isinstance(first, str) and " " in first.strip()
-    return is_sentence and len(row.filled) == 1 and not is_number(first)
 
 
 def _fitted(

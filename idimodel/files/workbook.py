@@ -21,6 +21,9 @@ from idimodel.text.wording import quoted
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 _MAX_ROWS = 1_048_576  # Excel's own limit
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_CONTENTS = "[Content_Types].xml"
+_WORKBOOK_TYPE = re.compile(r"(spreadsheetml|ms-excel)\.[\w.]+\.main\+xml")
+_STYLES_PART = re.compile(r"""<(?=[^<>]*spreadsheetml\.styles)[^<>]*PartName=["']/([^"']+)""")
 _STRICT = b"http://purl.oclc.org/ooxml/"
 _RESPELLINGS = {
     # Strict Open XML differs in its namespaces, and openpyxl knows only the usual ones.
@@ -36,7 +39,24 @@ def is_workbook(content: bytes) -> bool:
     if not content.startswith(b"PK\x03\x04"):
         return False
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return "xl/workbook.xml" in archive.namelist()
+        return "xl/workbook.xml" in archive.namelist() or bool(_usual_names(archive))
+
+
+def _usual_names(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Map a workbook's parts to the names under which openpyxl finds them. Other zips have none."""
+    names = {name: name.replace("\\", "/") for name in archive.namelist()}
+    listed = [name for name, path in names.items() if path.rpartition("/")[2] == _CONTENTS]
+    if len(listed) != 1 or archive.getinfo(listed[0]).compress_type > zipfile.ZIP_DEFLATED:
+        return {}
+    with archive.open(listed[0]) as stream:
+        contents = stream.read(1 << 20).decode(errors="replace")
+    if not _WORKBOOK_TYPE.search(contents):
+        return {}
+    folder = names[listed[0]].removesuffix(_CONTENTS)
+    # openpyxl looks the other parts up, but not the styles, which alone tell dates from numbers.
+    styles = dict.fromkeys(_STYLES_PART.findall(contents), "xl/styles.xml")
+    paths = {name: path.removeprefix(folder) for name, path in names.items()}
+    return {name: styles.get(path, path) for name, path in paths.items()}
 
 
 def read_workbook(content: bytes, request: Request) -> pd.DataFrame:
@@ -67,7 +87,8 @@ def _inspect(content: bytes, request: Request) -> tuple[bool, bool]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = archive.infolist()
         request.check_size(sum(part.file_size for part in parts))
-        has_formulas = needs_respelling = False
+        has_formulas = False
+        needs_respelling = any(old != new for old, new in _usual_names(archive).items())
         for part in parts:
             if part.compress_type > zipfile.ZIP_DEFLATED:
                 raise IDIError("It has a compression that Excel does not use. Save it again.")
@@ -84,11 +105,12 @@ def _inspect(content: bytes, request: Request) -> tuple[bool, bool]:
 def _respell(content: bytes) -> bytes:
     copy = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(copy, "w") as target:
+        names = _usual_names(source)
         for entry in source.infolist():
             part = source.read(entry)
             for old, new in _RESPELLINGS.items():
                 part = part.replace(old, new)
-            target.writestr(entry.filename, part)
+            target.writestr(names.get(entry.filename, entry.filename), part)
     return copy.getvalue()
 
 

@@ -12,6 +12,7 @@ from idimodel.text.wording import quoted
 
 # Among numbers these can only mean "missing", though some are fair names for a category.
 NO_NUMBER = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "<na>", "nat", "null", "none"})
+EXACT_INTEGERS = 2**53  # from here on, floats skip some whole numbers
 
 _POINT = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 _COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.ASCII)
@@ -70,6 +71,33 @@ def decimal_marks(texts: Sequence[str]) -> set[str]:
     return {mark for text in clear if (mark := _decimal_mark(text))}
 
 
+def doubt_about_thousands(texts: Sequence[str], mark: str, beside: Sequence[float] = ()) -> str:
+    """Say why the decimal `mark` is too little to read a column's 67.551 or 67,551 as thousands.
+
+    There is no doubt if a value such as 1.234,5 has both marks, or if the thousands continue the
+    range of the other values, among them any numbers `beside` the texts.
+    """
+    group = "," if mark == "." else "."
+    with_group = [text for text in texts if group in text and is_number(text)]
+    grouped = list(filter(is_two_way, with_group))
+    if not grouped or mark in decimal_marks(with_group):
+        return ""
+    others = [text for text in texts if group not in text and is_number(text)]
+    sizes = np.abs(np.append(parse_numbers(others, "", mark), beside))
+    sizes, thousands = sizes[sizes > 0], np.abs(parse_numbers(grouped, "", mark))
+    decimals = [text for text in others if mark in text]
+    if not len(sizes):
+        is_clear = group == ","  # three decimals after a point are too common to rule out
+    elif decimals or any(number % 1 for number in beside):
+        is_clear = thousands.min() <= 10 * sizes.max() and thousands.max() < 1000 * sizes.min()
+    else:
+        is_clear = thousands.min() <= 10 * sizes.max()
+    if is_clear:
+        return ""
+    doubt = f"the mark in {quoted(grouped, 3)} could be a decimal mark or a thousands separator"
+    return f"{doubt}, since the column also has {quoted(decimals, 3)}" if decimals else doubt
+
+
 def parse_numbers(texts: Sequence[str], name: str, mark: str | None = None) -> Floats:
     """Read the distinct values of one column, with NaN for those that are not numbers.
 
@@ -86,6 +114,11 @@ def parse_numbers(texts: Sequence[str], name: str, mark: str | None = None) -> F
                 "decimal mark or a thousands separator. Convert the column to numbers first."
             )
         mark = marks.pop()
+        if doubt := doubt_about_thousands(texts, mark):
+            raise IDIError(
+                f"`{name}` holds numbers as text, and {doubt}. Write them all in one way, or "
+                "convert the column to numbers first."
+            )
     numbers = []
     for text in (_tidy(text) if is_number(text) else "nan" for text in texts):
         has_comma = (mark if _TWO_WAY.fullmatch(text) else _decimal_mark(text)) == ","
