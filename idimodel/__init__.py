@@ -29,7 +29,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(["IDI", "IDIResults", "idi"], "model"),
     **dict.fromkeys(["Completed", "Impute"], "inputs.missing_rules"),
-    "merge_visits": "inputs.visits",
+    "merge_visits": "inputs.visits.merge",
     "read_data": "files",
     **dict.fromkeys(["Entropy", "Matching", "RiskSet", "Weighting"], "estimation.methods"),
 }
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from idimodel.estimation.methods import Entropy, Matching, RiskSet, Weighting
     from idimodel.files import read_data
     from idimodel.inputs.missing_rules import Completed, Impute
-    from idimodel.inputs.visits import merge_visits
+    from idimodel.inputs.visits.merge import merge_visits
     from idimodel.model import IDI, IDIResults, idi
 else:
 

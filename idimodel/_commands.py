@@ -1,11 +1,12 @@
 """What the commands of ``idimodel`` do, once their arguments are read."""
 
+import io
 import os
-import re
 import sys
 import textwrap
+import unicodedata
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import starmap
 from pathlib import Path
@@ -21,12 +22,16 @@ from idimodel import (
     RiskSet,
     Weighting,
     merge_visits,
-    read_data,
 )
 from idimodel.datasets import load_colon_delay
+from idimodel.files.guarded_csv import as_csv
+from idimodel.files.reader import read_file
+from idimodel.files.request import Request
+from idimodel.formula.parsed import parse_formula
 from idimodel.inputs.missing_rules import Completed, Impute, Missing
 from idimodel.reporting.document import Summary, Table, estimate_cells, format_pvalue
 from idimodel.reporting.report.formats import report_writer
+from idimodel.storage.atomic import as_path
 
 _DEMO_FORMULA = (
     "Surv(time, event) ~ cohort | age + sex + node4 + extent + index(R) + eligible(progression)"
@@ -46,7 +51,6 @@ _METHODS = {
     "matching": (Matching, ("ratio", "caliper", "replace")),
     "riskset": (RiskSet, ("periods",)),
 }
-_SPREADSHEET_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def demo(arguments: Namespace) -> None:
@@ -72,10 +76,13 @@ def fit(arguments: Namespace) -> None:
     """Fit a formula to a file, write the files that were asked for, and print the estimates."""
     method = _method(arguments)
     _check_outputs(arguments)
+    read = partial(
+        _read, arguments=arguments, identifiers=parse_formula(arguments.formula).id_names
+    )
     model = IDI.from_formula(
         arguments.formula,
-        _read(arguments.file, arguments),
-        controls=None if arguments.controls is None else _read(arguments.controls, arguments),
+        read(arguments.file),
+        controls=None if arguments.controls is None else read(arguments.controls),
         cause=arguments.cause,
         treated=arguments.treated,
         design=arguments.design,
@@ -87,7 +94,7 @@ def fit(arguments: Namespace) -> None:
     options = {name: getattr(arguments, name) for name in names}
     if arguments.subgroups is not None:
         levels = model.subgroups(arguments.subgroups, method, rng=arguments.seed, **options)
-        _print(arguments, levels.seed, levels.table.reset_index, levels.summary)
+        _print(arguments, levels.seed, partial(_with_levels, levels.table), levels.summary)
         return
     results = model.fit(method, rng=arguments.seed, **options)
     if arguments.save is not None:
@@ -101,6 +108,12 @@ def fit(arguments: Namespace) -> None:
     )
     for part in _further_output(results, arguments):
         print(f"\n{part}")
+
+
+def _with_levels(table: pd.DataFrame) -> pd.DataFrame:
+    """Make the subgroups' levels the first column, under a name that no other column has."""
+    name = table.index.name
+    return table.reset_index(names="subgroup" if name in table else name)
 
 
 def _further_output(results: IDIResults, arguments: Namespace) -> Iterator[object]:
@@ -138,10 +151,11 @@ def _print(
     if not arguments.csv:
         print(summary())
         return
-    text = as_csv(table())
+    # Digits beyond the tenth are rounding error, which depends on the order of a factor's levels.
+    text = as_csv(table(), digits=10)
     if arguments.seed is None:
         print(f"idimodel: repeat this fit with --seed {seed}", file=sys.stderr)
-    print(text, end="")
+    _print_csv(text)
 
 
 def _missing(arguments: Namespace) -> Missing:
@@ -160,26 +174,23 @@ def merge(arguments: Namespace) -> None:
     """Print the start/stop rows of two files."""
     options = ("id", "time", "until", "event", "entry", "lookback")
     rows = merge_visits(
-        _read(arguments.patients, arguments),
-        _read(arguments.visits, arguments),
+        _read(arguments.patients, arguments, [arguments.id]),
+        _read(arguments.visits, arguments, [arguments.id]),
         **{name: getattr(arguments, name) for name in options},
     )
-    print(as_csv(rows, digits=None), end="")
+    _print_csv(as_csv(rows))
 
 
-def as_csv(table: pd.DataFrame, digits: int | None = 10) -> str:
-    """Write a table, with an apostrophe before text that a spreadsheet would run as a formula."""
-
-    def inert(cell: object) -> object:
-        if not isinstance(cell, str):
-            return cell
-        # Where the list separator is a semicolon, a new cell starts after each one.
-        cell = re.sub(r'(?<=[;\r\n\t])(?=[ "]*[=+\-@])', "'", cell)
-        return f"'{cell}" if _SPREADSHEET_FORMULA.match(cell) else cell
-
-    # Digits beyond the tenth are rounding error, which depends on the order of a factor's levels.
-    numbers = None if digits is None else f"%.{digits}g"
-    return str(table.map(inert).to_csv(index=False, float_format=numbers, lineterminator="\n"))
+def _print_csv(text: str) -> None:
+    """Print in UTF-8, as `read_data` expects, whatever the system's own encoding."""
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        print(text, end="")
+        return
+    sys.stdout.flush()
+    # Unbuffered output, as with python -u, may take only a part at a time.
+    content = memoryview(text.encode(errors="backslashreplace"))
+    while content:
+        content = content[sys.stdout.buffer.write(content) :]
 
 
 def _method(arguments: Namespace) -> Weighting | Matching | RiskSet | str | None:
@@ -209,37 +220,45 @@ def _check_outputs(arguments: Namespace) -> None:
             raise IDIError(
                 f"{flag} adds to the summary of one fit. Leave out --csv and --subgroups."
             )
-    taken = {os.path.realpath(arguments.file): "the data file"}
-    if arguments.controls is not None:
-        taken[os.path.realpath(arguments.controls)] = "the file of --controls"
+    taken = {"the data file": arguments.file, "the file of --controls": arguments.controls}
     for flag, name in (("--report", arguments.report), ("--save", arguments.save)):
         if name is None:
             continue
         if arguments.subgroups is not None:
             raise IDIError(f"{flag} holds one fit, and does not go with --subgroups.")
-        path = os.path.realpath(os.path.expanduser(name))
-        if path in taken:
-            raise IDIError(f"{flag} {name} would overwrite {taken[path]}. Choose another name.")
+        for role, other in taken.items():
+            if other is not None and _could_be_one_file(name, other):
+                raise IDIError(f"{flag} {name} would overwrite {role}. Choose another name.")
+        path = os.path.realpath(as_path(name))
         if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path)):
             raise IDIError(f"{flag} {name} must name a file in a folder that exists.")
-        taken[path] = f"the file of {flag}"
+        taken[f"the file of {flag}"] = name
     if arguments.report is not None:
         report_writer(Path(arguments.report))
 
 
-def _read(path: str, arguments: Namespace) -> pd.DataFrame:
-    data = read_data(
-        path,
+def _could_be_one_file(first: str, second: str) -> bool:
+    """Whether two names lead to one file, or would where case is ignored, as on macOS."""
+    paths = [os.path.realpath(as_path(name)) for name in (first, second)]
+    if len({unicodedata.normalize("NFC", path).casefold() for path in paths}) == 1:
+        return True
+    return all(map(os.path.exists, paths)) and os.path.samefile(*paths)
+
+
+def _read(path: str, arguments: Namespace, identifiers: Sequence[str]) -> pd.DataFrame:
+    request = Request(
         sheet=arguments.sheet,
         header_row=arguments.header_row,
         delimiter=arguments.delimiter,
         decimal=arguments.decimal,
         encoding=arguments.encoding,
         timezone=arguments.timezone,
-        na_values=arguments.na,
+        na_values=tuple(marker.strip() for marker in arguments.na),
         value_labels=not arguments.no_value_labels,
         max_megabytes=arguments.max_megabytes,
+        identifiers=tuple(identifiers),
     )
+    data = read_file(path, request)
     if isinstance(data.index, pd.RangeIndex):
         data.index = pd.RangeIndex(1, len(data) + 1)  # in messages, the first patient is row 1
     return data

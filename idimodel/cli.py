@@ -175,7 +175,7 @@ def _add_merge_flags(parser: argparse.ArgumentParser) -> None:
     add("--id", required=True, metavar="NAME", help="the patient, in both files")
     add("--time", required=True, metavar="NAME", help="when a visit took place")
     add("--until", required=True, metavar="NAME", help="when follow-up ended")
-    add("--event", required=True, metavar="NAME", help="how it ended")
+    add("--event", required=True, action="append", metavar="NAME", help="how it ended; repeatable")
     add("--entry", metavar="NAME", help="when observation began (default: time 0)")
     add("--lookback", type=float, metavar="T", help="how long a measurement holds at most")
 

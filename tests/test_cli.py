@@ -1,3 +1,4 @@
+import contextlib
 import io
 import os
 import re
@@ -197,3 +198,78 @@ def test_what_an_author_needs_from_the_command_line(tmp_path, capsys):
     assert results.methods() in printed
     assert (tmp_path / "report.docx").read_bytes().startswith(b"PK")
     assert main([*command, "--methods", "--csv"]) == main([*command, "--report", "x.pdf"]) == 2
+
+
+@pytest.mark.parametrize("name", ["trial", "estimate"])
+def test_subgroups_named_like_a_column_of_the_output(run, data, name):
+    flags = "--csv --seed 1 --subgroups"
+    expected = run(data, f"{flags} sex")[1]
+    output = run(data.rename(columns={"sex": name}), f"{flags} {name}")[1]
+    assert output == expected.replace("sex,", "subgroup,", 1)
+
+
+@pytest.mark.parametrize(
+    ("files", "role"),
+    [
+        ("~/trial.xlsx --report ~/trial.xlsx", "the data file"),
+        ("trial.xlsx --report Trial.XLSX", "the data file"),
+        ("trial.xlsx --save link.xlsx", "the data file"),
+        ("other.csv --controls ~/trial.xlsx --save trial.xlsx", "the file of --controls"),
+        ("trial.xlsx --report out.html --save ~/OUT.html", "the file of --report"),
+    ],
+)
+def test_no_spelling_of_a_name_overwrites_the_data(tmp_path, monkeypatch, capsys, files, role):
+    monkeypatch.chdir(tmp_path)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    (tmp_path / "trial.xlsx").write_text("patients")
+    os.link("trial.xlsx", "link.xlsx")
+    assert main(["fit", FORMULA, *files.split()]) == 2
+    assert f"would overwrite {role}" in capsys.readouterr().err
+
+
+@pytest.fixture
+def merge(tmp_path, monkeypatch):
+    """Merge two tables through a Western European standard output, and give the rows' file."""
+    monkeypatch.chdir(tmp_path)
+
+    def merge_visits(patients, visits, flags=""):
+        patients.to_csv("p.csv", index=False)
+        visits.to_csv("v.csv", index=False)
+        command = f"merge-visits p.csv v.csv --id p --time day --until end --event died {flags}"
+        with open("rows.csv", "w", encoding="cp1252") as out, contextlib.redirect_stdout(out):
+            assert main(command.split()) == 0
+        return tmp_path / "rows.csv"
+
+    return merge_visits
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("=1+1", ["+", "-", "Łódź"]),
+        ("@marker", ["'+", "+/-", "a;=b"]),
+        ("病院", ["-1", "'- x", "O'Neil"]),
+    ],
+)
+def test_merged_rows_read_back_the_same_and_are_text_to_a_spreadsheet(merge, name, values):
+    patients = pd.DataFrame({"p": ["-a"], "end": 90, "died": 1})
+    visits = pd.DataFrame({"p": "-a", "day": [0, 10, 20], name: values})
+    path = merge(patients, visits)
+    rows = idimodel.read_data(path)
+    assert (rows["p"].tolist(), rows[name].tolist()) == (["-a"] * 3, values)
+    assert not re.search(r'(^|[,;\n])"?[=+\-@]', path.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    "ids", [["1001.10", "1001.1"], ["007", "7"], ["12345678901234567", "12345678901234568"]]
+)
+def test_merged_ids_stay_as_written_though_one_file_alone_looks_like_numbers(merge, ids):
+    patients = pd.DataFrame({"p": [*ids, "A10"], "end": 90, "died": 0, "tx": 1})
+    visits = pd.DataFrame({"p": ids[:1], "day": 30, "x": 5})
+    assert merge(patients, visits, "--event tx").read_text().split()[1:] == [
+        f"{ids[0]},90,0,0,0.0,30.0,",
+        f"{ids[0]},90,0,1,30.0,90.0,5.0",
+        f"{ids[1]},90,0,1,0.0,90.0,",
+        "A10,90,0,1,0.0,90.0,",
+    ]

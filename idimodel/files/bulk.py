@@ -77,7 +77,7 @@ def read_columns(
         else _column(frame[place], texts, {mark} if place in clear else set(), blanks)
         for place, texts in enumerate(samples)
     ]
-    # Read again as text what pandas could not type, possible ids, and numbers whose mark is in doubt.
+    # Read again as text: what pandas could not type, possible ids, and marks that are in doubt.
     again = [place for place, column in enumerate(columns) if column is None]
     if unclear and not request.decimal:
         is_plain = all(isinstance(column, Converted) for column in columns)

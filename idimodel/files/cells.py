@@ -111,7 +111,7 @@ def _convert(
 def _from_numerals(
     column: _Undecided, request: Request, file_marks: set[str]
 ) -> pd.Series | _Undecided:
-    """Convert a column whose cells are all numbers or gaps, unless it names things or is unclear."""
+    """Convert a column of numbers and gaps, unless it names things or is unclear."""
     texts, typed = column.texts, column.typed
     numerals = [text for text in texts if is_number(text)]
     # A sheet's fractions were never text, so nothing is left to keep of how they were written.

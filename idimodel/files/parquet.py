@@ -44,10 +44,10 @@ def arrow_frame(table: Any, **options: Any) -> pd.DataFrame:
     frame = table.to_pandas(**options)
     exact = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}
     for name, column in zip(table.column_names, table.columns, strict=True):
-        dtype, found = exact.get(str(column.type)), frame.get(name)
-        is_rounded = dtype and column.null_count and isinstance(found, pd.Series)
-        if is_rounded and (found.abs() >= EXACT_INTEGERS).any():
-            frame[name] = dtype.__from_arrow__(column)
+        found = frame.get(name)
+        may_be_rounded = str(column.type) in exact and column.null_count
+        if may_be_rounded and isinstance(found, pd.Series) and found.abs().max() >= EXACT_INTEGERS:
+            frame[name] = exact[str(column.type)].__from_arrow__(column)
     return frame
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 from idimodel.exceptions import IDIError
 from idimodel.formula import special_terms
 from idimodel.formula.special_terms import SPECIAL_TERMS, CensoringTerm, IndexTerm, OriginTerm, Surv
-from idimodel.formula.syntax.nodes import Call, Chain, Dot, Node, joined_by, ungroup
+from idimodel.formula.syntax.nodes import Call, Chain, Dot, Name, Node, joined_by, ungroup
 from idimodel.formula.syntax.parser import parse
 from idimodel.formula.syntax.source import Span
 from idimodel.formula.syntax.tokens import tokenize
@@ -46,6 +46,11 @@ class ParsedFormula:
             self.origin.date if self.origin else None,
         ]
         return [node for node in nodes if node is not None]
+
+    @property
+    def id_names(self) -> list[str]:
+        """The columns that id() and cluster() take as they are."""
+        return [node.name for node in (self.patient, self.cluster) if isinstance(node, Name)]
 
 
 def parse_formula(text: str) -> ParsedFormula:

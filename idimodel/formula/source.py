@@ -55,8 +55,9 @@ class FormulaSource(Source):
             for part in (word, word.partition(".")[0])
         }
         self._namespace = {name: x for name, x in namespace.items() if name in words or callable(x)}
-        self._words, self._frame = words, as_frame(data).copy(deep=False)
-        self._controls = None if controls is None else as_frame(controls).copy(deep=False)
+        ids = self._parsed.id_names
+        self._words, self._frame = words, as_frame(data, ids).copy(deep=False)
+        self._controls = None if controls is None else as_frame(controls, ids).copy(deep=False)
         self.labels = self._frame.index
         if self._controls is not None:
             if (

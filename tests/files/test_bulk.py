@@ -71,6 +71,14 @@ def outcome(read, content, options):
         "12,;2;a",
         "1;1.000;a",
         "1;1,000;TRUE",
+        ";;Source: the registry",
+        ";checked;",
+        "1;007;a",
+        '1;"007";a',
+        "1;07;01/02/2020",
+        "1;12345678901234567;a",
+        "1;123456789012345678901;a",
+        "1.234;1;a",
     ],
 )
 def test_a_late_oddity_gives_the_same_table_or_message(read, monkeypatch, ending, options):
@@ -85,3 +93,14 @@ def test_a_late_oddity_gives_the_same_table_or_message(read, monkeypatch, ending
 def test_a_mark_in_doubt_is_still_refused(read, content):
     with pytest.raises(IDIError, match="decimal mark or a thousands separator"):
         read(content)
+
+
+@pytest.mark.parametrize("place", [0, 143, 249])
+@pytest.mark.parametrize(
+    ("usual", "odd"),
+    [("{}", "007"), ("{}", "12345678901234567"), ("{}.1", "7.10"), ("{}.12", "7.120")],
+)
+def test_one_odd_id_anywhere_keeps_the_column_as_written(read, usual, odd, place):
+    ids = [usual.format(row + 1) for row in range(250)]
+    ids[place] = odd
+    assert read("x,id\n" + "\n".join(f"0.5,{id_}" for id_ in ids))["id"].tolist() == ids

@@ -255,3 +255,56 @@ def test_a_row_of_totals_is_reported(read):
     with pytest.warns(IDIWarning, match='last line begins with "Total", and is read as data'):
         assert len(read("id,event\n1,1\n2,1\nTotal,2\n")) == 3
     assert len(read("resection,event\ntotal,1\npartial,1\ntotal,0\n")) == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "cell", "mark", "expected"),
+    [
+        (
+            'x,y\n67.551,1\n68.629,1\n70.104,1\n"55,5",1\n',
+            "55,5",
+            ".",
+            [67.551, 68.629, 70.104, 55.5],
+        ),
+        ("x;y\n99,551;1\n101,234;1\n102.5;1\n", "102.5", ",", [99.551, 101.234, 102.5]),
+        ('x,y\n0.8,1\n150.5,1\n"1,234",1\n', "1,234", ",", [0.8, 150.5, 1.234]),
+        ('x,y\n67.551,0.5\n"68,629",1\n70,1\n', "68,629", None, None),
+        ('x,y\n67.551,0.5\n"68,629",1\n', "68,629", None, None),
+        ("x;y\n67.551;0,5\n100;1\n", "67.551", ".", [67.551, 100]),
+        ("x;y\n1.551;0,5\n2.629;1\n", "1.551", ".", [1.551, 2.629]),
+    ],
+)
+def test_one_odd_cell_never_turns_decimals_into_thousands(read, content, cell, mark, expected):
+    with pytest.raises(IDIError, match=f'In `x`, .*"{cell}".* Set `decimal`'):
+        read(content)
+    if mark:
+        assert read(content, decimal=mark)["x"].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["12.5", "987.5", "1,234"], [12.5, 987.5, 1234]),
+        (["0.5", "45,000", "1,234.5"], [0.5, 45000, 1234.5]),
+        (["45,000", "0", "52,500"], [45000, 0, 52500]),
+    ],
+)
+def test_thousands_are_read_on_clear_evidence(read, cells, expected):
+    assert read("x\ty\n" + "".join(f"{cell}\t0.5\n" for cell in cells))["x"].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ("a,,b,", ["a", "column_2", "b", "column_4"]),
+        (",,time,R", ["column_1", "column_2", "time", "R"]),
+    ],
+)
+def test_a_header_half_of_whose_names_are_blank(read, header, names):
+    frame = read(f"{header}\n1,2,3,4\n1,6,7,8\n")
+    assert (list(frame), frame.to_numpy().tolist()) == (names, [[1, 2, 3, 4], [1, 6, 7, 8]])
+
+
+def test_a_title_is_not_taken_for_a_sparse_header(read):
+    with pytest.raises(IDIError, match="no column names: line 2"):
+        read("Extract,,,\n1,2,3,4\n5,6,7,8\n")

@@ -160,3 +160,19 @@ def test_running_out_of_memory_is_not_blamed_on_the_file(read, monkeypatch, erro
     monkeypatch.setattr("idimodel.files.archives.unpack", Mock(side_effect=error))
     with pytest.raises(IDIError, match="ran out of memory"):
         read(TEXT)
+
+
+@pytest.mark.parametrize("cells", [[[1], [2]], [{"a": 1}, {"a": 2}]], ids=["lists", "records"])
+def test_parquet_with_nothing_but_lists_says_so(read, cells):
+    pq.write_table(pa.table({"visits": cells}), stream := io.BytesIO())
+    with pytest.raises(IDIError, match=r"no columns of plain values.* lists or records: `visits`"):
+        read(stream.getvalue())
+
+
+@pytest.mark.parametrize("store_schema", [False, True])
+@pytest.mark.parametrize("moment", ["9999-12-31", "1582-10-15 08:30:01.5"])
+def test_parquets_old_timestamps_reach_any_year(read, moment, store_schema):
+    moments = np.array([moment, "NaT", "2020-02-29"], "datetime64[us]")
+    options = {"use_deprecated_int96_timestamps": True, "store_schema": store_schema}
+    pq.write_table(pa.table({"end": moments}), stream := io.BytesIO(), **options)
+    np.testing.assert_array_equal(read(stream.getvalue())["end"], moments)

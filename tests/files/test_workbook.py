@@ -157,3 +157,56 @@ def test_lists_of_codes_in_a_sheet_stay_text(read):
     with pytest.warns(IDIWarning, match="`x` is kept as text"):
         assert read(column_of(["2,3", 1]))["x"].tolist() == ["2,3", "1"]
     assert read(column_of(["2,3", 1.5]))["x"].tolist() == [2.3, 1.5]
+
+
+PATIENTS = [["id", "age", "arm", "time"], [1, 50, "trial", 2.5], [2, 61, "registry", 7]]
+
+
+@pytest.mark.parametrize(
+    "notes",
+    [
+        [[None, "Ages are in years"]],
+        [[], [None, None, "Source: the registry"], [None, "Confidential"]],
+        [["Note:", "ages are in years"]],
+        [[None, None, None, None, None, "checked"]],
+    ],
+)
+def test_notes_below_any_column_are_skipped_with_a_warning(read, notes):
+    with pytest.warns(IDIWarning, match="of text below the table"):
+        frame = read(workbook(data=[*PATIENTS, *notes]))
+    assert [list(frame), *frame.to_numpy().tolist()] == PATIENTS
+
+
+@pytest.mark.parametrize("row", [[None, None, "Total", 9.5], [None, "Mean:", None, 4.75]])
+def test_a_summary_below_any_column_gets_a_warning(read, row):
+    with pytest.warns(IDIWarning, match='last row begins with "(Total|Mean:)", and is read as'):
+        assert len(read(workbook(data=[*PATIENTS, row]))) == 3
+
+
+@pytest.mark.parametrize("row", [[None, None, "trial"], [3, None, "best supportive care"]])
+def test_a_last_patient_with_many_gaps_is_no_note(read, row):
+    assert read(workbook(data=[*PATIENTS, row]))["arm"][2] == row[2]
+
+
+def test_text_among_a_sheets_decimals_is_not_read_as_thousands(read):
+    with pytest.raises(IDIError, match='In `x`, the mark in "68,629"'):
+        read(workbook(data=[["x", "y"], [67.551, "0.5"], ["68,629", "1.5"]]))
+
+
+@pytest.mark.parametrize(
+    ("folder", "rename"),
+    [
+        (b"", lambda name: name.replace("xl/", "")),
+        (b"book/", lambda name: name.replace("xl/", "book/")),
+        (b"xl/", lambda name: name.replace("/", "\\")),
+        (b"xl/", lambda name: f"export/{name}"),
+    ],
+    ids=["at the top", "another folder", "backslashes", "inside a folder"],
+)
+def test_a_workbook_with_its_parts_elsewhere_keeps_its_dates(read, folder, rename):
+    content = edited(column_of([datetime.date(2020, 2, 29)]), b"xl/", folder)
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(stream, "w") as target:
+        for name in source.namelist():
+            target.writestr(rename(name), source.read(name))
+    assert read(stream.getvalue())["x"].tolist() == [pd.Timestamp("2020-02-29")]

@@ -1,25 +1,26 @@
 """Accept a table from any library, or a path, as a pandas data frame."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from idimodel.exceptions import IDIError
-from idimodel.files.reader import read_data
+from idimodel.files.reader import read_file
+from idimodel.files.request import Request
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Any, identifiers: Sequence[str] = ()) -> pd.DataFrame:
     """Return pandas, polars or Arrow data, a dict of columns or a file as a pandas data frame.
 
-    A pandas frame is returned as it is, not copied.
+    A pandas frame is returned as it is, not copied. A file's `identifiers` stay as written.
     """
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, str | os.PathLike):
-        return read_data(data)
+        return read_file(data, Request(identifiers=tuple(identifiers)))
     try:
         frame = _convert(data)
     except IDIError:

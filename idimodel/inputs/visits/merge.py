@@ -1,24 +1,26 @@
-"""Make start/stop rows from a table of patients and a table of their measurements."""
+"""Cut each patient's follow-up at their visits."""
 
 import datetime
 import math
-from contextlib import suppress
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from idimodel._options import check_number
-from idimodel._typing import Bools, Floats, Ints
-from idimodel.exceptions import IDIError, warn
+from idimodel._typing import Floats
+from idimodel.exceptions import IDIError
+from idimodel.files.typed_columns import SECONDS_IN_DAY, as_dates
 from idimodel.inputs.columns.dates import looks_like_dates, parse_dates
 from idimodel.inputs.columns.frames import as_frame
 from idimodel.inputs.columns.number_text import numbers_from_levels
 from idimodel.inputs.columns.reader import read_column
-from idimodel.inputs.columns.status import means_censored
 from idimodel.inputs.timeline.histories import number_patients
-from idimodel.text.numerals import is_number
-from idimodel.text.wording import count, counted_rows, named, quoted, suggestion
+from idimodel.inputs.visits.events import on_last_rows
+from idimodel.inputs.visits.linkage import link_visits
+from idimodel.inputs.visits.measurements import Visits
+from idimodel.text.wording import counted_rows, named, suggestion
 
 
 def merge_visits(
@@ -28,7 +30,7 @@ def merge_visits(
     id: str,
     time: str,
     until: str,
-    event: str,
+    event: str | Sequence[str],
     entry: str | None = None,
     lookback: float | datetime.timedelta | None = None,
 ) -> pd.DataFrame:
@@ -50,9 +52,10 @@ def merge_visits(
         The column of `visits` that says when: a time from pathway entry, or a date.
     until : str
         The column of `patients` that says when follow-up ended.
-    event : str
+    event : str or list of str
         The column of `patients` that says how it ended. Its value goes on the last row. Earlier
-        rows get 0, False, or the level that means censored.
+        rows get 0, False, or the level that means censored. If a competing event has a column
+        of its own, list both.
     entry : str, optional
         The column of `patients` that says when observation began; by default at time 0. Dates
         need it.
@@ -76,15 +79,15 @@ def merge_visits(
     0       a    90     0    0.0  30.0     0
     1       a    90     1   30.0  90.0     2
     """
-    patients, visits = as_frame(patients).reset_index(drop=True), as_frame(visits)
-    outcome = [until, event] if entry is None else [until, event, entry]
+    patients, visits = as_frame(patients, [id]).reset_index(drop=True), as_frame(visits, [id])
+    events: list[Any] = list(event) if isinstance(event, list | tuple) and event else [event]
+    outcome = [until, *events] if entry is None else [until, *events, entry]
     _check_columns(patients, "patients", [id, *outcome])
     _check_columns(visits, "visits", [id, time])
-    measured = [name for name in visits if name not in (id, time, *outcome)]
     if taken := [
         name
         for name in ("start", "stop")
-        if name in [*measured, *patients] and name not in (entry, until)
+        if (name in patients or (name in visits and name != time)) and name not in (entry, until)
     ]:
         raise IDIError(f"The rows get a `{taken[0]}` of their own. Rename that column first.")
 
@@ -102,22 +105,23 @@ def merge_visits(
             f"`{until}` is before {f'`{entry}`' if entry else '0'} for "
             f"{counted_rows(ids, reversed_)}. Correct those times, or make them missing."
         )
-    whose = _whose_visits(visits[id], when, ids, end, time, until)
+    whose = link_visits(visits[id], when, ids, end, time, until)
+    used = whose >= 0
+    usable = Visits(visits[used], whose[used], when[used], when[used], ids, id, time)
+    measured = usable.measured(patients, outcome)
     span = _read_lookback(lookback, are_dates)
 
-    values = {
-        name: _measurements(name, visits, whose, when, patients, begin, ids) for name in measured
-    }
+    values = {name: usable.values_of(name, patients, begin) for name in measured}
     moments = [part[["patient", "at"]] for part in values.values()]
     moments += [_expiries(part, span) for part in values.values() if math.isfinite(span)]
     rows = _cut(moments, begin, end)
 
     result = patients.drop(columns=measured, errors="ignore").iloc[rows["patient"]]
     result = result.reset_index(drop=True)
-    result[event] = _on_last_rows(result[event], rows["patient"].duplicated(keep="last"))
+    for name in events:
+        result[name] = on_last_rows(result[name], rows["patient"].duplicated(keep="last"))
     for name in ("start", "stop"):
-        times = rows[name]
-        result[name] = pd.to_datetime(times, unit="D").dt.round("ms") if are_dates else times
+        result[name] = _as_dates(rows[name]) if are_dates else rows[name]
     for name, part in values.items():
         result[name] = _in_force(part, rows, span)
     return result
@@ -152,6 +156,10 @@ def _read_times(columns: list[pd.Series]) -> tuple[list[Floats], bool]:
     return times, kinds == {"date"}
 
 
+def _as_dates(days: pd.Series) -> pd.Series:
+    return as_dates(days * SECONDS_IN_DAY, "1970-01-01").dt.round("ms")
+
+
 def _read_lookback(lookback: object, are_dates: bool) -> float:
     if lookback is None:
         return math.inf
@@ -159,67 +167,6 @@ def _read_lookback(lookback: object, are_dates: bool) -> float:
         lookback = pd.Timedelta(lookback) / pd.Timedelta(days=1)
     check_number("lookback", lookback, "a positive length of time", lambda span: span > 0)
     return float(np.asarray(lookback))
-
-
-def _whose_visits(
-    visitors: pd.Series, when: Floats, ids: pd.Index, end: Floats, time: str, until: str
-) -> Ints:
-    """Find each visit's patient, or -1 for a visit that cannot be used, and count those."""
-    numbers, distinct = number_patients(visitors, visitors.index)
-    whose = ids.get_indexer(distinct)[numbers]
-    if (whose < 0).all():
-        raise IDIError(
-            f"No `{visitors.name}` of `visits` (such as {distinct[:1].tolist()[0]!r}) is in "
-            f"`patients` (such as {ids[:1].tolist()[0]!r}). Write the ids alike in both."
-        )
-    faults = {
-        "whose patient is not in `patients`": whose < 0,
-        f"whose `{time}` is missing": (whose >= 0) & np.isnan(when),
-        f"after death or the end of follow-up (`{time}` > `{until}`)": (whose >= 0)
-        & (when > end[whose]),
-    }
-    for fault, marked in faults.items():
-        if marked.any():
-            who = np.bincount(numbers[marked], minlength=len(distinct)) > 0
-            warn(
-                f"Left out {count(int(marked.sum()), 'visit')} {fault}, of "
-                f"{counted_rows(distinct, who)}."
-            )
-            whose = np.where(marked, -1, whose)
-    return np.asarray(whose)
-
-
-def _measurements(
-    name: str,
-    visits: pd.DataFrame,
-    whose: Ints,
-    when: Floats,
-    patients: pd.DataFrame,
-    begin: Floats,
-    ids: pd.Index,
-) -> pd.DataFrame:
-    """List one column's known values, by patient and time."""
-    part = pd.DataFrame({"patient": whose, "at": when, "value": visits[name].array})
-    part = part[(whose >= 0) & _is_known(visits[name])].drop_duplicates()
-    if len(twice := part.loc[part.duplicated(["patient", "at"]), "patient"]):
-        who = np.bincount(twice, minlength=len(ids)) > 0
-        raise IDIError(
-            f"`{name}` has two different values at one time for {counted_rows(ids, who)}. Keep one "
-            "of them, or their mean."
-        )
-    if name in patients:
-        first = pd.DataFrame({"patient": patients.index, "at": begin, "value": patients[name]})
-        if len(first := first[_is_known(patients[name])].dropna()):
-            part = pd.concat([part, first]).drop_duplicates(["patient", "at"])
-    return part.sort_values(["patient", "at"], ignore_index=True)
-
-
-def _is_known(column: pd.Series) -> Bools:
-    """Mark the values that a formula would not read as missing, as it does blank text."""
-    if column.dtype.kind == "O":
-        with suppress(IDIError):  # a column that no formula could use is carried along as it is
-            return ~read_column(column, str(column.name), []).missing
-    return np.asarray(column.notna())
 
 
 def _expiries(part: pd.DataFrame, span: float) -> pd.DataFrame:
@@ -248,26 +195,3 @@ def _in_force(part: pd.DataFrame, rows: pd.DataFrame, span: float) -> pd.Series:
     )
     found.index = starts.index
     return found.loc[found["start"] < found["at"] + span, "value"].reindex(rows.index)
-
-
-def _on_last_rows(event: pd.Series, earlier: pd.Series) -> pd.Series:
-    """Mark all but each patient's last row as censored."""
-    if event.dtype.kind == "b":
-        return event.mask(earlier, False)
-    is_factor = isinstance(event.dtype, pd.CategoricalDtype)
-    levels = list(event.cat.categories if is_factor else event.dropna().unique())
-    censored = [level for level in levels if means_censored(str(level))]
-    if event.dtype.kind in "iuf" and 0 in levels:
-        censored = [0]
-    if censored or is_factor:
-        return event.mask(earlier, [*censored, *levels][0])
-    new: str | int = "censored"
-    if all(is_number(str(level)) for level in levels):
-        new = "0" if any(isinstance(level, str) for level in levels) else 0
-    if len(levels) > 1 and earlier.any():
-        warn(
-            f"No value of `{event.name}` ({quoted(sorted(map(str, levels)))}) is known to mean "
-            f"censored, so a patient's earlier rows get {new!r}. If one of them does mean that, "
-            f"recode it as {new!r} first, or cause= will take it for a competing event."
-        )
-    return event.mask(earlier, new)

@@ -1,0 +1,35 @@
+"""Put each patient's event on their last row alone."""
+
+import pandas as pd
+
+from idimodel.exceptions import warn
+from idimodel.inputs.columns.reader import read_column
+from idimodel.inputs.columns.status import _sounds_like_event as sounds_like_event
+from idimodel.inputs.columns.status import means_censored
+from idimodel.text.numerals import is_number
+from idimodel.text.wording import quoted
+
+
+def on_last_rows(event: pd.Series, earlier: pd.Series) -> pd.Series:
+    """Mark the `earlier` rows as censored, in the column's own words where it has any."""
+    is_logical = read_column(event, str(event.name), []).kind == "logical"
+    is_factor = isinstance(event.dtype, pd.CategoricalDtype)
+    levels = (event.cat.categories if is_factor else event.dropna().drop_duplicates()).tolist()
+    censored = [level for level in levels if level == 0 or means_censored(str(level))]
+    # A factor's first level may be there by the alphabet or by a code, as "Died" often is.
+    if is_factor and [sounds_like_event(str(level)) > 0 for level in levels] == [False, True]:
+        censored.append(levels[0])
+    if censored or is_logical:
+        return event.mask(earlier, [*censored, False][0])
+    new: str | int = "censored"
+    if all(is_number(str(level)) for level in levels):
+        new = "0" if any(isinstance(level, str) for level in levels) else 0
+    if len(levels) > 1 and earlier.any():
+        warn(
+            f"No value of `{event.name}` ({quoted(sorted(map(str, levels)))}) is known to mean "
+            f"censored, so a patient's earlier rows get {new!r}. If one of them does mean that, "
+            f"recode it as {new!r} first, or cause= will take it for a competing event."
+        )
+    if is_factor:
+        event = event.cat.set_categories([new, *levels])
+    return event.mask(earlier, new)
