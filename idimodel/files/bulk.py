@@ -8,14 +8,15 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pandas.api import types
 
+from idimodel.files import scans
 from idimodel.files.cells import NO_VALUE, Converted, as_column
 from idimodel.files.footnotes import could_be_note
 from idimodel.files.identifiers import could_be_serials
@@ -29,9 +30,7 @@ from idimodel.text.numerals import (
 )
 
 _MIN_BYTES = 100_000
-_BLOCK_BYTES = 1 << 17
 _SAMPLE_LINES = 300
-_QUOTE = ord('"')
 _NEXT_LINE = re.compile(rb"\n([^\r\n]*)")
 # Before version 3.1, pandas' default gets the last digit of long numbers wrong.
 _EXACT = {} if version_of(pd) >= (3, 1) else {"float_precision": "round_trip"}
@@ -46,7 +45,7 @@ def read_columns(
         return None
     if lines.startswith(codecs.BOM_UTF8):  # pandas would drop it
         return None
-    if not (n_rows := _count_regular_rows(lines, width, delimiter)):
+    if not (n_rows := scans.count_regular_rows(lines, width, delimiter)):
         return None
     blanks = NO_VALUE.union(request.na_values)
     samples = [list(set(cells) - blanks) for cells in _sample(lines, width, delimiter)]
@@ -63,7 +62,7 @@ def read_columns(
         frame = read(decimal=mark, na_values=gaps, **_EXACT)
     except (ValueError, OverflowError):
         return None
-    if len(frame) != n_rows or (mark == "," and _has_bare_comma(lines, delimiter)):
+    if len(frame) != n_rows or (mark == "," and scans.has_bare_comma(lines, delimiter)):
         return None
 
     declared = [name in request.identifiers for name in names]
@@ -71,10 +70,11 @@ def read_columns(
     floats = [place for place in frame if frame[place].dtype.kind == "f" and place not in ids]
     clear = {place for place in floats if _shows_mark(samples[place], mark)}
     unclear = [place for place in floats if place not in clear]
+    is_tidy = not request.na_values and not scans.may_be_padded(lines, delimiter)
     columns = [
         None
         if place in ids
-        else _column(frame[place], texts, {mark} if place in clear else set(), blanks)
+        else _column(frame[place], texts, {mark} if place in clear else set(), blanks, is_tidy)
         for place, texts in enumerate(samples)
     ]
     # Read again as text: what pandas could not type, possible ids, and marks that are in doubt.
@@ -91,58 +91,6 @@ def read_columns(
     return None if _may_skip_rows(found) else found
 
 
-def _count_regular_rows(lines: bytes, width: int, delimiter: str) -> int:
-    """Count the rows, or give 0 unless all have `width` fields and every quote is in its place."""
-    # After a lone carriage return, pandas may skip a delimiter and so shift the row.
-    lone = ((block[:-1] == ord("\r")) & (block[1:] != ord("\n")) for block in _blocks(lines))
-    if b"\r" in lines and any(map(np.any, lone)):
-        return 0
-    gap = delimiter.encode()
-    outline = lines.translate(None, bytes(set(range(256)) - set(gap + b'"\n')))
-    if b'"' in outline:
-        if not _quotes_enclose_fields(lines, gap):
-            return 0
-        codes = np.frombuffer(outline, np.uint8)
-        is_quote = codes == _QUOTE
-        is_quoted = np.logical_xor.accumulate(is_quote)
-        if (is_quoted & (codes == ord("\n"))).any():
-            values = set(outline.replace(b'""', b"").split(b'"')[1::2])
-            if any(b"\n" in value and value.count(gap) >= width - 1 for value in values):
-                return 0  # stray quotation marks may hide rows
-        outline = (codes * ~(is_quote | is_quoted)).tobytes().translate(None, b"\0")
-    n_rows = (outline + b"\n").count(gap * (width - 1) + b"\n")
-    return n_rows if outline.count(gap) == n_rows * (width - 1) else 0
-
-
-def _blocks(lines: bytes) -> Iterator[NDArray[np.uint8]]:
-    """Yield pieces that fit the processor's cache, each with a byte more at either end."""
-    for start in range(0, len(lines), _BLOCK_BYTES):
-        stop = start + _BLOCK_BYTES
-        ends = lines[start - 1 : start] or b"\n", lines[stop : stop + 1] or b"\n"
-        yield np.frombuffer(lines[start:stop].join(ends), np.uint8)
-
-
-def _quotes_enclose_fields(lines: bytes, gap: bytes) -> bool:
-    is_open = 0
-    for block in _blocks(lines):
-        places = np.flatnonzero(block[1:-1] == _QUOTE)
-        before, after = block.take(places[is_open::2]), block[2:].take(places[1 - is_open :: 2])
-        if (before.tobytes() + after.tobytes()).translate(None, gap + b'"\r\n'):
-            return False
-        is_open ^= len(places) % 2
-    return not is_open
-
-
-def _has_bare_comma(lines: bytes, delimiter: str) -> bool:
-    """Whether a field is like ``12,``, which pandas would take for a number."""
-    for block in _blocks(lines):
-        is_digit = block - np.uint8(ord("0")) < 10
-        if (is_digit[:-2] & (block[1:-1] == ord(",")) & ~is_digit[2:]).any():
-            ending = rb',(?<=\d,)([eE][\d+-]|\s*([%b"\r\n]|$))' % delimiter.encode()
-            return bool(re.search(ending, lines))
-    return False
-
-
 def _possible_identifiers(
     frame: pd.DataFrame,
     samples: Sequence[list[str]],
@@ -155,7 +103,7 @@ def _possible_identifiers(
     for place, column in frame.items():
         if column.dtype.kind not in "iuf":
             continue
-        numerals = list(filter(is_number, samples[place]))
+        numerals = list(filterfalse(means_no_number, samples[place]))
         if declared[place] and column.dtype.kind == "f":
             found.add(place)
         elif all(text.lstrip("+-").isdigit() for text in numerals):
@@ -164,42 +112,10 @@ def _possible_identifiers(
                 found.add(place)
         if column.dtype.kind == "f" and could_be_serials(numerals):
             serials.add(place)
-    if whole and _has_leading_zero(lines, delimiter):
+    if whole and scans.has_leading_zero(lines, delimiter):
         found |= whole
     serials = {place for place in serials if (np.floor(frame[place]) < frame[place]).any()}
-    return found | serials if serials and _has_trailing_zero(lines) else found
-
-
-def _has_leading_zero(lines: bytes, delimiter: str) -> bool:
-    """Whether a field may be like ``007``."""
-    gap, start = ord(delimiter), 0
-    every_byte = np.frombuffer(lines, np.uint8)
-    for block in _blocks(lines):
-        before, after = block[:-2], block[2:]
-        begins = (block[1:-1] == ord("0")) & (after - np.uint8(ord("0")) < 10)
-        begins &= (before == gap) | (before <= _QUOTE)  # line ends and spaces come before it
-        places = start + 1 + np.flatnonzero(begins) if begins.any() else np.empty(0, int)
-        while len(places):  # follow the digits, since 01/02/2020 begins alike
-            if places[-1] == len(lines):
-                return True
-            following = every_byte[places]
-            if ((following == gap) | (following <= _QUOTE)).any():
-                return True
-            places = places[following - np.uint8(ord("0")) < 10] + 1
-        start += _BLOCK_BYTES
-    return False
-
-
-def _has_trailing_zero(lines: bytes) -> bool:
-    """Whether a field may be like ``1001.10`` or ``1001.100``."""
-    for start in range(0, len(lines), _BLOCK_BYTES):
-        block = np.frombuffer(lines[start : start + _BLOCK_BYTES + 4] + b"\n" * 4, np.uint8)
-        is_digit, is_zero = block - np.uint8(ord("0")) < 10, block == ord("0")
-        ends = is_zero[:-1] & ~is_digit[1:]
-        begins = (block[:-4] == ord(".")) & is_digit[1:-3] & ~is_zero[1:-3]
-        if (begins & (ends[2:-1] | (is_digit[2:-2] & ends[3:])))[:_BLOCK_BYTES].any():
-            return True
-    return False
+    return found | serials if serials and scans.has_trailing_zero(lines) else found
 
 
 def _sample(lines: bytes, width: int, delimiter: str) -> list[list[str]]:
@@ -231,19 +147,24 @@ def _shows_mark(texts: list[str], mark: str) -> bool:
 
 
 def _column(
-    column: pd.Series, texts: list[str], marks: set[str], blanks: frozenset[str]
+    column: pd.Series, texts: list[str], marks: set[str], blanks: frozenset[str], is_tidy: bool
 ) -> Converted | pd.Series | None:
-    """Give a column the type that `cells` would, leave it as text for `cells`, or give up."""
+    """Give a column the type that `cells` would, leave it as text for `cells`, or give up.
+
+    If the text `is_tidy`, it has no outer spaces, and pandas has found all its gaps.
+    """
     kind = types.infer_dtype(column)
     if kind == "boolean":
         return Converted(column.astype("boolean"), marks)
     if types.is_numeric_dtype(column):
         markers = pd.to_numeric(pd.Series(list(blanks)), errors="coerce").dropna()
+        if column.dtype == np.int64 and markers.empty:
+            return Converted(column, marks)
         numbers = column.to_numpy(float)
         return Converted(as_column(np.where(np.isin(numbers, markers), np.nan, numbers)), marks)
     if kind != "string" or _number_gaps(texts):
         return None
-    column = _stripped(column, blanks)
+    column = column.infer_objects() if is_tidy else _stripped(column, blanks)
     is_word = (
         not (is_number(text) or means_no_number(text) or text.lower() in ("true", "false"))
         for text in texts

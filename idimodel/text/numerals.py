@@ -32,6 +32,8 @@ def _tidy(text: str) -> str:
 
 def is_number(text: str) -> bool:
     """Whether text is a number, with either decimal mark."""
+    if _POINT.fullmatch(text):
+        return True
     text = _tidy(text)
     return any(form.fullmatch(text) for form in (_POINT, _COMMA, _COMMA_GROUPS, _POINT_GROUPS))
 

@@ -16,7 +16,7 @@ N_ROWS = 1500
 @pytest.fixture(autouse=True)
 def small_files_count_as_large(monkeypatch):
     monkeypatch.setattr("idimodel.files.bulk._MIN_BYTES", 0)
-    monkeypatch.setattr("idimodel.files.bulk._BLOCK_BYTES", 1001)
+    monkeypatch.setattr("idimodel.files.scans._BLOCK_BYTES", 1001)
     monkeypatch.setattr("idimodel.files.bulk._SAMPLE_LINES", 20)
 
 

@@ -62,6 +62,10 @@ def test_long_integers_with_gaps_in_parquet_stay_apart(read):
     assert read(stream.getvalue())["site"].tolist() == [LONG, pd.NA, LONG + 1]
 
 
+def test_long_integers_with_gaps_from_r_stay_apart(from_r):
+    assert idimodel.read_data(from_r / "long.rds")["site"].tolist() == [LONG, pd.NA, LONG + 1]
+
+
 @pytest.mark.usefixtures("allow_idi_warnings")
 @pytest.mark.parametrize("sites", [["1.0", "1.00", "2.05"], ["1E2", "100", "10E1"]], ids=str)
 def test_a_formulas_sites_stay_apart_though_they_look_like_measurements(save, whole, sites):

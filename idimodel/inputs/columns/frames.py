@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from idimodel.exceptions import IDIError
+from idimodel.files.parquet import arrow_frame
 from idimodel.files.reader import read_file
 from idimodel.files.request import Request
+from idimodel.text.numerals import EXACT_INTEGERS
 
 
 def as_frame(data: Any, identifiers: Sequence[str] = ()) -> pd.DataFrame:
@@ -49,6 +51,8 @@ def as_series(column: Any) -> Any:
     if library_of(column) != "polars":
         return column
     # Going through NumPy or a list spares polars users from installing pyarrow.
+    if column.dtype.is_integer() and column.null_count() and (column.abs() >= EXACT_INTEGERS).any():
+        return pd.Series(pd.array(column.to_list()), name=column.name)  # floats would merge ids
     if column.dtype.is_integer() or column.dtype.is_float():
         return pd.Series(column.to_numpy(), name=column.name)
     if type(column.dtype).__name__ == "Enum":
@@ -63,7 +67,7 @@ def _convert(data: Any) -> pd.DataFrame | None:
         columns = {column.name: as_series(column) for column in eager.get_columns()}
         return pd.DataFrame(columns, copy=False)
     if library_of(data) == "pyarrow" and hasattr(data, "column_names"):
-        return data.to_pandas()
+        return arrow_frame(data)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame(data)
     if isinstance(data, Mapping):

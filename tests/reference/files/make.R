@@ -79,3 +79,27 @@ write_dta(data.frame(
 saveRDS(data.frame(
   count = c(1L, NA), number = c(NA, 0.5), flag = c(NA, TRUE), stage = factor(c("II", NA))
 ), "ascii.rds", ascii = TRUE)
+
+# A study with visits, as R holds it. Its NA differs between doubles and integers.
+set.seed(1)
+n <- 90
+entry <- as.Date("2015-01-01") + sample(900, n, TRUE)
+wait <- ifelse(seq_len(n) <= 35, sample(20:200, n, TRUE), NA)
+last <- pmax(wait, 0, na.rm = TRUE) + sample(40:900, n, TRUE)
+study <- do.call(rbind, lapply(seq_len(n), function(i) {
+  start <- c(0, sort(sample(last[i] - 1, i %% 4)))
+  stop <- c(start[-1], last[i])
+  data.frame(
+    id = paste0("12345678901234", 100 + i), site = c("007", "7", "07", 11:19)[1 + i %% 12],
+    cohort = as.integer(i <= 35), entry = entry[i],
+    start = entry[i] + start, stop = entry[i] + stop,
+    treated = entry[i] + ifelse(start == 0, wait[i], NA), R = ifelse(start == 0, wait[i] + 0, NA),
+    died = as.integer(stop == last[i] & i %% 3 > 0), nodes = if (i %% 17) rpois(1, 3) else NA_integer_,
+    albumin = ifelse(runif(length(start)) < 0.04, NA, round(rnorm(length(start), 4, 0.5), 3))
+  )
+}))
+write.csv(study, "study.csv", row.names = FALSE)
+saveRDS(study, "study.rds")
+write_dta(study, "study.dta")
+write_sav(study, "study.sav")
+saveRDS(data.frame(site = bit64::as.integer64(c("12345678901234567", NA, "12345678901234568"))), "long.rds")
