@@ -10,7 +10,7 @@ import pandas as pd
 
 from idimodel._typing import Floats, Ints
 from idimodel.exceptions import IDIError, warn
-from idimodel.inputs.timeline.histories import number_patients
+from idimodel.inputs.columns.identifiers import number_patients
 from idimodel.text.wording import count, counted_rows
 
 

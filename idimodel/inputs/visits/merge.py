@@ -14,9 +14,9 @@ from idimodel.exceptions import IDIError
 from idimodel.files.typed_columns import SECONDS_IN_DAY, as_dates
 from idimodel.inputs.columns.dates import looks_like_dates, parse_dates
 from idimodel.inputs.columns.frames import as_frame
+from idimodel.inputs.columns.identifiers import number_patients
 from idimodel.inputs.columns.number_text import numbers_from_levels
 from idimodel.inputs.columns.reader import read_column
-from idimodel.inputs.timeline.histories import number_patients
 from idimodel.inputs.visits.events import on_last_rows
 from idimodel.inputs.visits.linkage import link_visits
 from idimodel.inputs.visits.measurements import Visits
