@@ -115,7 +115,7 @@ def as_arrow(rows):
 
 
 def write_stata(rows, path):
-    rows.fillna({"site": ""}).to_stata(path, convert_dates=dict.fromkeys(DATES, "td"))
+    rows.fillna({"site": ""}).to_stata(path, convert_dates={x: "td" for x in DATES if x in rows})
 
 
 def write_rds(rows, path):
@@ -189,3 +189,41 @@ def test_files_of_rs_own_making(suffix):
     read = idimodel.read_data(FROM_R / f"study.{suffix}")
     for formula, data in ((IN_DATES, read), (IN_DAYS, in_days(read))):
         assert_allclose(answer(idimodel.idi(formula, data)), reference, rtol=1e-9)
+
+
+def test_an_index_time_in_single_precision_ties_with_merged_visits(tmp_path, capsys):
+    patients, visits, rows = study(1)
+
+    def years(table, name):
+        entry = table["id"].map(patients.set_index("id")["entry"])
+        return (table[name] - entry).dt.days / 365.25
+
+    in_years = patients.assign(years=years(patients, "end"), R=patients["R"] / 365.25)
+    write_stata(in_years.drop(columns="end").astype({"R": "float32"}), tmp_path / "patients.dta")
+    visits.assign(day=years(visits, "day")).to_csv(tmp_path / "visits.csv", index=False)
+    files = [str(tmp_path / name) for name in ("patients.dta", "visits.csv")]
+    flags = "--id id --time day --until years --event died"
+    assert main(["merge-visits", *files, *flags.split()]) == 0
+    (tmp_path / "rows.csv").write_text(capsys.readouterr().out)
+    found, plain = (
+        idimodel.idi(IN_DAYS, data).fit(n_boot=0, rng=1).params
+        for data in (tmp_path / "rows.csv", plainly(rows))
+    )
+    assert_allclose(found, plain, rtol=1e-6)
+
+
+def test_a_competing_events_column_is_merged_as_the_message_says():
+    patients, visits, rows = study(1)
+    patients = patients.assign(tx=(patients["died"] == 0) & (patients.index % 2 == 0))
+    names = {"id": "id", "time": "day", "until": "end", "entry": "entry"}
+
+    def model(event):
+        merged = idimodel.merge_visits(patients, visits, event=event, **names)
+        return idimodel.idi(f"{IN_DATES} + competing(tx)", merged)
+
+    with pytest.raises(idimodel.IDIError, match="each column that its `event` lists"):
+        model("died")
+    is_last = ~rows["id"].duplicated(keep="last")
+    rows = rows.assign(tx=rows["id"].isin(patients["id"][patients["tx"]]) & is_last)
+    plain = idimodel.idi(f"{IN_DAYS} + competing(tx)", plainly(rows))
+    assert_allclose(answer(model(["died", "tx"])), answer(plain), rtol=1e-9)

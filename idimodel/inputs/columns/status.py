@@ -108,7 +108,8 @@ def means_censored(level: str) -> bool:
     return spelling(level) in _CENSORED_WORDS | {"0", "none"}
 
 
-def _sounds_like_event(level: str) -> int:
+def sounds_like_event(level: str) -> int:
+    """Return 1 if a label names an event, -1 if it denies one, and otherwise 0."""
     words = set(re.findall(r"[a-z]+", spelling(level)))
     denies = words & (_CENSORED_WORDS | {"not", "none", "free", "lost", "unknown"})
     return -1 if denies else int(bool(words & (_EVENT_WORDS | _OTHER_EVENTS)))
@@ -117,9 +118,9 @@ def _sounds_like_event(level: str) -> int:
 def _decode_words(status: Vector, fixes: Fixes) -> tuple[Floats, str]:
     words = [spelling(level) for level in status.levels]
     if not set(words) <= _EVENT_WORDS | _CENSORED_WORDS:
-        possible = [level for level in status.levels if _sounds_like_event(level) >= 0]
-        likeliest = max(status.levels, key=_sounds_like_event)
-        if possible != [likeliest] and _sounds_like_event(likeliest) < 1:
+        possible = [level for level in status.levels if sounds_like_event(level) >= 0]
+        likeliest = max(status.levels, key=sounds_like_event)
+        if possible != [likeliest] and sounds_like_event(likeliest) < 1:
             likeliest = "<the value that means an event>"
         example = fixes.compare.format(name=status.name, value=quoted([likeliest]))
         others = [quoted([level]) for level in possible if level != likeliest]

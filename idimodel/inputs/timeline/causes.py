@@ -91,8 +91,8 @@ def _from_levels(status: Status, cause: object, fixes: Fixes, notes: list[str]) 
     codes = [CENSORED if level in censored else COMPETING for level in levels]
     codes[outcome] = OUTCOME
     others = [level for level, code in zip(levels, codes, strict=True) if code == COMPETING]
-    doubtful = list(filter(_sounds_censored, others))
-    if by_position and not _sounds_censored(levels[0]):
+    doubtful = list(filter(sounds_censored, others))
+    if by_position and not sounds_censored(levels[0]):
         events = [level for level in (levels[0], *others) if level not in doubtful]
         outcome_is, first_is = (
             fixes.compare.format(name=as_term(name), value=quoted([level]))
@@ -114,6 +114,6 @@ def _from_levels(status: Status, cause: object, fixes: Fixes, notes: list[str]) 
     return Endings(factor.by_level(codes), name, levels[outcome], competing, {name: factor.missing})
 
 
-def _sounds_censored(level: str) -> bool:
+def sounds_censored(level: str) -> bool:
     """Whether a label suggests that no event was seen, as "Died, cause unknown" does not."""
     return bool(_SOUNDS_CENSORED.search(level)) and not _NAMES_EVENT.search(level)

@@ -126,7 +126,8 @@ class Histories:
         self.refuse(
             follows & (cause[previous] > 0),
             "An event comes before the last row",
-            "Follow-up ends at the event, so mark it on the last row alone, and remove later rows.",
+            "Follow-up ends at the event, so mark it on the last row alone, and remove later rows. "
+            "merge_visits() marks it so in each column that its `event` lists.",
         )
         self.refuse(
             switches & ~trial,

@@ -4,8 +4,8 @@ import pandas as pd
 
 from idimodel.exceptions import warn
 from idimodel.inputs.columns.reader import read_column
-from idimodel.inputs.columns.status import _sounds_like_event as sounds_like_event
-from idimodel.inputs.columns.status import means_censored
+from idimodel.inputs.columns.status import means_censored, sounds_like_event
+from idimodel.inputs.timeline.causes import sounds_censored
 from idimodel.text.numerals import is_number
 from idimodel.text.wording import quoted
 
@@ -16,8 +16,7 @@ def on_last_rows(event: pd.Series, earlier: pd.Series) -> pd.Series:
     is_factor = isinstance(event.dtype, pd.CategoricalDtype)
     levels = (event.cat.categories if is_factor else event.dropna().drop_duplicates()).tolist()
     censored = [level for level in levels if level == 0 or means_censored(str(level))]
-    # A factor's first level may be there by the alphabet or by a code, as "Died" often is.
-    if is_factor and [sounds_like_event(str(level)) > 0 for level in levels] == [False, True]:
+    if is_factor and _begins_with_censoring(list(map(str, levels))):
         censored.append(levels[0])
     if censored or is_logical:
         return event.mask(earlier, [*censored, False][0])
@@ -33,3 +32,9 @@ def on_last_rows(event: pd.Series, earlier: pd.Series) -> pd.Series:
     if is_factor:
         event = event.cat.set_categories([new, *levels])
     return event.mask(earlier, new)
+
+
+def _begins_with_censoring(levels: list[str]) -> bool:
+    """Whether a factor follows R's convention. "Died" may come first by the alphabet alone."""
+    are_events = [sounds_like_event(level) > 0 for level in levels]
+    return are_events == [False, True] or any(map(sounds_censored, levels[:1]))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from idimodel._typing import Floats, Ints
 from idimodel.exceptions import IDIError, warn
-from idimodel.inputs.columns.identifiers import number_patients
+from idimodel.inputs.columns.identifiers import lost_digits, number_patients
 from idimodel.text.wording import count, counted_rows
 
 
@@ -19,6 +19,9 @@ def link_visits(
 ) -> Ints:
     """Find each visit's place in `ids`, or -1 for a visit that cannot be used, and count those."""
     numbers, distinct = number_patients(visitors, visitors.index)
+    for column in (visitors, pd.Series(ids, name=visitors.name)):
+        if advice := lost_digits(column):
+            raise IDIError(advice)
     whose = _places(distinct, ids)[numbers]
     if (whose < 0).all():
         raise IDIError(

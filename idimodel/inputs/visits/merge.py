@@ -16,10 +16,12 @@ from idimodel.inputs.columns.dates import looks_like_dates, parse_dates
 from idimodel.inputs.columns.frames import as_frame
 from idimodel.inputs.columns.identifiers import number_patients
 from idimodel.inputs.columns.number_text import numbers_from_levels
+from idimodel.inputs.columns.precision import at_coarser_precision
 from idimodel.inputs.columns.reader import read_column
 from idimodel.inputs.visits.events import on_last_rows
 from idimodel.inputs.visits.linkage import link_visits
 from idimodel.inputs.visits.measurements import Visits
+from idimodel.numerics.precision import restore_ties
 from idimodel.text.wording import counted_rows, named, suggestion
 
 
@@ -37,7 +39,8 @@ def merge_visits(
     """Cut each patient's follow-up at their visits, as R's ``tmerge`` does.
 
     A measurement holds from its own day until the next one of the same column. A missing value
-    at a visit is no measurement, so the earlier value goes on.
+    at a visit is no measurement, so the earlier value goes on. Where plain dates meet date-times,
+    all count in whole days, and a day's last measurement holds.
 
     Parameters
     ----------
@@ -98,7 +101,7 @@ def merge_visits(
             "Keep one row for each."
         )
     columns = [visits[time], patients[until], *([] if entry is None else [patients[entry]])]
-    (when, end, *given), are_dates = _read_times(columns)
+    (when, end, *given), exactly_when, are_dates = _read_times(columns)
     begin = given[0] if given else np.zeros(len(end))
     if (reversed_ := end < begin).any():
         raise IDIError(
@@ -107,13 +110,13 @@ def merge_visits(
         )
     whose = link_visits(visits[id], when, ids, end, time, until)
     used = whose >= 0
-    usable = Visits(visits[used], whose[used], when[used], when[used], ids, id, time)
+    usable = Visits(visits[used], whose[used], when[used], exactly_when[used], ids, id, time)
     measured = usable.measured(patients, outcome)
     span = _read_lookback(lookback, are_dates)
 
     values = {name: usable.values_of(name, patients, begin) for name in measured}
     moments = [part[["patient", "at"]] for part in values.values()]
-    moments += [_expiries(part, span) for part in values.values() if math.isfinite(span)]
+    moments += [_expiries(part, span, end) for part in values.values() if math.isfinite(span)]
     rows = _cut(moments, begin, end)
 
     result = patients.drop(columns=measured, errors="ignore").iloc[rows["patient"]]
@@ -140,8 +143,12 @@ def _check_columns(table: pd.DataFrame, argument: str, names: list[str]) -> None
             raise IDIError(f"`{argument}` has no column `{name}`.{near}")
 
 
-def _read_times(columns: list[pd.Series]) -> tuple[list[Floats], bool]:
-    """Read the visits' times, the ends and any entries, as numbers or as days since 1970."""
+def _read_times(columns: list[pd.Series]) -> tuple[list[Floats], Floats, bool]:
+    """Read the visits' times, the ends and any entries, as numbers or as days since 1970.
+
+    They come at the coarsest precision among them. Then come the visits' times with any time of
+    day, and whether all are dates.
+    """
     vectors = [read_column(column, str(column.name), []) for column in columns]
     vectors = [parse_dates(vector) if looks_like_dates(vector) else vector for vector in vectors]
     kinds = {"number" if vector.has_levels else vector.kind for vector in vectors}
@@ -152,8 +159,10 @@ def _read_times(columns: list[pd.Series]) -> tuple[list[Floats], bool]:
         )
     if kinds == {"date"} and len(columns) < 3:
         raise IDIError("Dates need `entry`: the column of the dates on which observation began.")
-    times = [numbers_from_levels(v) if v.has_levels else v.values for v in vectors]
-    return times, kinds == {"date"}
+    if kinds == {"date"}:
+        return [v.values for v in at_coarser_precision(vectors)], vectors[0].values, True
+    times = restore_ties([numbers_from_levels(v) if v.has_levels else v.values for v in vectors])
+    return times, times[0], False
 
 
 def _as_dates(days: pd.Series) -> pd.Series:
@@ -169,10 +178,11 @@ def _read_lookback(lookback: object, are_dates: bool) -> float:
     return float(np.asarray(lookback))
 
 
-def _expiries(part: pd.DataFrame, span: float) -> pd.DataFrame:
-    """List the times at which a value grows too old before the next one comes."""
+def _expiries(part: pd.DataFrame, span: float, end: Floats) -> pd.DataFrame:
+    """List the times at which a value grows too old before the next one comes, or the end."""
     # 0.7 + 0.1 falls short of 0.8, which must not leave a sliver with no value.
-    renewed = part.groupby("patient")["at"].shift(-1) <= part["at"] + span * (1 + 1e-9)
+    following = part.groupby("patient")["at"].shift(-1).fillna(pd.Series(end[part["patient"]]))
+    renewed = following <= part["at"] + span * (1 + 1e-9)
     return part.loc[~renewed, ["patient"]].assign(at=part["at"][~renewed] + span)
 
 

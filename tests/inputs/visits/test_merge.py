@@ -223,3 +223,63 @@ def test_a_column_of_lists_is_carried_along(cells):
     ]
     with pytest.raises(IDIError, match="`died` cannot be read"):
         merged(PATIENTS.assign(died=cells[:3]))
+
+
+def test_a_first_level_that_sounds_like_censoring_goes_on_earlier_rows():
+    status = pd.Categorical(["Died"] * 3, ["Still waiting", "Transplanted", "Died"])
+    assert merged(PATIENTS.assign(died=status))[0][3] == "Still waiting"
+
+
+def test_ids_that_floats_have_rounded_are_refused():
+    with pytest.raises(IDIError, match="cannot keep all of its digits"):
+        merged(PATIENTS.assign(p=[10**17, 10**17 + 1, 5]), VISITS.assign(p=1e17))
+
+
+def on_day(days, hours=0):
+    return pd.Timestamp("2020-02-01") + pd.to_timedelta(days * 24 + hours, "h")
+
+
+@pytest.mark.parametrize("hours", [(8, 0, 0), (0, 23, 0), (8, 7, 0), (8, 0, 9)], ids=str)
+def test_dates_beside_date_times_are_compared_as_days(hours):
+    visits = VISITS.assign(day=[0, 30, 5, 50])  # on the day of entry, and on the last day
+
+    def rows(visit, end, entry):
+        patients = PATIENTS.assign(end=on_day(PATIENTS["end"], end), seen=on_day(0, entry))
+        return merged(patients, visits.assign(day=on_day(visits["day"], visit)), entry="seen")
+
+    assert rows(*hours) == rows(0, 0, 0)
+    assert rows(*hours)[0] == ("a", on_day(0), on_day(30), 0, 0)
+
+
+@pytest.mark.parametrize(("entry", "starts"), [(0, [0]), (6, [6, 8, 15])])
+def test_two_visits_on_one_day(entry, starts):
+    patients = PATIENTS[:1].assign(end=on_day(9, 12), seen=on_day(0, entry))
+    visits = pd.DataFrame({"p": "a", "day": on_day(0, np.array([15, 8])), "ecog": [2, 1]})
+    rows = merged(patients, visits, entry="seen")
+    assert ([row[1].hour for row in rows], rows[-1][4]) == (starts, 2)
+
+
+def test_an_end_date_of_9999_stays_that_date():
+    patients = PATIENTS[:1].assign(end="9999-12-31", seen="2020-02-01")
+    rows = merged(patients, VISITS[:1].assign(day="2020-02-01"), entry="seen")
+    assert str(rows[0][2].date()) == "9999-12-31"
+
+
+@pytest.mark.parametrize("single", [["end", "seen"], ["day"]])
+@pytest.mark.parametrize("unit", [365.25, np.pi])
+def test_ties_are_judged_at_single_precision(single, unit):
+    """Each patient has a visit at entry, and one at the very end, which starts no row."""
+    seen, end = np.arange(1, 41) / unit, np.arange(101, 141) / unit
+    patients = pd.DataFrame({"p": range(40), "end": end, "seen": seen, "died": 1})
+    visits = pd.DataFrame(
+        {"p": [*range(40)] * 2, "day": [*seen, *end], "ecog": [1] * 40 + [2] * 40}
+    )
+    tables = [
+        x.astype({name: "float32" for name in single if name in x}) for x in (patients, visits)
+    ]
+    assert [row[3:] for row in merged(*tables, entry="seen")] == [(1, 1)] * 40
+
+
+def test_rounding_opens_no_gap_before_the_end():
+    visits = pd.DataFrame({"p": ["a"], "day": 0.7, "ecog": 1})
+    assert merged(PATIENTS[:1].assign(end=0.8), visits, lookback=0.1)[-1] == ("a", 0.7, 0.8, 1, 1)
