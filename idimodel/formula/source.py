@@ -55,8 +55,9 @@ class FormulaSource(Source):
         self._namespace = {
             name: _own_setting(x) for name, x in namespace.items() if name in words or callable(x)
         }
-        self._words, self._frame = words, _own_frame(data)
-        self._controls = None if controls is None else _own_frame(controls)
+        ids = self._parsed.id_names
+        self._words, self._frame = words, _own_frame(data, ids)
+        self._controls = None if controls is None else _own_frame(controls, ids)
         self.labels = self._frame.index
         if self._controls is not None:
             if (
@@ -137,14 +138,14 @@ class FormulaSource(Source):
         return list(drafts)
 
 
-def _own_frame(data: Any) -> pd.DataFrame:
+def _own_frame(data: Any, ids: Sequence[str]) -> pd.DataFrame:
     """Return the table in a form that the caller's later edits cannot reach."""
     # From version 3, pandas copies a column when either side first writes to it.
     copies_on_write = int(pd.__version__.partition(".")[0]) >= 3
     is_safe = isinstance(data, str | os.PathLike) or (
         isinstance(data, pd.DataFrame) and copies_on_write
     )
-    return as_frame(data).copy(deep=not is_safe)
+    return as_frame(data, ids).copy(deep=not is_safe)
 
 
 def _own_setting(value: object) -> object:

@@ -1,25 +1,28 @@
 """Accept a table from any library, or a path, as a pandas data frame."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from idimodel.exceptions import IDIError
-from idimodel.files.reader import read_data
+from idimodel.files.parquet import arrow_frame
+from idimodel.files.reader import read_file
+from idimodel.files.request import Request
+from idimodel.text.numerals import EXACT_INTEGERS
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Any, identifiers: Sequence[str] = ()) -> pd.DataFrame:
     """Return pandas, polars or Arrow data, a dict of columns or a file as a pandas data frame.
 
-    A pandas frame is returned as it is, not copied.
+    A pandas frame is returned as it is, not copied. A file's `identifiers` stay as written.
     """
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, str | os.PathLike):
-        return read_data(data)
+        return read_file(data, Request(identifiers=tuple(identifiers)))
     try:
         frame = _convert(data)
     except IDIError:
@@ -48,6 +51,8 @@ def as_series(column: Any) -> Any:
     if library_of(column) != "polars":
         return column
     # Going through NumPy or a list spares polars users from installing pyarrow.
+    if column.dtype.is_integer() and column.null_count() and (column.abs() >= EXACT_INTEGERS).any():
+        return pd.Series(pd.array(column.to_list()), name=column.name)  # floats would merge ids
     if column.dtype.is_integer() or column.dtype.is_float():
         return pd.Series(column.to_numpy(), name=column.name)
     if type(column.dtype).__name__ == "Enum":
@@ -62,7 +67,7 @@ def _convert(data: Any) -> pd.DataFrame | None:
         columns = {column.name: as_series(column) for column in eager.get_columns()}
         return pd.DataFrame(columns, copy=False)
     if library_of(data) == "pyarrow" and hasattr(data, "column_names"):
-        return data.to_pandas()
+        return arrow_frame(data)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame(data)
     if isinstance(data, Mapping):
