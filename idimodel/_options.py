@@ -12,6 +12,15 @@ from idimodel.exceptions import IDIError
 
 Seed = int | np.random.Generator | None
 
+# These catch a slip of the finger. Below them, `check_memory` refuses what a machine cannot hold.
+MAX_REPEATS = 1_000_000  # replicates, draws for each control, or simulated samples
+MAX_COPIES = 10_000
+MAX_JOBS = 1_024
+MAX_SIMULATED_PATIENTS = 100_000_000
+
+_EXACT_FLOATS = 2**53  # from here on, a float may be a rounding of the number that was typed
+_SURELY_FITS = 10**8  # bytes
+
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse anything but one of the listed words."""
@@ -24,10 +33,34 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     raise IDIError(f"`{name}` must be one of {listed}, not {value!r}.{hint}")
 
 
-def check_count(name: str, value: object, minimum: int) -> None:
-    """Refuse anything but a whole number of at least `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+def whole_number(value: object) -> int | None:
+    """Return the integer that a value is, or None. 20.0 counts, because R sends 20 as a float."""
+    if isinstance(value, float | np.floating):
+        return int(value) if float(value).is_integer() and abs(value) < _EXACT_FLOATS else None
+    return int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None
+
+
+def check_count(name: str, value: object, minimum: int, maximum: int | None = None) -> int:
+    """Refuse anything but a whole number in this range. Use the result: `value` may be a float."""
+    count = whole_number(value)
+    if count is None or count < minimum:
         raise IDIError(f"`{name}` must be a whole number of {minimum} or more, not {value!r}.")
+    if maximum is not None and count > maximum:
+        raise IDIError(f"`{name}` may be at most {maximum:,}, not {count:,}.")
+    return count
+
+
+def check_memory(name: str, count: int, bytes_each: int) -> None:
+    """Refuse an option's `count` if the system would not grant the memory for that many."""
+    if (n_bytes := count * bytes_each) < _SURELY_FITS:
+        return
+    try:
+        np.empty(n_bytes, np.uint8)  # never written to, so it takes no time and no real memory
+    except MemoryError:
+        raise IDIError(
+            f"`{name}` = {count:,} needs about {n_bytes / 1e9:,.1f} GB of memory, which is more "
+            "than is available. Choose a smaller number."
+        ) from None
 
 
 def check_flag(name: str, value: object) -> None:
@@ -54,11 +87,17 @@ def check_alpha(alpha: object) -> None:
 def resolve_seed(rng: Seed) -> int:
     """Return an integer that reproduces the run when it is passed back as `rng`."""
     if rng is None:
-        return secrets.randbits(32)
+        return secrets.randbits(31)  # it fits R's integers
     if isinstance(rng, np.random.Generator):
         return int(rng.integers(2**63))
-    if isinstance(rng, bool) or not isinstance(rng, int | np.integer) or rng < 0:
+    if isinstance(rng, float) and rng >= _EXACT_FLOATS:
+        raise IDIError(
+            f"`rng` is {rng!r}, a floating-point number too large to have kept its last digits. "
+            "Give a seed of 15 digits or fewer, or a Python integer."
+        )
+    seed = whole_number(rng)
+    if seed is None or seed < 0:
         raise IDIError(
             f"`rng` must be a whole number of 0 or more, a NumPy Generator or None, not {rng!r}."
         )
-    return int(rng)
+    return seed

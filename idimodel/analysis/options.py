@@ -1,8 +1,16 @@
 """Turn the options of `fit` into checked settings."""
 
-from numbers import Integral
-
-from idimodel._options import Seed, check_choice, check_count, check_flag, resolve_seed
+from idimodel._options import (
+    MAX_JOBS,
+    MAX_REPEATS,
+    Seed,
+    check_choice,
+    check_count,
+    check_flag,
+    check_memory,
+    resolve_seed,
+    whole_number,
+)
 from idimodel.estimation.methods import METHODS, Method
 from idimodel.estimation.pipeline import Imputation, Inference, Interval, Settings
 from idimodel.estimation.support import check_support, default_method
@@ -10,6 +18,8 @@ from idimodel.estimation.uncertainty.bootstrap import Run
 from idimodel.exceptions import IDIError
 from idimodel.numerics.cox import Ties
 from idimodel.records.study import CheckedStudy
+
+_BYTES_PER_REPLICATE = 10_000  # its curves on the grid, and the copies that summarise them
 
 
 def checked_settings(
@@ -68,16 +78,21 @@ def check_shared_options(
         check_choice("interval", interval, ("percentile", "normal"))
     check_choice("ties", ties, ("breslow", "efron"))
     if n_imputations is not None:
-        check_count("n_imputations", n_imputations, minimum=1)
+        check_count("n_imputations", n_imputations, minimum=1, maximum=MAX_REPEATS)
 
 
 def checked_run(n_boot: int, rng: Seed, n_jobs: int, progress: bool | None) -> Run:
     """Check the options that every bootstrapped computation shares, and settle the seed."""
-    check_count("n_boot", n_boot, minimum=0)
+    n_boot = check_count("n_boot", n_boot, minimum=0, maximum=MAX_REPEATS)
+    check_memory("n_boot", n_boot, _BYTES_PER_REPLICATE)
     if n_boot == 1:
         raise IDIError("One replicate gives no standard error. Set `n_boot` to 0, or 2 or more.")
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise IDIError(f"`n_jobs` must be a number of workers, or -1 for all, not {n_jobs!r}.")
+    n_workers = whole_number(n_jobs)
+    if not n_workers or n_workers > MAX_JOBS:
+        raise IDIError(
+            f"`n_jobs` must be a number of workers up to {MAX_JOBS:,}, or -1 for all, not "
+            f"{n_jobs!r}."
+        )
     if progress is not None:
         check_flag("progress", progress)
-    return Run(int(n_boot), resolve_seed(rng), n_jobs, progress)
+    return Run(n_boot, resolve_seed(rng), n_workers, progress)

@@ -1,7 +1,7 @@
-"""Pack a job into one array, which joblib then sends once rather than with every task.
+"""Pack a job into one array, which is then sent once rather than with every task.
 
-joblib's process workers share a large array through one memory-mapped file, and its Dask backend
-scatters it once. The pickle inside is made by this run and goes only to its own workers.
+joblib's process workers share a large array through one memory-mapped file, and a Dask cluster
+is sent it once. The pickle inside is made by this run and goes only to its own workers.
 """
 
 import pickle

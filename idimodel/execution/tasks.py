@@ -3,7 +3,6 @@
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
@@ -11,6 +10,12 @@ import joblib
 import numpy as np
 
 from idimodel.execution.blas import single_threaded_blas
+from idimodel.execution.cluster import (
+    WorkerLostError,
+    active_cluster,
+    count_workers,
+    run_on_cluster,
+)
 from idimodel.execution.progress import progress_bar
 from idimodel.execution.shipment import Layout, pack, unpack
 
@@ -42,9 +47,8 @@ def run_numbered(
     work that they share. It shows the `hint` once the run is going to take over a minute.
     """
     total = len(numbers) if n_units is None else n_units
-    n_jobs = -1 if _on_cluster() else n_jobs
-    n_workers = joblib.effective_n_jobs(n_jobs)
-    if n_workers == 1 or not numbers:
+    n_workers = _count_workers(n_jobs) if numbers else 1
+    if n_workers == 1:
         outcomes = ((number, task(job, number)) for number in numbers)
     else:
         outcomes = _run_in_workers(task, job, numbers, n_jobs, n_workers)
@@ -67,9 +71,9 @@ def run_numbered(
         yield counted(bar)
 
 
-def _on_cluster() -> bool:
-    backend, _ = joblib.parallel.get_active_backend()
-    return hasattr(backend, "client")
+def _count_workers(n_jobs: int) -> int:
+    cluster = active_cluster()
+    return joblib.effective_n_jobs(n_jobs) if cluster is None else count_workers(cluster)
 
 
 def _run_in_workers(
@@ -84,17 +88,13 @@ def _run_in_workers(
     fruitless_rounds = 0
     while pending:
         cargo, layout = pack((task, job))
-        calls = (
-            joblib.delayed(_run_batch)(cargo, layout, start, batch)
-            for start, batch in list(pending.items())
-        )
-        batches = _as_they_finish(calls, n_jobs)
+        calls = [(layout, start, batch) for start, batch in pending.items()]
+        batches = _as_they_finish(cargo, calls, n_jobs)
         try:
             for start, results in batches:
                 fruitless_rounds = 0
                 yield from zip(pending.pop(start), results, strict=True)
-        except CancelledError:
-            # Dask cancels the tasks whose data was on a lost worker: send it again.
+        except WorkerLostError:  # the next round sends the data and the unfinished batches again
             fruitless_rounds += 1
             if fruitless_rounds == _MAX_FRUITLESS_ROUNDS:
                 raise
@@ -104,11 +104,17 @@ def _run_in_workers(
                 batches.close()
 
 
-def _as_they_finish(calls: Iterator[Any], n_jobs: int) -> Generator[Any, None, None]:
+def _as_they_finish(
+    cargo: np.ndarray, calls: list[tuple[Any, ...]], n_jobs: int
+) -> Generator[Any, None, None]:
+    if (cluster := active_cluster()) is not None:
+        yield from run_on_cluster(cluster, _run_batch, cargo, calls)
+        return
     backend, _ = joblib.parallel.get_active_backend()
     # The multiprocessing backend hands over nothing until all is done.
     order = "generator_unordered" if backend.supports_return_generator else "list"
-    yield from joblib.Parallel(n_jobs, return_as=order, batch_size=1, max_nbytes="1K")(calls)
+    parallel = joblib.Parallel(n_jobs, return_as=order, batch_size=1, max_nbytes="1K")
+    yield from parallel(joblib.delayed(_run_batch)(cargo, *call) for call in calls)
 
 
 def _run_batch(

@@ -32,7 +32,7 @@ class Request:
         if self.sheet is not None and not isinstance(self.sheet, str):
             raise IDIError(f"`sheet` must be the name of a sheet, not {self.sheet!r}.")
         if self.header_row is not None:
-            check_count("header_row", self.header_row, minimum=1)
+            object.__setattr__(self, "header_row", check_count("header_row", self.header_row, 1))
         if self.delimiter is not None and not _is_delimiter(self.delimiter):
             raise IDIError(f'`delimiter` must be one character, as ";" is, not {self.delimiter!r}.')
         if self.decimal is not None:

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from idimodel._r_session import read_code
 from idimodel._typing import Bools, Ints
 from idimodel.exceptions import IDIError
 from idimodel.formula.compiler import FormulaDraft
+from idimodel.formula.conditions import Condition
+from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.parsed import parse_formula
 from idimodel.formula.syntax.tokens import tokenize
 from idimodel.formula.two_tables import stack_tables
@@ -18,7 +21,7 @@ from idimodel.formula.update import updated_formula
 from idimodel.inputs.columns.frames import as_frame
 from idimodel.inputs.columns.reader import read_column
 from idimodel.inputs.columns.roles import RowOptions
-from idimodel.inputs.columns.subset import subset_mask
+from idimodel.inputs.columns.subset import condition_mask, subset_mask, subset_of_two_tables
 from idimodel.inputs.columns.vectors import as_factor
 from idimodel.inputs.display_names import Words
 from idimodel.inputs.drafts import Draft, Source
@@ -45,6 +48,9 @@ class FormulaSource(Source):
         **choices: Any,
     ) -> None:
         self.words, self._choices = Words.read(unit, labels), choices
+        formula, in_formula = read_code(formula, "formula")
+        subset, in_subset = read_code(subset, "subset")
+        namespace = {**in_formula, **namespace}
         self._parsed, self.missing = parse_formula(formula), missing
         self._options = RowOptions(missing=rule_for(missing), **choices)
         # Only what the formula may mean is kept, and any function, for a hint about a misspelling.
@@ -59,30 +65,41 @@ class FormulaSource(Source):
         self._controls = None if controls is None else as_frame(controls).copy(deep=False)
         self.labels = self._frame.index
         if self._controls is not None:
-            if (
-                subset is not None
-                or self._options.treated is not None
-                or isinstance(missing, Completed)
-            ):
+            if self._options.treated is not None or isinstance(missing, Completed):
                 raise IDIError(
-                    "With `controls`, the first table is the trial arm and all its rows are used. "
-                    "Leave out `treated`, `subset` and Completed(), or stack the tables yourself."
+                    "With `controls`, the first table is the trial arm. Leave out `treated` and "
+                    "Completed(), or stack the tables yourself."
                 )
             self._options = replace(self._options, treated=1)
             self.labels = self.labels.append(self._controls.index)
         elif not len(self.labels):
             raise IDIError("The data has no rows.")
-        self._chosen = (
-            np.ones(len(self.labels), bool)
-            if subset is None
-            else subset_mask(subset, self._frame.index)
-        )
+        self._subset_notes: list[str] = []
+        self._chosen = self._choose(subset, {**namespace, **in_subset})
+
+    def _choose(self, subset: Any, namespace: Mapping[str, object]) -> Bools:
+        """Mark the rows in the subset: those of `data`, and then those of any `controls`."""
+        if subset is None:
+            return np.ones(len(self.labels), bool)
+        if not isinstance(subset, str):
+            if self._controls is None:
+                return subset_mask(subset, self.labels)
+            return subset_of_two_tables(subset, self.labels, len(self._frame))
+        condition, frame = Condition.parse(subset, "`subset`"), self._frame
+        if self._controls is not None:
+            # Both tables must have the condition's columns, but only the trial has index times.
+            index = self._parsed.index
+            starts = DataColumns(frame, None, []).used_by(index.time if index else None)
+            needed = [name for name in condition.names if name not in starts]
+            frame = stack_tables(self._parsed, frame, self._controls, needed, self._subset_notes)
+        table = DataColumns(frame, None, self._subset_notes)
+        return condition_mask(condition.evaluate(table, namespace), table.labels)
 
     def updated(
         self, change: str | None, options: Mapping[str, Any], namespace: Mapping[str, object]
     ) -> "FormulaSource":
         """Read the same tables with a changed formula, or with other `options`."""
-        formula = self._parsed.text
+        formula, (change, in_change) = self._parsed.text, read_code(change, "formula")
         arguments = {
             "subset": None if self._chosen.all() else self._chosen,
             "missing": self.missing,
@@ -97,7 +114,7 @@ class FormulaSource(Source):
             formula if change is None else updated_formula(formula, change),
             self._frame,
             controls=self._controls,
-            namespace={**self._namespace, **namespace, **meant},
+            namespace={**self._namespace, **namespace, **in_change, **meant},
             **arguments,
         )
 
@@ -109,7 +126,7 @@ class FormulaSource(Source):
     def drafts(self, rows: Bools | None = None, also: Sequence[str] = ()) -> list[Draft]:
         """Read some rows, or all: once, or for each stacked copy. The columns `also` are needed."""
         frame, chosen = self._frame, self._chosen if rows is None else self._chosen & rows
-        notes: list[str] = []
+        notes = list(self._subset_notes)
         if self._controls is not None:
             frame = stack_tables(self._parsed, frame, self._controls, also, notes)
         if not isinstance(self.missing, Completed):
@@ -130,7 +147,7 @@ class FormulaSource(Source):
         for own in copies:
             part = frame.drop(columns=marks, errors="ignore").iloc[own].set_axis(labels[copies[0]])
             draft = FormulaDraft(
-                self._parsed, part, chosen[own], self._options, self._namespace, []
+                self._parsed, part, chosen[own], self._options, self._namespace, list(notes)
             )
             if len(original) == len(own):
                 gaps = frame.iloc[original[draft.positions]].isna()

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from idimodel._options import check_count
+from idimodel._options import MAX_COPIES, check_count
 from idimodel.exceptions import IDIError
 
 
@@ -19,7 +19,7 @@ class Impute:
     Parameters
     ----------
     m : int
-        The number of completed copies.
+        The number of completed copies, at most 10,000.
     auxiliary : sequence of str
         Further columns of the data that help to predict the missing values.
 
@@ -34,7 +34,7 @@ class Impute:
     auxiliary: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        check_count("m", self.m, minimum=2)
+        object.__setattr__(self, "m", check_count("m", self.m, minimum=2, maximum=MAX_COPIES))
         names = [self.auxiliary] if isinstance(self.auxiliary, str) else self.auxiliary
         if not isinstance(names, Collection) or not all(isinstance(name, str) for name in names):
             raise IDIError(f"`auxiliary` must list the names of columns, not {names!r:.60}.")

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from idimodel._options import check_number
+from idimodel._r_session import public_seed
 from idimodel._typing import Axes
 from idimodel.analysis.comparators.analyst import Analyst
 from idimodel.analysis.comparators.catalogue import COMPARATORS, Comparator
@@ -41,7 +42,7 @@ class Comparison(Summarised):
 
     def __init__(self, analyst: Analyst, chosen: list[Comparator]) -> None:
         self._effects = {analysis: analyst.explained_effect(analysis) for analysis in chosen}
-        self._facts, self.seed = comparison_facts(analyst, chosen), analyst.run.seed
+        self._facts, self.seed = comparison_facts(analyst, chosen), public_seed(analyst.run.seed)
         self.landmark = analyst.landmark if COMPARATORS["landmark"] in chosen else None
         self._has_covariates = analyst.study.covariates.shape[1] > 0
         self._has_terms = analyst.study.matrices.outcome.shape[1] > 1

@@ -185,13 +185,15 @@ class IDI(Model):  # type: ignore[misc]
 
         Parameters
         ----------
-        formula : str
+        formula : str, or a formula of R's
             Such as ``"Surv(time, event) ~ cohort | age + index(R) + eligible(progression)"``.
             It may call your own functions, so treat it as code.
         data : DataFrame, table or path
-            A pandas or polars data frame, an Arrow table, or a file for `read_data`.
-        subset : array_like, optional
-            A boolean mask, or row labels.
+            A pandas or polars data frame, any table that gives an Arrow stream, or a file for
+            `read_data`.
+        subset : str or array_like, optional
+            A condition in the formula's language, such as ``"age >= 18 & ecog <= 1"``, a boolean
+            mask, or row labels. With `controls`, a condition applies to both tables.
         treated : object, optional
             The cohort's level for the trial arm. By default, the one with index times.
         design : {"external", "single_cohort"}
@@ -326,7 +328,8 @@ class IDI(Model):  # type: ignore[misc]
         n_imputations : int, optional
             Draws for each control. The default keeps their noise small; the paper uses 1.
         n_boot : int
-            Bootstrap replicates. 0 gives point estimates only. Completed copies share them.
+            Bootstrap replicates, at most a million. 0 gives point estimates only. Completed copies
+            share them.
         ties : {"breslow", "efron"}
             How the outcome model treats tied times. R's default is "efron".
         rng : int or numpy.random.Generator, optional
@@ -545,7 +548,9 @@ class IDI(Model):  # type: ignore[misc]
 
 def _callers_variables() -> ChainMap[str, object]:
     """Return what is visible where the public method that asks was called."""
-    caller = sys._getframe(2)
+    caller = sys._getframe(1).f_back
+    if caller is None:  # the call came from another language, such as R
+        return ChainMap()
     return ChainMap(dict(caller.f_locals), caller.f_globals)
 
 

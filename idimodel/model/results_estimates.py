@@ -8,6 +8,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
 from idimodel._options import check_choice
+from idimodel._r_session import public_seed
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.tables.curves import survival_curves
@@ -38,7 +39,7 @@ class EstimatesMixin(LikelihoodModelResults):  # type: ignore[misc]
         np.fill_diagonal(covariance, np.square(std_err))
         super().__init__(model, params, covariance)
         self.cov_type = findings.settings.inference
-        self.seed, self.nobs = findings.seed, findings.nobs
+        self.seed, self.nobs = public_seed(findings.seed), findings.nobs
         self.df_model = len(params)
         self.df_resid: float = findings.nobs - len(params)
         if (df := estimated.df(findings.rule)) < np.inf:  # with clusters or completed copies

@@ -197,7 +197,7 @@ class PlotsMixin(PaperMixin):
         -------
         matplotlib.axes.Axes
         """
-        check_count("n", n, minimum=1)
+        n = check_count("n", n, minimum=1)
         return self._figures.timeline(ax, n, None if rng is None else resolve_seed(rng))
 
     def plot_influence(self, n: int = 5, *, ax: Axes | None = None) -> Axes:
@@ -214,7 +214,7 @@ class PlotsMixin(PaperMixin):
         -------
         matplotlib.axes.Axes
         """
-        check_count("n", n, minimum=0)
+        n = check_count("n", n, minimum=0)
         return self._figures.influence(ax, self.influence(), n)
 
     def _plot_curves(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from idimodel._r_session import public_seed
 from idimodel._typing import Axes
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, heterogeneity_test
 from idimodel.analysis.refits.subgroups import Subgroup
@@ -41,7 +42,7 @@ class Subgroups(Summarised):
         labels: Labels,
         seed: int,
     ) -> None:
-        self._by, self._levels, self._facts, self.seed = by, levels, facts, seed
+        self._by, self._levels, self._facts, self.seed = by, levels, facts, public_seed(seed)
         self._labels = labels
         self.table = self.summary_frame()
         tested = self.table.dropna(subset="std_err")

@@ -6,16 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from idimodel._options import (
-    Seed,
-    check_alpha,
-    check_count,
-    check_number,
-    resolve_seed,
-)
+from idimodel._options import Seed, check_alpha, check_number
 from idimodel._typing import Floats
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
-from idimodel.analysis.options import check_shared_options
+from idimodel.analysis.options import check_shared_options, checked_run
 from idimodel.estimation.methods import Method
 from idimodel.estimation.streams import random_stream
 from idimodel.exceptions import IDIError
@@ -24,6 +18,7 @@ from idimodel.model import IDI
 from idimodel.numerics.cox import Ties
 from idimodel.simulation.emulation_results import Emulation
 from idimodel.simulation.external_version import Imbalance, external_version
+from idimodel.simulation.parameters import checked_size
 from idimodel.simulation.randomized_trial import Trial, read_trial
 from idimodel.simulation.truth import checked_times
 from idimodel.simulation.unadjusted import unadjusted_contrasts
@@ -111,8 +106,10 @@ def emulate(
     >>> np.exp(emulation.table.loc["log_hazard_ratio", "estimate"]).round(1).to_dict()
     {'randomized': 1.0, 'delayed': 1.0, 'naive': 0.7, 'idi': 1.0}
     """
-    _check_options(index, delay, n_controls, ties, alpha)
-    at, seed = list(dict.fromkeys(checked_times(times))), resolve_seed(rng)
+    _check_options(index, delay, n_imputations, ties, alpha)
+    n_controls = None if n_controls is None else checked_size("n_controls", n_controls)
+    seed = checked_run(n_boot, rng, n_jobs, progress).seed
+    at = list(dict.fromkeys(checked_times(times)))
     covariates = [covariates] if isinstance(covariates, str) else list(covariates)
     trial = read_trial(
         as_frame(data),
@@ -171,12 +168,10 @@ def emulate(
 
 
 def _check_options(
-    index: str | None, delay: object, n_controls: int | None, ties: Ties, alpha: float
+    index: str | None, delay: object, n_imputations: int | None, ties: Ties, alpha: float
 ) -> None:
     check_alpha(alpha)
-    check_shared_options(None, ties, None, "bootstrap")
-    if n_controls is not None:
-        check_count("n_controls", n_controls, minimum=1)
+    check_shared_options(n_imputations, ties, None, "bootstrap")
     if (index is None) == (delay is None):
         raise IDIError(
             "Give one of `index` (the column of times to a later randomization) and `delay` "

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from idimodel._r_session import public_seed
 from idimodel._typing import Axes
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.model import IDIResults
@@ -62,7 +63,7 @@ class Emulation(Summarised):
         alpha: float,
         seed: int,
     ) -> None:
-        self.table, self.data, self.results, self.seed = table, data, results, seed
+        self.table, self.data, self.results, self.seed = table, data, results, public_seed(seed)
         self._facts, self._alpha = facts, alpha
 
     def summary(self) -> Summary:

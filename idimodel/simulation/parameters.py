@@ -6,10 +6,17 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from idimodel._options import check_choice, check_count, check_number
+from idimodel._options import (
+    MAX_SIMULATED_PATIENTS,
+    check_choice,
+    check_count,
+    check_memory,
+    check_number,
+)
 from idimodel.exceptions import IDIError
 
 _LARGEST_LOG_RATIO = 20
+_BYTES_PER_PATIENT = 150  # at the least, while a sample is drawn
 _LOG_RATIOS = ("effect", "progression_effect", "confounding")
 _N_COEFFICIENTS = {
     "outcome_coefficients": 2,
@@ -77,6 +84,13 @@ class Parameters(AnyScenario):
         self._check(_EXTERNAL_ONLY)
 
 
+def checked_size(name: str, value: object) -> int:
+    """Check a number of patients to draw."""
+    size = check_count(name, value, minimum=1, maximum=MAX_SIMULATED_PATIENTS)
+    check_memory(name, size, _BYTES_PER_PATIENT)
+    return size
+
+
 def _checked(name: str, value: object) -> object:
     """Return a setting as plain Python numbers, so that equal scenarios look the same."""
     if name in _N_COEFFICIENTS:
@@ -88,8 +102,7 @@ def _checked(name: str, value: object) -> object:
     if name in _LOG_RATIOS:
         return _log_ratio(name, value)
     if name in ("n_trial", "n_controls", "cohort_size"):
-        check_count(name, value, minimum=1)
-        return int(np.asarray(value))
+        return checked_size(name, value)
     if name in ("covariates", "censoring_terms"):
         names = [value] if isinstance(value, str) else value
         if not isinstance(names, list | tuple) or not all(x in ("x", "poor") for x in names):

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from idimodel._options import Seed, check_alpha, check_count
+from idimodel._options import MAX_REPEATS, Seed, check_alpha, check_count
 from idimodel.analysis.comparators.analyst import checked_options
 from idimodel.analysis.comparators.catalogue import ComparatorNames, choose_comparators
 from idimodel.analysis.options import checked_run
@@ -91,7 +91,7 @@ def run_study(
     Name: bias, dtype: float64
     """
     labelled = _label(scenarios)
-    check_count("n_samples", n_samples, minimum=2)
+    n_samples = check_count("n_samples", n_samples, minimum=2, maximum=MAX_REPEATS)
     check_alpha(alpha)
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise IDIError(f"`checkpoint` must be the path of a file, not {checkpoint!r}.")
@@ -124,13 +124,13 @@ def run_study(
     pending = [number for number in range(n_samples * len(labelled)) if number not in outcomes]
     with (
         recording(path, plan, saved) as record,
-        run_numbered(analyse_sample, plan, pending, n_jobs, progress, "Samples") as finished,
+        run_numbered(analyse_sample, plan, pending, run.n_jobs, progress, "Samples") as finished,
     ):
         for number, outcome in finished:
             outcomes[number] = outcome
             record(number, outcome)
 
-    estimates = _tabulate(plan, list(labelled), int(n_samples), outcomes)
+    estimates = _tabulate(plan, list(labelled), n_samples, outcomes)
     _warn_of_failures(estimates)
     return StudyResults(estimates, truth, plan, is_labelled=not isinstance(scenarios, Simulated))
 

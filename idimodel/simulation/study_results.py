@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 import pandas as pd
 
 from idimodel._options import check_choice
+from idimodel._r_session import public_seed
 from idimodel._typing import Axes
 from idimodel.exceptions import IDIError
 from idimodel.reporting.document import Summarised, Summary, Table, format_number
@@ -57,7 +58,7 @@ class StudyResults(Summarised):
         *,
         is_labelled: bool,
     ) -> None:
-        self.estimates, self.seed, self._plan = estimates, plan.seed, plan
+        self.estimates, self.seed, self._plan = estimates, public_seed(plan.seed), plan
         self._is_labelled = is_labelled
         groups = estimates.groupby(["scenario", "analysis"], sort=False)
         rows = {key: measure_performance(part, truth[key[0]], plan.alpha) for key, part in groups}

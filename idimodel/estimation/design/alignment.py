@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from idimodel._options import check_memory
 from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.methods import Adjustment
@@ -35,6 +36,7 @@ def impute_and_align(
 ) -> Aligned:
     """Give each control stratified draws, at the quantiles (m + u) / M, of weight w / M each."""
     n_controls = len(adjustment.controls)
+    check_memory("n_imputations", n_imputations, bytes_each=100 * n_controls)
     quantiles = rng.random(n_controls) + np.arange(float(n_imputations))[:, None]
     quantiles *= 1 / n_imputations
     # Index times rise with the quantile, so the lost draws need not be looked up.

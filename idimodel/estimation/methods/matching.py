@@ -44,7 +44,7 @@ class Matching(Method):
     replace: bool = False
 
     def __post_init__(self) -> None:
-        check_count("ratio", self.ratio, minimum=1)
+        object.__setattr__(self, "ratio", check_count("ratio", self.ratio, minimum=1))
         check_flag("replace", self.replace)
         if self.caliper is not None:
             meaning = "a positive number of standard deviations, such as 0.2"

@@ -48,7 +48,7 @@ class RiskSet(Method):
     periods: int = 1
 
     def __post_init__(self) -> None:
-        check_count("periods", self.periods, minimum=1)
+        object.__setattr__(self, "periods", check_count("periods", self.periods, minimum=1))
 
     def adjust(self, nuisance: Nuisance) -> Adjustment:
         sample, (trial, controls, _) = nuisance.sample, nuisance.resample

@@ -9,7 +9,13 @@ from pandas.api import types
 
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.covariates import MAX_COLUMNS
-from idimodel.inputs.columns.frames import as_frame, as_series, library_of, shared_labels
+from idimodel.inputs.columns.frames import (
+    as_frame,
+    as_series,
+    from_stream,
+    library_of,
+    shared_labels,
+)
 from idimodel.inputs.columns.reader import read_column
 from idimodel.inputs.columns.vectors import Vector
 
@@ -106,6 +112,7 @@ class ArrayReader:
 
 
 def _split(value: Any) -> tuple[int, list[tuple[str | None, Any]]]:
+    value = from_stream(value)
     is_foreign = library_of(value) in ("polars", "pyarrow")
     if not is_foreign and not types.is_list_like(value, allow_sets=False):
         raise TypeError(f"it is {type(value).__name__}")

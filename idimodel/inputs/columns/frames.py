@@ -12,7 +12,7 @@ from idimodel.files.reader import read_data
 
 
 def as_frame(data: Any) -> pd.DataFrame:
-    """Return pandas, polars or Arrow data, a dict of columns or a file as a pandas data frame.
+    """Return pandas or polars data, any Arrow stream, a dict of columns or a file as a data frame.
 
     A pandas frame is returned as it is, not copied.
     """
@@ -39,8 +39,37 @@ def library_of(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
 
+def from_stream(value: Any) -> Any:
+    """Read another library's table or column through its Arrow stream; leave others alone."""
+    if not _is_only_a_stream(value):
+        return value
+    pyarrow = _pyarrow(value)
+    column = pyarrow.chunked_array(value)
+    is_table = pyarrow.types.is_struct(column.type)
+    return pyarrow.Table.from_struct_array(column) if is_table else column
+
+
+def _is_only_a_stream(value: object) -> bool:
+    """Whether a value offers an Arrow stream, and is of no type that is read directly."""
+    library = library_of(value)
+    is_known = library == "polars" or (library == "pyarrow" and hasattr(value, "to_pandas"))
+    is_known |= isinstance(value, pd.DataFrame | pd.Series)
+    return not is_known and hasattr(value, "__arrow_c_stream__")
+
+
+def _pyarrow(stream: object) -> Any:
+    try:
+        import pyarrow
+    except ImportError:
+        raise IDIError(
+            f"Reading a {type(stream).__name__} needs pyarrow. Run: pip install pyarrow"
+        ) from None
+    return pyarrow
+
+
 def as_series(column: Any) -> Any:
     """Turn a polars, Arrow or masked column into a pandas Series; leave others alone."""
+    column = from_stream(column)
     if isinstance(column, np.ma.MaskedArray) and column.ndim == 1:
         return pd.Series(column.data).mask(np.ma.getmaskarray(column))
     if library_of(column) == "pyarrow":
@@ -57,6 +86,8 @@ def as_series(column: Any) -> Any:
 
 
 def _convert(data: Any) -> pd.DataFrame | None:
+    if _is_only_a_stream(data):
+        data = _pyarrow(data).table(data)
     if library_of(data) == "polars" and hasattr(data, "lazy"):
         eager = data.lazy().collect()
         columns = {column.name: as_series(column) for column in eager.get_columns()}

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from idimodel._options import check_memory
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector, as_factor, as_levels
@@ -50,6 +51,7 @@ def completed_copies(
     if len(drafts) == 1 and step is None and not (names or starts):
         return [source.words.put_on(first.finish(timeline, {}))]
 
+    check_memory("m", plan.m if len(drafts) == 1 else 0, bytes_each=300 * len(first.positions))
     drafts = drafts if len(drafts) > 1 else drafts * plan.m
     words = _describe(len(drafts), source.missing, [*names, *starts], step)
     studies = []
