@@ -33,7 +33,8 @@ class Code(NamedTuple):
 
 def read_code(value: object, argument: str) -> Code:
     """Ask R for the text of its formula or quoted expression. Other values pass unchanged."""
-    if not (_in_r() and type(value).__name__ == "PyCapsule"):  # how reticulate wraps R's objects
+    # reticulate wraps in a capsule whatever it cannot convert.
+    if not (in_r_session() and type(value).__name__ == "PyCapsule"):
         return Code(value, {})
     r = getattr(sys.modules["__main__"], "r", None)
     # reticulate's door to R is a plain variable, which Python code in the session may have reused.
@@ -50,7 +51,7 @@ def read_code(value: object, argument: str) -> Code:
 
 def called_from_r() -> bool:
     """Whether R itself made the running call, and not Python code that runs inside R."""
-    if not _in_r():
+    if not in_r_session():
         return False
     frame = inspect.currentframe()
     while frame is not None and frame.f_back is not None:
@@ -63,8 +64,9 @@ def public_seed(seed: int) -> int:
 
     reticulate cuts a Python integer to 32 bits, but makes a double of a NumPy integer.
     """
-    return cast(int, np.int64(seed)) if _in_r() and 2**31 <= seed < 2**63 else seed
+    return cast(int, np.int64(seed)) if in_r_session() and 2**31 <= seed < 2**63 else seed
 
 
-def _in_r() -> bool:
+def in_r_session() -> bool:
+    """Whether this Python runs inside R."""
     return "rpycall" in sys.modules  # reticulate loads this module when it starts Python

@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 
 import joblib
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 
+from idimodel._r_session import in_r_session
 from idimodel.execution.blas import single_threaded_blas
 from idimodel.execution.cluster import (
     WorkerLostError,
@@ -115,6 +117,9 @@ def _as_they_finish(
     order = "generator_unordered" if backend.supports_return_generator else "list"
     parallel = joblib.Parallel(n_jobs, return_as=order, batch_size=1, max_nbytes="1K")
     yield from parallel(joblib.delayed(_run_batch)(cargo, *call) for call in calls)
+    if in_r_session() and isinstance(backend, joblib.parallel.LokyBackend):
+        # R quits without running Python's exit hooks, so idle workers would outlive it by minutes.
+        get_reusable_executor(reuse=True).shutdown()
 
 
 def _run_batch(

@@ -8,7 +8,7 @@ import numpy as np
 from idimodel.exceptions import IDIError
 from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.evaluator import Evaluator
-from idimodel.formula.syntax.nodes import Name, Node
+from idimodel.formula.syntax.nodes import Name, Node, joined_by
 from idimodel.formula.syntax.parser import parse
 from idimodel.formula.syntax.source import FormulaError
 from idimodel.inputs.columns.vectors import Vector
@@ -30,9 +30,12 @@ class Condition:
         if not text.strip():
             raise IDIError(f"{about} is empty. Write a condition, such as {_EXAMPLE}.")
         try:
-            return cls(parse(text), about)
+            node = parse(text)
+            if any(joined_by(part, "~") for part in node.walk()):
+                raise node.span.error(f"A condition has nothing before a ~. Write {_EXAMPLE}.")
         except FormulaError as error:
             raise FormulaError(f"In {about}: {error}") from None
+        return cls(node, about)
 
     @property
     def names(self) -> list[str]:

@@ -61,8 +61,8 @@ def test_slips_of_the_caller():
         estimate(CONTROLS, controls=TRIAL)
     with pytest.raises(IDIError, match=r"no column `albumen`.*`albumin`"):
         estimate(TRIAL, FORMULA + " + albumen", controls=CONTROLS)
-    with pytest.raises(IDIError, match="Leave out `treated`, `subset`"):
-        estimate(TRIAL, controls=CONTROLS, subset=TRIAL["age"] > 40)
+    with pytest.raises(IDIError, match="Leave out `treated`"):
+        estimate(TRIAL, controls=CONTROLS, treated=1)
 
 
 def test_a_variable_of_the_caller_may_be_a_cut_off():

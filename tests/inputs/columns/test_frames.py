@@ -1,3 +1,5 @@
+import sys
+
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -14,6 +16,16 @@ def with_categories(data):
     return data.astype({"extent": "category"})
 
 
+class Stream:
+    """A table or column of a library that we do not know, such as DuckDB."""
+
+    def __init__(self, source):
+        self._source = source
+
+    def __arrow_c_stream__(self, requested_schema=None):
+        return self._source.__arrow_c_stream__(requested_schema)
+
+
 @pytest.mark.parametrize(
     "convert",
     [
@@ -27,6 +39,7 @@ def with_categories(data):
         lambda data: pl.from_pandas(with_categories(data)),
         pa.table,
         lambda data: pa.table(with_categories(data)),
+        lambda data: {name: Stream(pa.table(data)[name]) for name in data},
         lambda data: data.to_dict("list"),
         lambda data: data.to_records(index=False),
     ],
@@ -43,6 +56,38 @@ def test_the_callers_frame_is_neither_changed_nor_kept(build, data, assert_same_
     pd.testing.assert_frame_equal(data, before)
     data.loc[:, ["age", "time"]] = 1.0
     assert_same_fit(model, build(before, COVARIATES))
+
+
+def test_any_arrow_stream_is_a_table(data, assert_same_fit):
+    formula = "Surv(time, event) ~ cohort | age + extent + index(R)"
+    for stream in (
+        Stream(pa.table(with_categories(data))),
+        Stream(pl.from_pandas(data)),
+        pa.table(data).to_reader(max_chunksize=100),
+    ):
+        assert_same_fit(idimodel.idi(formula, stream), idimodel.idi(formula, data))
+
+
+def test_arrow_streams_serve_as_arrays_and_as_a_mask(data, assert_same_fit):
+    def model(take):
+        roles = {"status": take("event"), "cohort": take("cohort"), "index": take("R")}
+        return idimodel.IDI(take("time"), take(["age", "sex"]), **roles)
+
+    def stream(key):
+        return Stream(pa.table(data[key]) if isinstance(key, list) else pa.table(data)[key])
+
+    assert_same_fit(model(stream), model(data.__getitem__))
+    older = Stream(pa.chunked_array([data["age"] > 60]))
+    assert_same_fit(
+        idimodel.idi(FORMULA, data, older), idimodel.idi(FORMULA, data.query("age > 60"))
+    )
+
+
+def test_a_stream_without_pyarrow_says_what_to_install(data, monkeypatch):
+    stream = Stream(pl.from_pandas(data))
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(IDIError, match="pip install pyarrow"):
+        idimodel.idi(FORMULA, stream)
 
 
 def test_a_path_and_a_lazy_frame(data, tmp_path, assert_same_fit):
