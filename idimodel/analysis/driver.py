@@ -17,7 +17,8 @@ from idimodel.diagnostics.attrition import attrition_table
 from idimodel.diagnostics.balance import balance_table
 from idimodel.diagnostics.by_patient import collect_patients
 from idimodel.diagnostics.censoring import censoring_model_table, censoring_weight_table
-from idimodel.diagnostics.checks import Fit, check_replicates, check_table, run_checks
+from idimodel.diagnostics.checks import Fit, check_table, run_checks
+from idimodel.diagnostics.checks.precision import check_replicates
 from idimodel.diagnostics.effective_sizes import find_few_events, pool_few_events
 from idimodel.diagnostics.missingness import missingness_table
 from idimodel.diagnostics.overlap import explain_failure, refuse_separation

@@ -8,6 +8,7 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
 from idimodel._options import Seed, check_choice, check_count, check_flag, resolve_seed
+from idimodel._r_session import public_seed
 from idimodel._typing import Axes
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference import wald
@@ -85,7 +86,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         covariance = estimates.coefficient_covariance(findings, table["std_err"].to_numpy())
         super().__init__(model, table["estimate"].rename(None), covariance)
         self.bootstrap, self.cov_type = BootstrapResults(findings), findings.settings.inference
-        self.seed, self.nobs, self.df_model = findings.seed, findings.nobs, len(table)
+        self.seed, self.nobs, self.df_model = public_seed(findings.seed), findings.nobs, len(table)
         self.df_resid: float = findings.nobs - len(table)
         if (df := float(findings.params.pooled.df[0])) < np.inf:  # with clusters or copies
             self.use_t, self.df_resid = True, df
@@ -1008,7 +1009,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         -------
         matplotlib.axes.Axes
         """
-        check_count("n", n, minimum=1)
+        n = check_count("n", n, minimum=1)
         return self._figures.timeline(ax, n, None if rng is None else resolve_seed(rng))
 
     def plot_influence(self, n: int = 5, *, ax: Axes | None = None) -> Axes:
@@ -1025,7 +1026,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         -------
         matplotlib.axes.Axes
         """
-        check_count("n", n, minimum=0)
+        n = check_count("n", n, minimum=0)
         return self._figures.influence(ax, self.influence(), n)
 
     # Printing and keeping

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Axes
-from idimodel.diagnostics.checks import INFLUENCE_THRESHOLD
+from idimodel.diagnostics.checks.precision import INFLUENCE_THRESHOLD
 from idimodel.records.study import ARMS, Labels
 from idimodel.reporting.plots.style import (
     ARM_COLOURS,

@@ -1,0 +1,31 @@
+"""The checks of a fit: each a value, a threshold, and what to do when it fails."""
+
+from idimodel.diagnostics.checks.base import Check, Fit, check_table
+from idimodel.diagnostics.checks.censoring import check_censoring
+from idimodel.diagnostics.checks.covariates import check_covariates
+from idimodel.diagnostics.checks.index_dates import (
+    check_alignment,
+    check_eligibility,
+    check_index_times,
+    check_starts,
+)
+from idimodel.diagnostics.checks.precision import check_clusters, check_influence, check_sizes
+
+__all__ = ["Check", "Fit", "check_table", "run_checks"]
+
+_IN_ORDER = (
+    check_covariates,
+    check_sizes,
+    check_eligibility,
+    check_index_times,
+    check_alignment,
+    check_censoring,
+    check_starts,
+    check_clusters,
+    check_influence,
+)
+
+
+def run_checks(fit: Fit) -> list[Check]:
+    """Run every check that applies to this fit, or to this copy of it."""
+    return [check for group in _IN_ORDER for check in group(fit)]

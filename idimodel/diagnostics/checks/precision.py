@@ -1,0 +1,107 @@
+"""Checks that the data are enough for the intervals to hold."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from idimodel.diagnostics.checks.base import Check, Fit
+from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, event_counts
+from idimodel.records.study import OUTCOME
+from idimodel.text.wording import count
+
+INFLUENCE_THRESHOLD = 0.5  # in standard errors
+
+
+def check_sizes(fit: Fit) -> Iterator[Check]:
+    """Check that each arm has enough patients and events, and that no weight dominates."""
+    tables, point = fit.tables, fit.point
+    events = float(event_counts(point, point.arms.cause == OUTCOME).min())
+    when = " while both are followed" if events < min(tables["cohorts"]["events"]) - 1e-9 else ""
+    size = min(tables["cohorts"]["ess"])
+    share = max(tables["weights"]["largest_share_aligned"])
+    advice = (
+        f"One arm has only {events:.3g} event{'' if events == 1 else 's'}{when}, too few for "
+        "the usual methods. Intervals and p-values are exact ones at the effective sample sizes, "
+        "which err on the side of caution."
+    )
+    yield Check("events", events, FEWEST_EVENTS, advice, True)
+    advice = (
+        f"One arm has an effective sample size of only {size:.3g}. Intervals and p-values may be "
+        "unreliable."
+    )
+    yield Check("effective_sample_size", size, 20, advice, True)
+    yield Check(
+        "largest_weight",
+        share,
+        0.1,
+        f"One patient carries {share:.0%} of an arm's weight. See weight_summary(), and try fewer "
+        "covariates or Weighting(trim=0.99).",
+    )
+    if cause := point.plan.settings.method.trial_left_out:
+        n_trial = len(point.plan.sample.trial)
+        n_left_out = n_trial - len(point.adjustment.trial)
+        yield Check(
+            "trial_left_out",
+            n_left_out,
+            0,
+            f"Excluded {n_left_out:,} of {count(n_trial, 'trial patient')} who {cause}. The "
+            "estimate describes the others. See attrition().",
+            warns=True,
+        )
+
+
+def check_clusters(fit: Fit) -> Iterator[Check]:
+    """Check that each arm has enough clusters."""
+    if not (counts := fit.point.plan.sample.units.clusters_by_arm):
+        return
+    name, fewest = fit.study.labels.cluster, min(counts)
+    advice = (
+        f"An arm has only {fewest} levels of `{name}`, so the intervals rest on few units and are "
+        "rough. They are widened by Student's t, and assume that the clusters are a random sample."
+    )
+    if fewest == 1:
+        advice = (
+            f"An arm comes from one level of `{name}`, whose own effect cannot be told from the "
+            "treatment's. Its patients were resampled instead, which assumes that it has none."
+        )
+    yield Check("clusters", fewest, 10, advice, is_minimum=True)
+
+
+def check_influence(fit: Fit) -> Iterator[Check]:
+    """Check that no patient decides the estimate."""
+    # With few events each of them matters, which the exact intervals allow for.
+    if fit.influence is None or fit.few_events is not None:
+        return
+    largest = fit.influence[np.abs(fit.influence).argmax()]
+    share = abs(largest) / np.linalg.norm(fit.influence)
+    yield Check(
+        "influence",
+        share,
+        INFLUENCE_THRESHOLD,
+        f"One patient moves the log hazard ratio by about {share:.2f} standard errors, and leaving "
+        f"them out would multiply the ratio by about {math.exp(-largest):.2f}. Intervals may be "
+        "unreliable. Look at influence(), and check those patients' records.",
+    )
+
+
+def check_replicates(fits: Sequence[Fit]) -> Iterator[Check]:
+    """Check that few replicates failed, over all copies. Exact intervals need only their curves."""
+    if not (n_boot := sum(len(fit.spread.failure) for fit in fits)):
+        return
+    reasons: Counter[str] = Counter()
+    for fit in fits:
+        pairs = zip(fit.spread.failure, fit.spread.has_curves, strict=True)
+        reasons.update(
+            why for why, has_curves in pairs if why and not (fit.few_events and has_curves)
+        )
+    by_reason = "; ".join(f"{reason}: {number:,}" for reason, number in reasons.most_common())
+    yield Check(
+        "failed_replicates",
+        reasons.total() / n_boot,
+        0.01,
+        f"{reasons.total():,} of {n_boot:,} bootstrap replicates failed "
+        f"({by_reason}). Intervals come from the rest, and may be too narrow.",
+        warns=True,
+    )
