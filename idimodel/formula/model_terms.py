@@ -58,6 +58,7 @@ def _refuse_roles(terms: Sequence[Term], formula: ParsedFormula, table: DataColu
     future = "A covariate must be known by the index date. Leave it out."
     roles = (
         (formula.outcome.time, f"is the follow-up time. {future}"),
+        (formula.outcome.left, f"is the follow-up time. {future}"),
         (formula.outcome.event, f"is the outcome. {future}"),
         (formula.competing, f"is the outcome. {future}"),
         (formula.patient, "tells the patients apart, and says nothing else of them. Leave it out."),

@@ -39,7 +39,7 @@ class ParsedFormula:
     def role_nodes(self) -> list[Node]:
         """The expressions that say who, when and what happened, which are no covariates."""
         timed = (self.outcome, *self.eligible)
-        nodes = [node for term in timed for node in (term.start, term.time, term.event)]
+        nodes = [node for term in timed for node in (term.start, term.left, term.time, term.event)]
         nodes += [self.cohort, self.patient, self.competing, self.cluster]
         nodes += [
             self.index.time if self.index else None,

@@ -72,6 +72,7 @@ class RoleReader:
             fixes=replace(FIXES, index_clock=clock),
             formula=formula.text,
             start=None if formula.outcome.start is None else self._times(formula.outcome.start),
+            left=None if formula.outcome.left is None else self._times(formula.outcome.left),
             ids=None if formula.patient is None else self._ids(formula.patient, self._table),
             clusters=None if formula.cluster is None else self._ids(formula.cluster, self._table),
             when=self.condition(formula),
@@ -183,6 +184,9 @@ class RoleReader:
 
     def _event(self, term: Surv, outcome: Surv, follow_up: Vector) -> EligibilityTerm | None:
         """Compute a term of eligible(), or return None if it names the outcome."""
+        if term.left is not None:
+            right = self._times(term.time)
+            return EligibilityTerm(right.name, right, left=self._times(term.left))
         if term.event is not None:
             return EligibilityTerm(term.label, self._times(term.time), self._status(term.event))
         if isinstance(term.time, Name):

@@ -16,6 +16,8 @@ SPECIAL_TERMS = (
     "cluster",
 )
 
+_INTERVAL = 'Surv(left, right, type="interval2")'
+
 _UNSUPPORTED = {
     "strata": "The models have one baseline hazard. To adjust for the variable, put it after the "
     "bar as factor(x); for separate analyses, use subgroups().",
@@ -29,13 +31,14 @@ _UNSUPPORTED = {
 
 @dataclass(frozen=True)
 class Surv:
-    """A time, with the indicator of whether it is an event."""
+    """A time, with the indicator of whether it is an event, or an interval from `left` to it."""
 
     label: str
     time: Node
     event: Node | None
     start: Node | None = None
     cause: Node | None = None
+    left: Node | None = None
 
 
 @dataclass(frozen=True)
@@ -65,17 +68,24 @@ class CensoringTerm:
 
 
 def read_surv(call: Call) -> Surv:
-    """Read a right-censored outcome, or start/stop rows."""
+    """Read a right-censored outcome, start/stop rows, or an interval."""
     given = match_arguments(call, ("time", "time2", "event"), ("type", "cause"))
+    for argument in call.arguments:
+        refuse_nested_specials(argument)
+    if given.get("type") == Constant(call.span, "interval2"):
+        if given.keys() != {"time", "time2", "type"}:
+            raise call.span.error(
+                f"An interval has two times and no status: write {_INTERVAL}, with `right` missing "
+                "where no event was seen. A competing event goes in competing()."
+            )
+        return Surv(call.label, given["time2"], None, left=given["time"])
     has_start = "time2" in given and "event" in given
     kinds = ("counting" if has_start else "right", "mstate")
     if "type" in given and given["type"] not in [Constant(call.span, kind) for kind in kinds]:
         raise given["type"].span.error(
-            "Surv() supports only right-censored times. Write Surv(time, event) or "
-            "Surv(start, stop, event), with no `type`."
+            "Surv() supports only right-censored times and intervals. Write Surv(time, event) or "
+            f"Surv(start, stop, event), with no `type`, or {_INTERVAL}."
         )
-    for argument in call.arguments:
-        refuse_nested_specials(argument)
     start, time = (given["time"], given["time2"]) if has_start else (None, given["time"])
     return Surv(call.label, time, given.get("event", given.get("time2")), start, given.get("cause"))
 
@@ -139,7 +149,9 @@ def read_eligible(call: Call) -> list[Surv]:
         if isinstance(argument, Call) and argument.function == "Surv":
             events.append(read_surv(argument))
             if events[-1].start or events[-1].cause:
-                raise argument.span.error("Inside eligible(), write Surv(time, event).")
+                raise argument.span.error(
+                    f"Inside eligible(), write Surv(time, event) or {_INTERVAL}."
+                )
             continue
         if joined_by(argument, "+"):
             raise argument.span.error(

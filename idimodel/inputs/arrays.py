@@ -123,8 +123,8 @@ def read_arrays(
 
     `endog` is the follow-up time, or a structured array or two columns that hold the status too.
     `eligible` is a column of times, a structured array, a table of columns of times, or a list of
-    these and of ``(time, event)`` tuples. `truncation` defaults to `exog`. The `choices` are
-    those of `RowOptions`.
+    these and of ``(time, event)`` tuples. Either takes ``(left, right, "interval2")`` too.
+    `truncation` defaults to `exog`. The `choices` are those of `RowOptions`.
     """
     options = RowOptions(missing=rule_for(missing), **choices)
     if isinstance(missing, Completed):
@@ -135,7 +135,16 @@ def read_arrays(
         )
     notes: list[str] = []
     reader = ArrayReader(notes)
-    time, event = _read_outcome(reader, endog, status)
+    left = None
+    if not _is_interval(endog):
+        time, event = _read_outcome(reader, endog, status)
+    elif status is None:
+        (left, time), event = _read_ends(reader, endog, "endog"), None
+    else:
+        raise IDIError(
+            "An interval in `endog` needs no `status`: its right end is missing where no event "
+            "was seen."
+        )
     if index is None and (start is None or id is None):
         raise IDIError(
             "`index` is needed: the times from pathway entry to treatment start. It may be left "
@@ -168,6 +177,7 @@ def read_arrays(
         fixes=_FIXES,
         formula=None,
         start=given.get("start"),
+        left=left,
         ids=ids,
         clusters=clusters,
         when=given.get("when"),
@@ -202,6 +212,16 @@ def _read_outcome(reader: ArrayReader, endog: Any, status: Any) -> tuple[Vector,
     return columns[0], columns[1] if len(columns) == 2 else None
 
 
+def _is_interval(value: Any) -> bool:
+    """Whether an argument is ``(left, right, "interval2")``."""
+    is_triple = isinstance(value, tuple) and len(value) == 3
+    return is_triple and isinstance(value[2], str) and value[2] == "interval2"
+
+
+def _read_ends(reader: ArrayReader, interval: Any, name: str) -> tuple[Vector, Vector]:
+    return reader.column(interval[0], f"{name} left"), reader.column(interval[1], f"{name} right")
+
+
 def _read_eligibility(reader: ArrayReader, eligible: Any) -> list[EligibilityTerm]:
     if eligible is None:
         return []
@@ -213,6 +233,10 @@ def _read_eligibility(reader: ArrayReader, eligible: Any) -> list[EligibilityTer
         items = {"eligible": eligible}
     terms = []
     for name, item in items.items():
+        if _is_interval(item):
+            left, right = _read_ends(reader, item, name)
+            terms.append(EligibilityTerm(right.name, right, left=left))
+            continue
         if is_structured(item):
             time, event = reader.time_and_status(item, name)
         elif isinstance(item, tuple) and len(item) == 2 and all(map(types.is_list_like, item)):
@@ -239,7 +263,8 @@ def _refuse_outcome(argument: str, columns: list[Vector], time: Vector) -> None:
 
 def _is_follow_up(term: EligibilityTerm, time: Vector) -> bool:
     """Whether a term is the outcome's own time column, whose censored times are no events."""
-    return term.status is None and np.array_equal(term.time.values, time.values, equal_nan=True)
+    is_plain = term.status is None and term.left is None
+    return is_plain and np.array_equal(term.time.values, time.values, equal_nan=True)
 
 
 def _main_effects(

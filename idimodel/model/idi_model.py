@@ -54,7 +54,8 @@ class IDI(Model):  # type: ignore[misc]
     Parameters
     ----------
     endog : array_like
-        Follow-up from pathway entry, or a scikit-survival structured array.
+        Follow-up from pathway entry, a scikit-survival structured array, or
+        ``(left, right, "interval2")`` for an outcome that is known to lie between two times.
     exog : array_like, optional
         Covariates of the propensity and truncation models. An intercept column is not needed.
     cohort : array_like
@@ -66,7 +67,7 @@ class IDI(Model):  # type: ignore[misc]
         The event indicator, unless `endog` holds it.
     eligible : array_like or list, optional
         Events that end eligibility, besides the outcome: columns of times (missing where not
-        seen), structured arrays, or ``(time, event)`` tuples.
+        seen), structured arrays, ``(time, event)`` tuples, or ``(left, right, "interval2")``.
     truncation : array_like, optional
         Other covariates for the truncation model.
     outcome : array_like, optional

@@ -95,6 +95,8 @@ class Completion(NamedTuple):
     covariates: tuple[str, ...] = ()
     starts: bool = False  # unknown times of starting treatment
     spreads: bool = False  # times that had been rounded down
+    intervals: tuple[str, ...] = ()  # the events whose times were drawn between two scans
+    allows_for_deaths: bool = False  # and so for events that no scan showed
 
 
 class Features(NamedTuple):

@@ -80,6 +80,15 @@ def _gaps(findings: Findings) -> Iterator[str]:
         yield "Unknown start times were imputed from treated patients with similar follow-up."
     if completion.spreads:
         yield "Times that had been rounded down were placed at random within their interval."
+    if completion.intervals:
+        model = "an illness-death model" if completion.allows_for_deaths else "a hazard model"
+        yield (
+            f"Interval-censored times ({_and(completion.intervals)}) were drawn within their "
+            f"intervals from {model} fitted to the treated and the untreated apart, given that "
+            "treated patients were free of the event when treatment started."
+        )
+        if completion.allows_for_deaths:
+            yield "The model allowed for an unseen event after a patient's last assessment."
     yield (
         f"The analysis was repeated in each of {len(findings.copies)} completed copies of the "
         "data, and the results were pooled by Rubin's rules (Rubin, Multiple Imputation for "

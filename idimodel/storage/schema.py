@@ -96,7 +96,12 @@ _LABELS = _record(
 _FEATURES = _record(
     Features,
     "eligibility_events condition competing censoring clusters completion",
-    completion=_record(Completion, "covariates starts spreads", covariates=_TUPLE),
+    completion=_record(
+        Completion,
+        "covariates starts spreads intervals allows_for_deaths",
+        covariates=_TUPLE,
+        intervals=_TUPLE,
+    ),
 )
 _TERMS = _record(Terms, "outcome covariates", outcome=_TUPLE, covariates=_TUPLE)
 _COPY = _record(

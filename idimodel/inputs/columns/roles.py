@@ -50,6 +50,7 @@ class EligibilityTerm:
     name: str
     time: Vector
     status: Status | None = None
+    left: Vector | None = None  # of an interval, which `time` ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +81,19 @@ class Roles:
     competing: Status | None = None
     censoring: str | None = None  # its terms, in words
     censoring_advice: str = ""
+    left: Vector | None = None  # of an outcome that is an interval, which `time` ends
+
+    @property
+    def interval_ends(self) -> list[Vector]:
+        """Both columns of each interval."""
+        pairs = [(self.left, self.time), *((term.left, term.time) for term in self.eligibility)]
+        return [end for left, right in pairs if left is not None for end in (left, right)]
 
     @property
     def times(self) -> list[Vector]:
         """The columns that say when something happened, apart from the origin."""
         optional = (self.start, self.index, *(term.time for term in self.eligibility))
-        return [self.time, *(vector for vector in optional if vector is not None)]
+        return [self.time, *(x for x in optional if x is not None), *self.interval_ends[::2]]
 
     def take(self, rows: Ints) -> Self:
         """Return some of the rows."""
@@ -94,7 +102,7 @@ class Roles:
             if isinstance(part, Status):
                 return Status(part.values.take(rows), part.whole or part.values)
             if isinstance(part, tuple):
-                return tuple(EligibilityTerm(x.name, taken(x.time), taken(x.status)) for x in part)
+                return tuple(EligibilityTerm(*map(taken, vars(x).values())) for x in part)
             return part.take(rows) if isinstance(part, Vector | pd.Series | pd.Index) else part
 
         return replace(self, **{name: taken(part) for name, part in vars(self).items()})

@@ -9,6 +9,7 @@ from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector, as_factor, as_levels
 from idimodel.inputs.completion.chained import impute_variables, is_category, read_variables
+from idimodel.inputs.completion.scans import ScanImputer
 from idimodel.inputs.completion.times import (
     check_resolution,
     impute_starts,
@@ -48,13 +49,16 @@ def completed_copies(
             f"`{shift.column}` was not imputed in this fit, so it cannot be shifted. The "
             f"covariates that were: {named([*names, *stacked]) or 'none'}."
         )
-    if len(drafts) == 1 and step is None and not (names or starts):
+    intervals = tuple(interval.name for interval in timeline.intervals.each)
+    if len(drafts) == 1 and step is None and not (names or starts or intervals):
         return [source.names.put_on(first.finish(timeline, {}))]
 
     check_memory("m", plan.m if len(drafts) == 1 else 0, bytes_each=300 * len(first.positions))
     drafts = drafts if len(drafts) > 1 else drafts * plan.m
-    words = _describe(len(drafts), source.missing, [*names, *starts], step)
+    words = _describe(len(drafts), source.missing, [*names, *starts], step, intervals)
+    scans = ScanImputer(timeline, first.covariates().values()) if intervals else None
     studies, done = [], Completion(tuple(names), bool(starts), step is not None)
+    done = done._replace(intervals=intervals, allows_for_deaths=timeline.intervals.tell_deaths)
     for number, draft in enumerate(drafts[:1] if first_only else drafts):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, number)))
         with np.errstate(all="ignore"):
@@ -64,6 +68,7 @@ def completed_copies(
                 else spread_within_steps(draft.timeline, step, first.options.clock, rng)
             )
             timeline = impute_starts(timeline, rng) if imputes else timeline
+            timeline = scans.complete(timeline, rng) if scans else timeline
             values = impute_variables(variables, timeline, rng, shift) if names else {}
         filled = {
             name: replace(variables[name].vector, values=values.get(name, variables[name].values))
@@ -98,9 +103,16 @@ def completed_copies(
     return studies
 
 
-def _describe(n_copies: int, missing: Missing, names: list[str], step: float | None) -> str:
+def _describe(
+    n_copies: int,
+    missing: Missing,
+    names: list[str],
+    step: float | None,
+    intervals: tuple[str, ...],
+) -> str:
     parts = [f"{listing(names, 12)} imputed"] if names else []
     parts += [f"times spread within steps of {step:g}"] if step else []
+    parts += [f"the time of {listing(intervals)} drawn within its interval"] if intervals else []
     made = "completed copies, as given" if isinstance(missing, Completed) else "completed copies"
     return f"{n_copies} {made}" + (f", with {', and '.join(parts)}" if parts else "")
 

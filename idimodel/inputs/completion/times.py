@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from idimodel._typing import Bools
+from idimodel._typing import Bools, Floats
 from idimodel.exceptions import IDIError
+from idimodel.inputs.timeline.intervals import Interval, Intervals
 from idimodel.inputs.timeline.reader import Timeline
 from idimodel.numerics.imputation_models import nearest_donors
 from idimodel.text.wording import counted_rows
@@ -25,6 +26,8 @@ def check_resolution(timeline: Timeline, step: float, has_rows: bool) -> None:
     columns[", ".join(names.eligibility)] = np.minimum(
         timeline.progression, timeline.assessed_until
     )
+    for interval in timeline.intervals.each:
+        columns |= {interval.left_name: interval.left, interval.name: interval.right}
     for name, times in columns.items():
         units = np.where(np.isfinite(times), times, 0) / step
         if (uneven := np.abs(units - units.round()) > 1e-6).any():
@@ -57,13 +60,37 @@ def spread_within_steps(
     times[apart, 0] = step * waits
     times[apart] += step * rng.random((len(waits), 1))
     index_time, progression, assessed_until, time = times.T.copy()
-    return replace(
+    spread = replace(
         timeline,
         index_time=index_time,
         progression=progression,
         assessed_until=assessed_until,
         time=time,
         rows=timeline.rows._replace(stop=time),
+    )
+    shift = np.where(apart, index_time - timeline.index_time, 0.0)
+    return replace(spread, intervals=_spread_ends(timeline, spread, step, shift, rng))
+
+
+def _spread_ends(
+    recorded: Timeline, spread: Timeline, step: float, shift: Floats, rng: np.random.Generator
+) -> Intervals:
+    """Spread the ends of the intervals. One that is also another time stays with that time."""
+
+    def moved(end: Floats, *ties: tuple[Floats, Floats]) -> Floats:
+        alone = np.minimum(end + shift + step * rng.random(len(end)), spread.time)
+        return np.select([end == old for old, _ in ties], [new for _, new in ties], alone)
+
+    def both(interval: Interval, *ties: tuple[Floats, Floats]) -> Interval:
+        right = moved(interval.right, *ties, (recorded.time, spread.time))
+        start = (recorded.index_time, spread.index_time)
+        left = moved(interval.left, (interval.right, right), start, (0 * right, 0 * right))
+        return interval._replace(left=np.where(left > right, right, left), right=right)
+
+    outcome, terms, _ = recorded.intervals
+    return recorded.intervals._replace(
+        outcome=None if outcome is None else both(outcome),
+        eligibility=tuple(both(x, (recorded.progression, spread.progression)) for x in terms),
     )
 
 

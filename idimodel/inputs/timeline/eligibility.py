@@ -38,7 +38,7 @@ def decode_eligibility(
     """Decode a term, or return None if it is the outcome (`time`, `event`) under another name."""
     gaps = {}
     if term.status is None:
-        if _is_indicator(term.time):
+        if term.left is None and _is_indicator(term.time):
             _require_outcome(term.time, event, fixes)
             return None
         times = clock.read(term.time)
@@ -46,7 +46,8 @@ def decode_eligibility(
         seen = ~np.isnan(times)
         is_outcome = _agree(times, np.where(event == 1, time, np.nan), time + event)
         censored = (event == 0) & (time == histories.highest(time))
-        _note_censored_times(term.name, times, np.where(censored, time, np.nan), fixes, notes)
+        if term.left is None:
+            _note_censored_times(term.name, times, np.where(censored, time, np.nan), fixes, notes)
     else:
         status, event_value = decode_status(term.status.values, fixes, term.status.whole)
         note_censoring_flag(term.status.values, event_value, fixes, notes)

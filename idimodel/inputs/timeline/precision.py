@@ -55,7 +55,11 @@ def _changed(roles: Roles, change: Callable[[Vector], Vector]) -> Roles:
         time=change(roles.time),
         start=None if roles.start is None else change(roles.start),
         index=None if roles.index is None else change(roles.index),
-        eligibility=tuple(replace(term, time=change(term.time)) for term in roles.eligibility),
+        left=None if roles.left is None else change(roles.left),
+        eligibility=tuple(
+            replace(x, time=change(x.time), left=None if x.left is None else change(x.left))
+            for x in roles.eligibility
+        ),
         origin=origin,
     )
 

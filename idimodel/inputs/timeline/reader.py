@@ -16,6 +16,7 @@ from idimodel.inputs.timeline.causes import read_endings
 from idimodel.inputs.timeline.eligibility import Eligibility, decode_eligibility
 from idimodel.inputs.timeline.gaps import any_gap, merge_gaps
 from idimodel.inputs.timeline.histories import Histories
+from idimodel.inputs.timeline.intervals import Intervals, read_intervals, with_open_ends
 from idimodel.inputs.timeline.placeholders import doubts_about_placeholders
 from idimodel.inputs.timeline.precision import at_one_precision
 from idimodel.numerics.ties import snap_ties, tie_tolerance
@@ -47,6 +48,7 @@ class Timeline:
     is_converted: bool  # origin() made the times from dates or durations, so their unit is sure
     is_dated: bool  # follow-up was given as dates
     remarks: tuple[str, ...]  # for the summary, and no cause for a warning
+    intervals: Intervals  # the times above hold each of these events at the end of its interval
 
     @property
     def event(self) -> Bools:
@@ -56,13 +58,15 @@ class Timeline:
 
 def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeline:
     """Decode the outcome, the cohort, the index times and the eligibility events."""
-    histories = Histories(roles, notes)
+    histories, roles = Histories(roles, notes), with_open_ends(roles, options.cause)
     endings = read_endings(roles, options.cause, notes)
     event = np.where(endings.cause == COMPETING, 0, endings.cause)
     arms = decode_cohort(roles.cohort, options.treated, partial(_has_index, roles))
     roles, remarks = at_one_precision(roles, arms.trial, histories)
     clock = Clock(roles.origin, roles.fixes)
-    time = clock.read(roles.time)
+    time, ends = clock.read(roles.time), {end: clock.read(end) for end in roles.interval_ends}
+    if roles.left is not None:
+        time = np.where(np.isnan(time), ends[roles.left], time)
     start = None if roles.start is None else clock.read(roles.start)
     index = (roles.index or roles.start or roles.time).only(arms.trial)
     index_time = histories.index_times(clock.read(index), start, arms.trial)
@@ -103,6 +107,8 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         check_times(times, name, complete, roles.labels, origin=origin)
         return np.where(complete, times, np.nan)
 
+    if roles.left is not None:  # so that a fault in a censored time is laid to its own column
+        checked(np.where(event == 1, 0.0, time), roles.left.name)
     time, index_time = checked(time, roles.time.name), checked(index_time, index.name)
     start = (
         np.where(complete, 0.0, np.nan)
@@ -116,16 +122,22 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
                 "observation began. Add the index time to the trial arm's times, so that they "
                 'count from pathway entry, and remove clock="index".'
             )
-        _refuse_dates(clock, [roles.time.name, *(term.time_name for term in terms)])
+        _refuse_dates(
+            clock, [roles.time.name, *(x.time_name for x in terms), *(x.name for x in ends)]
+        )
         wait = np.where(arms.trial, index_time, 0.0)
         time = time + wait
         terms = [replace(term, time=term.time + wait) for term in terms]
+        ends = {end: times + wait for end, times in ends.items()}
     terms = [replace(term, time=checked(term.time, term.time_name)) for term in terms]
+    ends = {end: checked(times, end.name) for end, times in ends.items()}
+    if roles.left is not None:  # a treated patient was free of the outcome at treatment start
+        time = np.where((endings.cause == CENSORED) & (time < index_time), index_time, time)
 
     tolerance = tie_tolerance(time)
     first = [_first(terms, len(time), seen=seen) for seen in (True, False)]
-    start, time, index_time, progression, assessed_until = snap_ties(
-        np.stack([start, time, index_time, *first]), tolerance
+    start, time, index_time, progression, assessed_until, *snapped = snap_ties(
+        np.stack([start, time, index_time, *first, *ends.values()]), tolerance
     )
     eligible = np.ones(len(time), dtype=bool) if roles.when is None else _holds(roles.when)
     rows, design = Rows(histories.patient, start, time, eligible), DESIGNS[options.design]
@@ -177,6 +189,9 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         is_converted=roles.origin is not None,
         is_dated=clock.is_date(roles.time.name),
         remarks=tuple(remarks),
+        intervals=read_intervals(
+            roles, histories, dict(zip(ends, snapped, strict=True)), time, index_time, last
+        ),
     )
 
 

@@ -1,0 +1,131 @@
+"""Draw the times of events that are known only to lie between two scans."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from idimodel._typing import Bools, Floats
+from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.timeline.intervals import Interval
+from idimodel.inputs.timeline.reader import Timeline
+from idimodel.numerics.illness_death import Courses, IllnessDeath
+
+_USUAL_GAPS = 0.95  # the next scan is overdue after a wait longer than this share of intervals
+_MOST_LEVELS, _MOST_SDS = 10, 4
+
+
+class ScanImputer:
+    """Draws the times of each completed copy, from models that it fits to the first.
+
+    The treated and the untreated have models of their own, so that neither arm is pulled towards
+    the other. The first has its clock from treatment start, and the second from pathway entry.
+    """
+
+    def __init__(self, timeline: Timeline, covariates: Iterable[Vector]) -> None:
+        rows = timeline.rows.at(timeline.index_time)
+        self._covariates = np.column_stack(
+            [np.empty((len(rows), 0)), *(_predictors(column.take(rows)) for column in covariates)]
+        )
+        self._models: dict[tuple[int, bool], IllnessDeath] = {}
+
+    def complete(self, timeline: Timeline, rng: np.random.Generator) -> Timeline:
+        """Put the outcome, and then each eligibility event, at a time within its interval."""
+        outcome, terms, dies_at_right = timeline.intervals
+        if outcome is not None:
+            recorded, progression = timeline.time, timeline.progression
+            dies = np.zeros(len(recorded), bool) if dies_at_right is None else dies_at_right
+            seen = ~np.isnan(outcome.right) & ~dies
+            left = np.where(seen | dies, outcome.left, recorded)
+            time = np.minimum(recorded, self._draw(0, timeline, left, recorded, seen, dies, rng))
+            # An event that was recorded with the outcome moves with it. A later one has no effect.
+            is_later = (time < progression) & (progression < recorded)
+            progression = np.where(progression == recorded, time, progression)
+            timeline = replace(
+                timeline,
+                time=time,
+                progression=np.where(is_later, np.inf, progression),
+                rows=timeline.rows._replace(stop=time),
+            )
+        for key, term in enumerate(terms, start=1):
+            drawn = self._draw(key, timeline, *_window(term, timeline), timeline.event, rng)
+            timeline = replace(timeline, progression=np.minimum(timeline.progression, drawn))
+        return timeline
+
+    def _draw(
+        self,
+        key: int,
+        timeline: Timeline,
+        left: Floats,
+        right: Floats,
+        seen: Bools,
+        dies: Bools,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """Draw each patient's time between `left` and `right`, or infinity for no event."""
+        start, time, arms = timeline.index_time, timeline.time, timeline.arms
+        # A treated patient was eligible at treatment start, unless a scan had shown otherwise.
+        treated = arms.trial & (start <= time) & ~(seen & (right <= start))
+        waits = arms.trial & timeline.design.uses_waiting_time & (start <= time)
+        left, no = np.where(treated, np.maximum(left, start), left), np.zeros(len(time), bool)
+
+        since = (x - start for x in (start, left, right, time))
+        after = Courses(*since, seen, dies, no, self._covariates)  # type: ignore[call-arg]
+        left_, right_, end = (np.where(treated, start, x) for x in (left, right, time))
+        before = Courses(
+            entry=np.minimum(timeline.entry, left_),
+            left=left_,
+            right=right_,
+            end=end,
+            seen=seen & ~treated,
+            dies=dies & ~treated,
+            starts=treated,
+            covariates=self._covariates,
+        )
+        # Those who had progressed when observation began say nothing of the hazards.
+        untreated = (arms.control | waits) & (right_ > timeline.entry)
+
+        drawn = np.where(seen, right, np.inf)
+        for is_treated, courses, fitted, own, zero in (
+            (True, after, treated, treated, start),
+            (False, before, untreated, ~treated, np.zeros(len(time))),
+        ):
+            if not (seen & fitted & own).any() or not (own := own & (left < right)).any():
+                continue
+            if (key, is_treated) not in self._models:
+                self._models[key, is_treated] = IllnessDeath(courses.take(fitted))
+            drawn[own] = zero[own] + self._models[key, is_treated].draw(courses.take(own), rng)
+        return np.where(np.isinf(drawn), drawn, np.minimum(drawn, right))
+
+
+def _window(term: Interval, timeline: Timeline) -> tuple[Floats, Floats, Bools]:
+    """Return the times between which eligibility may have ended, and whether it surely did."""
+    time, arms = timeline.time, timeline.arms
+    # A progression-free time also ends at death, so one that does shows no progression.
+    seen = (term.right < time) | ((term.right == time) & ~timeline.event)
+    left = np.where(
+        arms.trial & np.isnan(term.right), np.maximum(term.left, timeline.index_time), term.left
+    )
+    # With no event seen, eligibility lasts. Only an event since the last scan, in a patient whose
+    # follow-up ended before the next was due, had no chance of being seen.
+    is_open = ~np.isnan(term.right)
+    for arm in (arms.trial, arms.control):
+        if (arm & seen).any():
+            usual = np.quantile((term.right - term.left)[arm & seen], _USUAL_GAPS)
+            is_open |= arm & (time - left <= usual + timeline.tolerance)
+    return np.where(is_open, np.minimum(left, time), time), np.where(seen, term.right, time), seen
+
+
+def _predictors(column: Vector) -> Floats:
+    """Code a covariate on a unit scale, with its gaps at the mean."""
+    values = column.values[:, None]
+    if column.has_levels:
+        common = np.argsort(-column.level_counts(), kind="stable")[1:_MOST_LEVELS]
+        values = np.where(np.isnan(values), np.nan, values == common)
+    known = values[np.isfinite(values).all(axis=1)]
+    if not len(known):
+        return values[:, :0]
+    scaled = (values - known.mean(axis=0)) / np.where(
+        np.ptp(known, axis=0) > 0, known.std(axis=0), 1
+    )
+    return np.asarray(np.nan_to_num(scaled).clip(-_MOST_SDS, _MOST_SDS))
