@@ -10,6 +10,7 @@ from idimodel.diagnostics.checks.index_dates import (
     check_starts,
 )
 from idimodel.diagnostics.checks.precision import check_clusters, check_influence, check_sizes
+from idimodel.diagnostics.checks.scans import check_scans
 
 __all__ = ["Check", "Fit", "check_table", "run_checks"]
 
@@ -17,6 +18,7 @@ _IN_ORDER = (
     check_covariates,
     check_sizes,
     check_eligibility,
+    check_scans,
     check_index_times,
     check_alignment,
     check_censoring,

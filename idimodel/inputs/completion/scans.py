@@ -67,23 +67,13 @@ class ScanImputer:
         # A treated patient was eligible at treatment start, unless a scan had shown otherwise.
         treated = arms.trial & (start <= time) & ~(seen & (right <= start))
         waits = arms.trial & timeline.design.uses_waiting_time & (start <= time)
-        left, no = np.where(treated, np.maximum(left, start), left), np.zeros(len(time), bool)
-
-        since = (x - start for x in (start, left, right, time))
-        after = Courses(*since, seen, dies, no, self._covariates)  # type: ignore[call-arg]
-        left_, right_, end = (np.where(treated, start, x) for x in (left, right, time))
-        before = Courses(
-            entry=np.minimum(timeline.entry, left_),
-            left=left_,
-            right=right_,
-            end=end,
-            seen=seen & ~treated,
-            dies=dies & ~treated,
-            starts=treated,
-            covariates=self._covariates,
+        left = np.where(treated, np.maximum(left, start), left)
+        whole = Courses(
+            timeline.entry, left, right, time, seen, dies, np.zeros_like(seen), self._covariates
         )
+        after, before = _since(start, whole), _until(start, whole, treated)
         # Those who had progressed when observation began say nothing of the hazards.
-        untreated = (arms.control | waits) & (right_ > timeline.entry)
+        untreated = (arms.control | waits) & (before.right > timeline.entry)
 
         drawn = np.where(seen, right, np.inf)
         for is_treated, courses, fitted, own, zero in (
@@ -96,6 +86,21 @@ class ScanImputer:
                 self._models[key, is_treated] = IllnessDeath(courses.take(fitted))
             drawn[own] = zero[own] + self._models[key, is_treated].draw(courses.take(own), rng)
         return np.where(np.isinf(drawn), drawn, np.minimum(drawn, right))
+
+
+def _since(start: Floats, courses: Courses) -> Courses:
+    """Count the times from treatment start."""
+    left, right, end = (time - start for time in (courses.left, courses.right, courses.end))
+    return courses._replace(entry=np.zeros(len(start)), left=left, right=right, end=end)
+
+
+def _until(start: Floats, courses: Courses, treated: Bools) -> Courses:
+    """End the courses of the `treated` when they start, still clear."""
+    times = (courses.left, courses.right, courses.end)
+    left, right, end = (np.where(treated, start, time) for time in times)
+    seen, dies = courses.seen & ~treated, courses.dies & ~treated
+    entry = np.minimum(courses.entry, left)
+    return Courses(entry, left, right, end, seen, dies, treated, courses.covariates)
 
 
 def _window(term: Interval, timeline: Timeline) -> tuple[Floats, Floats, Bools]:

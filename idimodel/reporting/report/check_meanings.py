@@ -13,6 +13,8 @@ MEANINGS = {
     "trial_left_out": "This counts the treated patients for whom no comparable control was found.",
     "one_sided_eligibility": "Eligibility should be recorded in both arms. This counts the events "
     "that end it, if only one arm has any.",
+    "scan_times": "Events should not be dated by the scan that showed them. This is how closely "
+    "their times keep to a regular schedule, from 0 to 1.",
     "dominant_index_time": "The correction for truncation should not rest on one late starter. "
     "This is the share that it moves to a single time.",
     "exhausted_risk_sets": "This counts the times when every treated patient then followed lost "
