@@ -104,6 +104,7 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         notes=(*map(without_rows, study.notes), *study.remarks, *fit_notes),
         n_rows=None if study.ids is None else len(study.covariates),
         n_late_controls=int((study.entry[sample.controls.patient] > 0).sum()),
+        n_rescued=round(np.mean([fit.study.n_rescued for fit in fits])),
         needs=tuple(item.key for item in obstacles(study, Settings(Weighting()))),
         few_events=pool_few_events([fit.few_events for fit in fits]),
         df=sample.units.df,
@@ -152,7 +153,7 @@ def _tabulate(point: Steps, patients: PatientResults) -> dict[str, ByColumn]:
     if not np.isnan(patients.scores).all():
         tables["propensity"] = propensity_table(study, point.nuisance)
     if study.censoring is not None:
-        tables["censoring_models"] = censoring_model_table(study, point)
+        tables["censoring_models"] = censoring_model_table(point)
         late = _followed_until(patients.aligned, TRIAL, share=0.2)
         tables["censoring_weights"] = censoring_weight_table(patients, late)
     return tables

@@ -51,7 +51,7 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
         reasons["competing_event"] = ends & (cause == COMPETING)
     reasons["progressed"] = study.progression[controls.patient] == until
     if waiting.any():
-        reasons["started_treatment"] = waiting & ends
+        reasons["started_treatment"] = waiting & (study.index_time[controls.patient] == until)
     for reason, applies in {**reasons, "follow_up_ended": drawn}.items():
         rows[reason] = (0, float(lost[applies].sum()), 0)
         lost[applies] = 0

@@ -3,47 +3,77 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from idimodel._typing import ByColumn
 from idimodel.diagnostics.submodels import cox_table
-from idimodel.estimation.censoring.exposure import prepare_censoring
-from idimodel.estimation.censoring.models import estimate_hazards
+from idimodel.estimation.censoring.exposure import CensoringModel, prepare_censoring
+from idimodel.estimation.censoring.models import Hazard, estimate_hazards
 from idimodel.estimation.outcome.followed_arms import FollowedArms
 from idimodel.estimation.pipeline import Steps
+from idimodel.numerics.cox import cox_objective
 from idimodel.numerics.distributions import weighted_quantiles
-from idimodel.numerics.newton import LOOSE
+from idimodel.numerics.newton import LOOSE, curved_directions
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import ARMS, CensoringTerms, CheckedStudy
 
 
-def censoring_shift(study: CheckedStudy, point: Steps) -> float:
-    """Return what weights on the covariates would add to the marginal log hazard ratio, or NaN."""
+def with_default_weights(study: CheckedStudy, point: Steps) -> FollowedArms:
+    """Give a fit that has no censoring weights some on its covariates, and follow its arms."""
     sample, endpoint, settings, _ = point.plan
-    terms = CensoringTerms(study.rows, study.matrices.propensity.to_numpy()[:, 1:], ())
+    covariates = study.matrices.propensity.iloc[:, 1:]
+    terms = CensoringTerms(study.rows, covariates.to_numpy(), tuple(covariates.columns))
     one_unit = np.zeros(len(study.time), dtype=np.intp)
     data = prepare_censoring(study, terms, sample.trial.patient, sample.controls.patient, one_unit)
     hazards = estimate_hazards(data, np.ones((1, 1)), {}, LOOSE)[0]
-    weighted = FollowedArms(
+    return FollowedArms(
         point.alignment, replace(endpoint, censoring=data), point.nuisance, settings, hazards, False
     )
-    return weighted.log_ratio - point.arms.log_ratio
 
 
-def censoring_model_table(study: CheckedStudy, point: Steps) -> ByColumn:
+def censoring_models(arms: FollowedArms) -> tuple[CensoringModel, ...]:
+    """List the models behind some arms' censoring weights."""
+    data = arms.endpoint.censoring
+    return () if data is None else (*data.controls.models, *data.trial.models)
+
+
+def independence_pvalue(model: CensoringModel) -> float:
+    """Test that no term predicts this censoring, by a score test, which holds under separation."""
+    if not len(model.covariates):
+        return 1.0
+    weights = model.is_exposed.astype(float)
+    objective = cox_objective(model.intervals, model.covariates, weights, "breslow")
+    _, gradient, information = objective(np.zeros(len(model.covariates)))
+    curvature, directions = curved_directions(information, float(model.intervals.event.sum()))
+    statistic = (np.square(gradient @ directions) / curvature).sum()
+    return float(chdtrc(max(len(curvature), 1), statistic))
+
+
+def late_rise(model: CensoringModel, hazard: Hazard) -> tuple[float, float]:
+    """Compare the baseline rate in the last quarter of the censorings with that in the first half.
+
+    Return the log of their ratio, and its standard error.
+    """
+    intervals = model.intervals
+    events = intervals.at_event(model.is_exposed.astype(float))
+    exposure = intervals.over_rows(hazard.rates) * np.diff(intervals.times, prepend=0)
+    middle = (events.cumsum() - events / 2) / events.sum()
+    parts = (middle > 0.75, middle < 0.5)
+    late, early = (events[part].sum() for part in parts)
+    if not (late and early):
+        return 0.0, 0.0
+    log_ratio = np.log(late / early * exposure[parts[1]].sum() / exposure[parts[0]].sum())
+    return float(log_ratio), float(np.sqrt(1 / late + 1 / early))
+
+
+def censoring_model_table(point: Steps) -> ByColumn:
     """Return each Cox model's coefficients, with model-based standard errors."""
-    data = point.plan.endpoint.censoring
     table: ByColumn = {"model": [], "term": [], "estimate": [], "std_err": []}
-    if data is None or study.censoring is None:
-        return table
-    names = list(study.censoring.names)
-    for arm in (data.controls, data.trial):
-        for name, intervals, is_exposed in arm.models:
-            start = point.arms.hazards[name].params
-            part = cox_table(
-                names, data.basis, intervals, arm.covariates, is_exposed.astype(float), start
-            )
-            for column, values in {"model": [name] * len(names), **part}.items():
-                table[column] += list(values)
+    for model in censoring_models(point.arms):
+        params, information, _, _ = point.arms.hazards[model.name]
+        part = cox_table(list(model.terms), model.basis, params, information)
+        for column, values in {"model": [model.name] * len(model.terms), **part}.items():
+            table[column] += list(values)
     return table
 
 

@@ -8,7 +8,6 @@ from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.pipeline import Steps
 from idimodel.numerics.collinearity import Basis
 from idimodel.numerics.cox import fit_cox
-from idimodel.numerics.risk_intervals import RiskIntervals
 from idimodel.records.study import CheckedStudy
 
 _BLOCK = 16_384
@@ -34,19 +33,12 @@ def truncation_table(study: CheckedStudy, nuisance: Nuisance) -> ByColumn:
     data, params = nuisance.sample.truncation, nuisance.truncation.params
     counts = np.ones(data.covariates.shape[1])
     names = list(study.matrices.truncation.columns)
-    return cox_table(names, data.basis, data.intervals, data.covariates, counts, params)
+    information = fit_cox(data.intervals, data.covariates, counts, start=params).hessian
+    return cox_table(names, data.basis, params, information)
 
 
-def cox_table(
-    names: list[str],
-    basis: Basis,
-    intervals: RiskIntervals,
-    covariates: Floats,
-    weights: Floats,
-    params: Floats,
-) -> ByColumn:
-    """Tabulate a fitted Cox model, whose `covariates` are on the `basis`."""
-    information = fit_cox(intervals, covariates, weights, start=params).hessian
+def cox_table(names: list[str], basis: Basis, params: Floats, information: Floats) -> ByColumn:
+    """Tabulate a Cox model that was fitted on the `basis`."""
     return _table(names, basis.to_columns, params, _inverse(information))
 
 

@@ -89,7 +89,7 @@ def prepare_sample(study: CheckedStudy) -> Sample:
     treated = np.flatnonzero(study.in_trial_arm)
     treated = treated[np.lexsort([study.time[treated], study.index_time[treated]])]
     untreated_time = study.untreated_until
-    untreated_until = np.minimum(study.eligible_until, untreated_time)
+    untreated_until = np.minimum(study.eligible_until, study.waits_until)
     untreated = np.flatnonzero(study.design.gives_control_time(study.treated))
     untreated = untreated[np.argsort(-untreated_until[untreated], kind="stable")]
     units = find_units(study, treated, untreated)

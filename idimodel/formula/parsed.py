@@ -44,6 +44,7 @@ class ParsedFormula:
         nodes += [
             self.index.time if self.index else None,
             self.origin.date if self.origin else None,
+            self.censoring.lost if self.censoring else None,
         ]
         return [node for node in nodes if node is not None]
 

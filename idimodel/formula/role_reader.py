@@ -43,6 +43,8 @@ FIXES = Fixes(
     late_entry="Surv(start, stop, event), with {name} as the start",
     flag="!is.na({name})",
     resolution="index({name}, resolution={value})",
+    lost='censoring(..., lost=reason == "lost")',
+    max_time="Surv(..., max={value})",
 )
 
 
@@ -61,6 +63,7 @@ class RoleReader:
         events = [self._event(term, formula.outcome, time) for term in formula.eligible]
         index, evaluator = formula.index, Evaluator(self._table, self._namespace)
         clock = f'index({index.time.span.text if index else "start"}, clock="index")'
+        lost = formula.censoring.lost if formula.censoring else None
         return Roles(
             labels=self._table.labels,
             time=time,
@@ -78,6 +81,7 @@ class RoleReader:
             competing=self._status(formula.competing),
             censoring=_written(models["censoring"]) if "censoring" in models else None,
             censoring_advice=f"+ censoring({shorten(_written(models['propensity']), 200)})",
+            lost=None if lost is None else _one_column(evaluator, lost),
         )
 
     def condition(self, formula: ParsedFormula) -> Vector | None:
@@ -100,6 +104,7 @@ class RoleReader:
                 censoring.limit if censoring else None,
                 partial(single_number, what="max"),
             ),
+            "max_time": (formula.outcome.limit, partial(single_number, what="max")),
             "cause": (formula.outcome.cause, lambda value: " ".join(labels_of(value))),
         }
         if formula.outcome.cause is not None and options.cause is not None:

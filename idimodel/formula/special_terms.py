@@ -36,6 +36,7 @@ class Surv:
     event: Node | None
     start: Node | None = None
     cause: Node | None = None
+    limit: Node | None = None
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,16 @@ class OriginTerm:
 
 @dataclass(frozen=True)
 class CensoringTerm:
-    """The terms of the censoring models, and the cap on their weights."""
+    """The terms of the censoring models, the cap on their weights, and who dropped out."""
 
     terms: Node
     limit: Node | None
+    lost: Node | None
 
 
 def read_surv(call: Call) -> Surv:
     """Read a right-censored outcome, or start/stop rows."""
-    given = match_arguments(call, ("time", "time2", "event"), ("type", "cause"))
+    given = match_arguments(call, ("time", "time2", "event"), ("type", "cause", "max"))
     has_start = "time2" in given and "event" in given
     kinds = ("counting" if has_start else "right", "mstate")
     if "type" in given and given["type"] not in [Constant(call.span, kind) for kind in kinds]:
@@ -77,7 +79,8 @@ def read_surv(call: Call) -> Surv:
     for argument in call.arguments:
         refuse_nested_specials(argument)
     start, time = (given["time"], given["time2"]) if has_start else (None, given["time"])
-    return Surv(call.label, time, given.get("event", given.get("time2")), start, given.get("cause"))
+    event = given.get("event", given.get("time2"))
+    return Surv(call.label, time, event, start, given.get("cause"), given.get("max"))
 
 
 def read_column_term(call: Call) -> Node:
@@ -95,16 +98,16 @@ def read_column_term(call: Call) -> Node:
 
 
 def read_censoring(call: Call) -> CensoringTerm:
-    """Read ``censoring(a + b, max=)``."""
+    """Read ``censoring(a + b, max=, lost=)``."""
     if call.keywords.count(None) != 1:
         raise call.span.error(
             "censoring() takes one sum of terms, as in censoring(age + ecog, max=20), or "
             "censoring(1) for none."
         )
-    given = match_arguments(call, ("terms",), ("max",))
+    given = match_arguments(call, ("terms",), ("max", "lost"))
     for argument in call.arguments:
         refuse_nested_specials(argument)
-    return CensoringTerm(given["terms"], given.get("max"))
+    return CensoringTerm(given["terms"], given.get("max"), given.get("lost"))
 
 
 def read_index(call: Call) -> IndexTerm:
@@ -138,7 +141,7 @@ def read_eligible(call: Call) -> list[Surv]:
     for argument in map(ungroup, unnamed):
         if isinstance(argument, Call) and argument.function == "Surv":
             events.append(read_surv(argument))
-            if events[-1].start or events[-1].cause:
+            if events[-1].start or events[-1].cause or events[-1].limit:
                 raise argument.span.error("Inside eligible(), write Surv(time, event).")
             continue
         if joined_by(argument, "+"):

@@ -35,6 +35,8 @@ _FIXES = Fixes(
     late_entry="start={name}",
     flag="{name} == {value}",
     resolution="resolution={value}",
+    lost="lost=, true for those who dropped out",
+    max_time="max_time={value}",
 )
 
 
@@ -115,6 +117,7 @@ def read_arrays(
     when: Any = None,
     competing: Any = None,
     censoring: Any = None,
+    lost: Any = None,
     cluster: Any = None,
     missing: Missing = "drop",
     **choices: Any,
@@ -133,6 +136,8 @@ def read_arrays(
         raise IDIError(
             "`max_censoring_weight` caps the weights of `censoring`, which is not given."
         )
+    if censoring is None and lost is not None:
+        raise IDIError("`lost` marks the dropouts for `censoring`, which is not given.")
     notes: list[str] = []
     reader = ArrayReader(notes)
     time, event = _read_outcome(reader, endog, status)
@@ -141,7 +146,7 @@ def read_arrays(
             "`index` is needed: the times from pathway entry to treatment start. It may be left "
             "out only for start/stop rows with `id`, whose `cohort` changes at that time."
         )
-    optional = {"index": index, "start": start, "when": when, "competing": competing}
+    optional = {"index": index, "start": start, "when": when, "competing": competing, "lost": lost}
     given = {name: reader.column(x, name) for name, x in optional.items() if x is not None}
     cohort_column, ids = (
         reader.column(cohort, "cohort"),
@@ -171,6 +176,7 @@ def read_arrays(
         ids=ids,
         clusters=clusters,
         when=given.get("when"),
+        lost=given.get("lost"),
         competing=Status(given["competing"]) if "competing" in given else None,
         censoring=None
         if censoring is None

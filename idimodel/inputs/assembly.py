@@ -131,6 +131,7 @@ def assemble_study(
         clusters=None if timeline.clusters is None else timeline.clusters[kept],
         gaps=selection.gaps,
         kept=selection.rows,
+        lost=timeline.lost[kept],
         remarks=tuple(remarks),
         n_unknown_starts=selection.n_unknown_starts,
     )

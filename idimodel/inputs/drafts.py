@@ -15,6 +15,7 @@ from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.doubts.repeats import doubts_about_rows
+from idimodel.inputs.follow_up import ended_at, through_rescue
 from idimodel.inputs.missing_rules import Missing
 from idimodel.inputs.selection import select_rows
 from idimodel.inputs.timeline.gaps import merge_gaps
@@ -78,9 +79,10 @@ class Draft(ABC):
         for models, kept in ((apart, selection.censoring_rows), (gaps, selection.rows)):
             designs |= build([*models], kept, kept_labels(timeline, kept))
         cap = options.max_censoring_weight
-        return assemble_study(
+        study = assemble_study(
             timeline, selection, designs, notes, cap, self.left_out, self.as_covariates
         )
+        return ended_at(through_rescue(study), options.max_time)
 
 
 class Source(ABC):

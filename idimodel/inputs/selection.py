@@ -64,29 +64,33 @@ def select_rows(
     trial, still_waiting = timeline.arms.trial & ~incomplete, found.still_waiting & waits
     _refuse_late_starts(timeline, trial | still_waiting, roles)
     names, start = timeline.labels, timeline.index_time
-    limit = np.inf if options.max_index is None else float(options.max_index)
+    limit = float(min(x for x in (options.max_index, options.max_time, np.inf) if x is not None))
     step = options.resolution
     recorded = start if step is None else np.floor((start + timeline.tolerance) / step) * step
-    late = trial & (recorded > limit + timeline.tolerance)
+    late = trial & (
+        (recorded > limit + timeline.tolerance) | (start > (options.max_time or np.inf))
+    )
     # A progression-free time ends at death too, and a death on the first day is never dropped.
     is_outcome = timeline.event & (timeline.progression == timeline.time)
     lost = ((timeline.progression <= start) & ~is_outcome) | ~rows.eligible[rows.at(start)]
     ineligible = trial & ~late & lost
 
-    def report(marked: Bools, cause: str) -> str:
-        waiting = " Their waiting time still counts as untreated." if waits[marked].any() else ""
+    def report(marked: Bools, cause: str, as_controls: str) -> str:
+        waiting = f" {as_controls}" if waits[marked].any() else ""
         return (
             f"Excluded {int(marked.sum()):,} of {count(int(trial.sum()), 'trial patient')} "
             f"{cause}.{waiting}{see_rows(patients, marked)}"
         )
 
     if late.any():
-        notes.append(report(late, f"whose `{names.index}` is over {number_label(limit)}"))
+        cause = f"whose `{names.index}` is over {number_label(limit)}"
+        notes.append(report(late, cause, "Their waiting time still counts as untreated."))
         exclusions.append(Exclusion("late_index", int(late.sum()), 0))
     if ineligible.any():
         criteria = named([*names.eligibility, *filter(None, [names.when])])
         cause = f"who lost eligibility ({criteria}) at or before `{names.index}`"
-        notes.append(report(ineligible, cause))
+        as_controls = "Such treatment is usual care, so they are followed through it as controls."
+        notes.append(report(ineligible, cause, as_controls))
         exclusions.append(Exclusion("ineligible", int(ineligible.sum()), 0))
     excluded = late | ineligible
     if not (trial & ~excluded).any():
@@ -215,6 +219,11 @@ def _refuse_late_starts(timeline: Timeline, trial: Bools, roles: Roles) -> None:
             f"Check too that both are in the same unit, not days and months: their medians are "
             f"{np.median(timeline.index_time[trial]):.4g} (`{index}`) and "
             f"{np.median(timeline.time[trial]):.4g} (`{time}`)."
+        )
+    if timeline.design.uses_waiting_time and timeline.event[impossible].all() and not same_day:
+        fix = (
+            "If they were treated only after the outcome, such as a relapse, make them controls: "
+            f"leaving them out would hide their events. Otherwise: {fix[0].lower()}{fix[1:]}"
         )
     raise IDIError(
         f"{int(impossible.sum()):,} of {count(int(trial.sum()), 'trial patient')} "

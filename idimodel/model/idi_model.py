@@ -30,6 +30,7 @@ from idimodel.inputs.arrays import read_arrays
 from idimodel.inputs.completion.copies import completed_copies
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.drafts import Source
+from idimodel.inputs.follow_up import brought_up_to_date
 from idimodel.inputs.levels_of_rows import rows_by_level
 from idimodel.inputs.missing_rules import Missing
 from idimodel.model.comparison import Comparison
@@ -87,6 +88,10 @@ class IDI(Model):  # type: ignore[misc]
         Covariates of the models for censoring weights. A column of ones gives models with none.
     max_censoring_weight : float, optional
         A cap on those weights.
+    lost : array_like, optional
+        Which censored patients dropped out. The others reached the end of the study.
+    max_time : float, optional
+        End everyone's follow-up at this time from pathway entry.
     cluster : array_like, optional
         The groups of patients, such as sites, that the bootstrap resamples.
     resolution : float, optional
@@ -134,6 +139,8 @@ class IDI(Model):  # type: ignore[misc]
         cause: object = None,
         censoring: Any = None,
         max_censoring_weight: float | None = None,
+        lost: Any = None,
+        max_time: float | None = None,
         cluster: Any = None,
         resolution: float | None = None,
         unit: str | None = None,
@@ -158,6 +165,8 @@ class IDI(Model):  # type: ignore[misc]
             cause=cause,
             censoring=censoring,
             max_censoring_weight=max_censoring_weight,
+            lost=lost,
+            max_time=max_time,
             cluster=cluster,
             resolution=resolution,
             missing=missing,
@@ -493,7 +502,7 @@ class IDI(Model):  # type: ignore[misc]
     def _restore(cls, record: FitRecord) -> Self:
         """Rebuild the model of saved results; without the patients, as an empty shell."""
         model, (findings, patients, _) = cls.__new__(cls), record
-        studies = [copy.study for copy in patients.copies] if patients else []
+        studies = [brought_up_to_date(x.study) for x in patients.copies] if patients else []
         model._hold(studies, findings, findings.names)
         return model
 

@@ -107,8 +107,8 @@ class CensoringResults(Summarised):
     ----------
     params, bse : pandas.Series
         Log hazard ratios and their model-based standard errors, by model and term. The models are
-        ``control_dropout``, ``trial_dropout`` and, in a single cohort, ``treatment_start``. One
-        that has no events is left out.
+        ``control_dropout``, ``trial_dropout`` and, in a single cohort, ``treatment_start``, and
+        ``trial_end`` for the end of the study. One that has no events or no terms is left out.
     weights : pandas.DataFrame
         By arm, the spread of the weights that the aligned rows have when their follow-up ends.
         ``max_by_horizon`` is the largest while a fifth of the trial arm is still followed.

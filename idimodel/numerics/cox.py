@@ -47,8 +47,6 @@ def fit_breslow_each(
     """Maximise Breslow's partial likelihood once for each row of `weights`."""
     all_deaths = intervals.at_event(weights)
     all_observed = (weights * intervals.event) @ covariates.T
-    n_parts = min(covariates.size // _CELLS_AT_ONCE, len(covariates))
-    parts = np.array_split(covariates, n_parts) if n_parts else [covariates]
 
     def objective(params: Floats, fits: Ints) -> Evaluation:
         deaths, observed = all_deaths[fits], all_observed[fits]
@@ -56,8 +54,7 @@ def fit_breslow_each(
         exact = intervals.needs_exact_sums(relative_risk)
         risk = weights[fits] * relative_risk
         total = _total_risk(intervals, risk, deaths, exact)
-        sums = [intervals.over_rows(part * risk[:, None], exact) for part in parts]
-        means = np.concatenate(sums, axis=1) / total[:, None]
+        means = risk_set_totals(intervals, covariates, risk, exact) / total[:, None]
         expected = risk * intervals.over_slots(deaths / total, exact)
         return (
             (deaths * np.log(total)).sum(axis=1) - (observed * params).sum(axis=1),
@@ -67,6 +64,15 @@ def fit_breslow_each(
 
     start = np.zeros(len(covariates)) if start is None else start
     return minimise_each(objective, start, all_deaths.sum(axis=1), tolerance)
+
+
+def risk_set_totals(
+    intervals: RiskIntervals, covariates: Floats, risk: Floats, exact: bool
+) -> Floats:
+    """Sum risk times covariate over each risk set: by row of `risk`, variable and event time."""
+    n_parts = min(covariates.size // _CELLS_AT_ONCE, len(covariates))
+    parts = np.array_split(covariates, n_parts) if n_parts else [covariates]
+    return np.concatenate([intervals.over_rows(x * risk[:, None], exact) for x in parts], axis=1)
 
 
 def breslow_hazard(intervals: RiskIntervals, relative_risk: Floats, weights: Floats) -> Floats:

@@ -71,6 +71,10 @@ class Labels:
     censoring_cap: float | None = None  # the largest censoring weight allowed
     cluster: str | None = None
     copies: str | None = None  # how the data were completed, if they were
+    lost: str | None = None  # the condition that marks dropouts
+    max_time: float | None = None  # where follow-up was ended, from pathway entry
+    max_time_advice: str = "Surv(..., max={value})"  # how to ask for that
+    lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
 
@@ -106,6 +110,7 @@ class Features(NamedTuple):
     censoring: bool = False
     clusters: bool = False
     completion: Completion | None = None
+    marks_dropouts: bool = False  # with lost=
 
 
 class Terms(NamedTuple):
@@ -179,6 +184,9 @@ class CheckedStudy:
     n_unknown_starts: int = 0  # treated patients who were dropped for want of an index time
     clusters: Ints | None = None  # a number for each
     gaps: tuple[Gap, ...] = ()
+    # Studies saved in formats 1 and 2 lack the next two, and are analysed as they were then.
+    lost: Bools | None = None  # censored by dropping out, and not by the end of the study
+    rescued: Bools | None = None  # treated when no longer eligible, which is usual care
     kept: Bools | None = None  # the draft's rows that these are. Not saved, as the draft is not.
 
     @property
@@ -202,14 +210,30 @@ class CheckedStudy:
         return np.where(self.entry > 0, self.entry, -np.inf)
 
     @property
+    def waits_until(self) -> Floats:
+        """When each patient starts treatment, or else when follow-up ends."""
+        return np.fmin(self.index_time, self.time)
+
+    @property
+    def is_censored_by_treatment(self) -> Bools:
+        """Whose time as a control ends because they start the treatment under study."""
+        starts = self.index_time <= self.time
+        return starts if self.rescued is None else starts & ~self.rescued
+
+    @property
+    def n_rescued(self) -> int:
+        """How many controls are followed on through treatment."""
+        return 0 if self.rescued is None else int(self.rescued.sum())
+
+    @property
     def untreated_until(self) -> Floats:
-        """The end of each patient's untreated follow-up."""
-        return np.where(self.treated, self.index_time, self.time)
+        """The end of each patient's follow-up under usual care."""
+        return np.where(self.is_censored_by_treatment, self.index_time, self.time)
 
     @property
     def untreated_cause(self) -> Causes:
-        """How that follow-up ends. The start of treatment censors it."""
-        return np.asarray(self.cause * ~self.treated)
+        """How that follow-up ends."""
+        return np.asarray(self.cause * ~self.is_censored_by_treatment)
 
     def untreated_stretches(self) -> tuple[Pieces, Bools]:
         """Return all control time, and mark the stretches that end in the outcome."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from idimodel.analysis.findings import Findings
+from idimodel.estimation.censoring.exposure import STATE_TERMS
 from idimodel.text.wording import count
 
 PAPER = (
@@ -63,6 +64,13 @@ def _design(findings: Findings) -> Iterator[str]:
         if n := round(attrition["total"].get(reason, 0)):
             left = "the analysis" if reason == "subset" else "the treated arm"
             yield f"We left out of {left} {count(n, 'patient')} {words}."
+    if findings.n_rescued:
+        yield (
+            "Treatment after the loss of eligibility was regarded as usual care, so the follow-up "
+            f"of {count(findings.n_rescued, 'control')} continued through it."
+        )
+    if labels.max_time is not None:
+        yield f"Follow-up ended at {labels.with_unit(labels.max_time)} from pathway entry."
 
 
 def _gaps(findings: Findings) -> Iterator[str]:
@@ -154,6 +162,14 @@ def _adjustment(findings: Findings) -> Iterator[str]:
             f"Inverse probability of censoring weights came from Cox models of dropout in each "
             f"arm{starts}, {labels.censoring_terms} (Robins and Finkelstein, Biometrics 2000)."
         )
+        yield from _censoring_details(findings)
+
+
+def _censoring_details(findings: Findings) -> Iterator[str]:
+    if not set(STATE_TERMS).isdisjoint(findings.tables["censoring_models"]["term"]):
+        yield "Having lost eligibility was a further, time-dependent term for dropout."
+    if findings.features.marks_dropouts:
+        yield "The end of the study was modelled apart from dropout."
 
 
 def _contrasts(findings: Findings) -> Iterator[str]:

@@ -31,6 +31,7 @@ _CENSORING_MODELS = {
     "control_dropout": "Dropout of controls",
     "treatment_start": "Starting treatment",
     "trial_dropout": "Dropout in the trial arm",
+    "trial_end": "End of the study in the trial arm",
 }
 
 
@@ -59,7 +60,7 @@ def censoring_summary(findings: Findings, alpha: float) -> Summary:
     rows = [[name_of(arm), *(f"{x:.2f}" for x in row)] for arm, *row in spread.itertuples()]
     header = ["Weight when follow-up ends", "Least", "Median", "99th percentile", "Largest"]
     model = (
-        "Cox models of being censored (Breslow ties), from pathway entry for controls and from "
+        "Cox models of being censored, from pathway entry for controls and from "
         "treatment start in the trial arm. Standard errors are model-based. A weight is one over "
         "the chance of still being followed."
     )

@@ -89,13 +89,14 @@ _FRAME = Codec(  # the row labels are saved once for all frames
 _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
-    "censoring censoring_cap censoring_advice cluster copies arms",
+    "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
+    "max_time_advice",
     arms=_TUPLE,
     eligibility=_TUPLE,
 )
 _FEATURES = _record(
     Features,
-    "eligibility_events condition competing censoring clusters completion",
+    "eligibility_events condition competing censoring clusters completion marks_dropouts",
     completion=_record(Completion, "covariates starts spreads", covariates=_TUPLE),
 )
 _TERMS = _record(Terms, "outcome covariates", outcome=_TUPLE, covariates=_TUPLE)
@@ -114,7 +115,7 @@ _COPY = _record(
 FINDINGS = _record(
     Findings,
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
-    "tolerance tables notes n_rows n_late_controls needs few_events df n_clusters",
+    "tolerance tables notes n_rows n_late_controls needs few_events df n_clusters n_rescued",
     few_events=_record(FewEvents, "events times sizes"),
     needs=_TUPLE,
     labels=_LABELS,
@@ -135,7 +136,7 @@ _STUDY = _record(
     CheckedStudy,
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
-    "gaps remarks n_unknown_starts features terms",
+    "gaps remarks n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
     ids=Codec(encode_labels, decode_labels),
     censoring=_record(CensoringTerms, "rows matrix names max_weight", rows=_ROWS, names=_TUPLE),

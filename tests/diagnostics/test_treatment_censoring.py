@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import idimodel
-from idimodel.diagnostics.censoring import censoring_shift
+from idimodel.diagnostics.censoring import with_default_weights
 from idimodel.estimation.pipeline import Plan, Prepared, point_estimate
 from idimodel.estimation.settings import Settings
 from tests.formulas import study_from_formula
@@ -42,7 +42,7 @@ def test_censoring_weights_undo_the_bias(cause):
     point = point_estimate(Plan(*Prepared.of(study)[1:], Settings(idimodel.RiskSet())), seed=1)
     biased = point.estimates.log_hazard_ratio()
     assert abs(biased) > 0.08
-    assert biased + censoring_shift(study, point) == pytest.approx(0, abs=0.06)
+    assert with_default_weights(study, point).log_ratio == pytest.approx(0, abs=0.06)
 
 
 @pytest.mark.usefixtures("allow_idi_warnings")

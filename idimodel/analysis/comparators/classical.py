@@ -72,11 +72,12 @@ def _start_stop_cox(study: CheckedStudy, gives_untreated_time: Bools, ties: Ties
     start = np.minimum(study.index_time, np.nextafter(study.time, -np.inf))
     if np.nanmax(study.index_time) == 0:  # nobody waits, so everyone is at risk from entry
         start[study.treated] = -np.inf
-    until, since = np.where(study.treated, start, study.time), study.observed_from
+    switches = study.is_censored_by_treatment
+    until, since = np.where(switches, start, study.time), study.observed_from
     after = study.rows.between(start, study.time, study.in_trial_arm)
     before = study.rows.between(np.minimum(since, until), until, gives_untreated_time)
     both = Pieces._make(map(np.concatenate, zip(after, before, strict=True)))
-    ends = np.concatenate([after.is_last, before.is_last & ~study.treated[before.patient]])
+    ends = np.concatenate([after.is_last, before.is_last & ~switches[before.patient]])
     treated, event = np.arange(len(ends)) < len(after.row), ends & study.event[both.patient]
     return unweighted_cox(both.start, both.stop, event, treated, _terms(study, both.row), ties)
 

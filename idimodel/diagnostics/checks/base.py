@@ -52,8 +52,8 @@ def check_table(checks: list[Check]) -> ByColumn:
     }
 
 
-def material_gap(fit: Fit, least: float = 0.06) -> float:
-    """Return the change in the log hazard ratio that is worth a note."""
+def material_gap(fit: Fit, least: float = 0.06, share: float = 0.5) -> float:
+    """Return the change in the log hazard ratio that is worth a note: a `share` of its error."""
     if math.isnan(std_err := fit.spread.std_err):
         std_err = math.sqrt(sum(1 / events for events in fit.tables["cohorts"]["events"]))
-    return max(least, std_err / 2)
+    return max(least, share * std_err)

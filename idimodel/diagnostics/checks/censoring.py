@@ -3,33 +3,48 @@
 import math
 from collections.abc import Iterator
 
-from idimodel.diagnostics.censoring import censoring_shift
+import numpy as np
+
+from idimodel.diagnostics.censoring import (
+    censoring_models,
+    independence_pvalue,
+    late_rise,
+    with_default_weights,
+)
 from idimodel.diagnostics.checks.base import Check, Fit, material_gap
+from idimodel.diagnostics.follow_up_limit import find_limit
+from idimodel.records.study import CENSORED, TRIAL
+from idimodel.text.wording import count, named
+
+_CLEAR = 0.01  # a p-value below which censoring is taken to depend on its terms
+_DROPOUT_MODELS = {"control_dropout": "the controls", "trial_dropout": "the trial arm"}
 
 
 def check_censoring(fit: Fit) -> Iterator[Check]:
     """Check the censoring weights, or whether the fit needs them."""
+    if fit.study.censoring is None:
+        yield from _need_for_weights(fit)
+    else:
+        yield _largest_weight(fit)
+        if not fit.study.features.marks_dropouts:
+            yield _end_of_study(fit)
+    if fit.study.features.eligibility_events:
+        yield _lost_with_eligibility(fit)
+    if not fit.point.estimates.failure:
+        yield _follow_up_limit(fit)
+
+
+def _need_for_weights(fit: Fit) -> Iterator[Check]:
     study, features, labels = fit.study, fit.study.features, fit.study.labels
-    if study.censoring is not None:
-        largest = max(fit.tables["censoring_weights"]["max_by_horizon"])
-        yield Check(
-            "censoring_weights",
-            largest,
-            20,
-            f"The censoring weights reach {largest:.3g}: a few patients stand for many who were "
-            "censored, as happens when nearly every survivor is treated or drops out. The estimate "
-            "is unstable, and may still be biased. See results.censoring; read the curves at "
-            "earlier times, or cap the weights, as in censoring(..., max=10).",
-        )
-        return
     waits = study.treated[fit.point.plan.sample.controls.patient].any()
-    if not (
-        study.covariates.shape[1] or (waits and (features.eligibility_events or features.condition))
-    ):
-        return
+    has_states = features.eligibility_events or features.condition
     if fit.point.estimates.failure:
         return
-    shift = censoring_shift(study, fit.point)
+    weighted = with_default_weights(study, fit.point)
+    shift = weighted.log_ratio - fit.point.arms.log_ratio
+    # A small shift may be the noise of the weights, unless something is known to drive them.
+    models = censoring_models(weighted)
+    is_driven = (waits and has_states) or any(independence_pvalue(x) < _CLEAR for x in models)
     who = (
         "Waiting patients are censored when they start treatment, and they or those who drop out"
         if waits
@@ -43,7 +58,78 @@ def check_censoring(fit: Fit) -> Iterator[Check]:
     yield Check(
         "treatment_censoring" if waits else "dropout_censoring",
         abs(shift),
-        material_gap(fit, least=0.05),
+        material_gap(fit, 0.03, share=1 / 5) if is_driven else material_gap(fit, 0.05),
         f"{who} may differ in prognosis from those who stay, which biases the curves. {size}. To "
         f"use such weights, add {labels.censoring_advice or '+ censoring(...)'}.",
+    )
+
+
+def _largest_weight(fit: Fit) -> Check:
+    largest = max(fit.tables["censoring_weights"]["max_by_horizon"])
+    return Check(
+        "censoring_weights",
+        largest,
+        20,
+        f"The censoring weights reach {largest:.3g}: a few patients stand for many who were "
+        "censored, as happens when nearly every survivor is treated or drops out. The estimate "
+        "is unstable, and may still be biased. See results.censoring; read the curves at "
+        "earlier times, or cap the weights, as in censoring(..., max=10).",
+    )
+
+
+def _end_of_study(fit: Fit) -> Check:
+    """Look for an end of the study among what is modelled as dropout: its rate climbs late on."""
+    arms, rises = fit.point.arms, {"either arm": 1.0}
+    for model in censoring_models(arms):
+        if model.name in _DROPOUT_MODELS and independence_pvalue(model) < _CLEAR:
+            log_ratio, std_err = late_rise(model, arms.hazards[model.name])
+            rises[_DROPOUT_MODELS[model.name]] = math.exp(log_ratio - std_err)
+    arm, rise = max(rises.items(), key=lambda item: item[1])
+    return Check(
+        "end_of_study",
+        rise,
+        1.75,
+        f"Late in follow-up, censoring in {arm} becomes at least {rise:.2g} times as frequent, as "
+        "when patients reach the end of a study. That is modelled here as dropout, which distorts "
+        f"the weights. Say who really dropped out, with {fit.study.labels.lost_advice}.",
+    )
+
+
+def _lost_with_eligibility(fit: Fit) -> Check:
+    study = fit.study
+    lost = study.cause == CENSORED if study.lost is None else study.lost
+    at_once = lost & (study.progression == study.time)
+    counts = [
+        (int((at_once & arm).sum()), int((study.has_eligibility_event & arm).sum()))
+        for arm in (study.in_trial_arm, ~study.in_trial_arm)
+    ]
+    shares = [n_lost / n if n_lost >= 5 else 0.0 for n_lost, n in counts]
+    worst = int(np.argmax(shares))
+    n_lost, n = counts[worst]
+    return Check(
+        "lost_with_eligibility",
+        shares[worst],
+        0.4,
+        f"Of the {count(n, ('trial patient', 'control')[worst])} who lost eligibility "
+        f"({named(study.labels.eligibility)}), {n_lost:,} are censored at that very time. Their "
+        "later deaths are hidden, and censoring weights cannot make up for so many. Find their "
+        "later follow-up, or make the outcome the first of the two events, as in progression-free "
+        "survival.",
+    )
+
+
+def _follow_up_limit(fit: Fit) -> Check:
+    """Fail unless the data show that ending both arms together would change little."""
+    arm, time, shift, std_err = find_limit(fit.point)
+    labels, who = fit.study.labels, "trial patient" if arm == TRIAL else "control"
+    size = "cannot be estimated" if math.isnan(shift) else f"is about {math.exp(shift):.2f}"
+    return Check(
+        "follow_up_limit",
+        abs(shift) + std_err,
+        material_gap(fit, 0.065, share=1 / 3),
+        f"No {who} is followed past {labels.with_unit(time)} from pathway entry, but the other "
+        "arm is. Late in follow-up the arms then have different index times, which biases the "
+        "estimate if the hazard changes over time. End both arms there, with "
+        f"{labels.max_time_advice.format(value=f'{time:g}')}. The factor by which that multiplies "
+        f"the hazard ratio {size}.",
     )

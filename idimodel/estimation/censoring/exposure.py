@@ -1,5 +1,11 @@
-"""Each arm's time at risk of being censored, as the censoring models read it."""
+"""Each arm's time at risk of being censored, as the censoring models read it.
 
+Follow-up can be censored by the start of treatment, by the end of the study and by dropout. Where
+times are tied, events come first and then those three in that order: a patient who has left for
+one reason is not at risk of the later ones.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +18,10 @@ from idimodel.numerics.ties import snap_ties, tie_tolerance
 from idimodel.records.rows import Pieces
 from idimodel.records.study import CENSORED, CensoringTerms, CheckedStudy
 
+# How follow-up ends, in the order of tied times.
+_EVENT, _START, _END_OF_STUDY, _DROPOUT = range(4)
+STATE_TERMS = ("(eligibility ended)", "(condition fails)")  # of the dropout models
+
 
 class CensoringModel(NamedTuple):
     """The data of one Cox model, with a column for each of its arm's stretches."""
@@ -19,6 +29,10 @@ class CensoringModel(NamedTuple):
     name: str
     intervals: RiskIntervals
     is_exposed: Bools
+    terms: tuple[str, ...]
+    basis: Basis
+    covariates: Floats  # a row for each variable on that basis
+    groups_ties: bool  # or else they are Breslow's
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +43,6 @@ class Exposure:
     n_stretches: Ints
     unit: Ints
     start: Floats
-    covariates: Floats
     models: tuple[CensoringModel, ...]
 
 
@@ -38,7 +51,6 @@ class CensoringData(NamedTuple):
 
     controls: Exposure
     trial: Exposure
-    basis: Basis
     max_weight: float
 
 
@@ -46,46 +58,118 @@ def prepare_censoring(
     study: CheckedStudy, terms: CensoringTerms, trial: Ints, controls: Ints, units: Ints
 ) -> CensoringData:
     """Follow these `controls` from pathway entry, and the `trial` arm from treatment start."""
-    basis, is_censored = find_basis(terms.matrix), study.cause == CENSORED
 
-    def stretches(patients: Ints, start: Floats, stop: Floats) -> Pieces:
-        pieces = terms.rows.between(start, stop, np.bincount(patients, minlength=len(start)) > 0)
-        values = (terms.matrix, terms.rows.eligible[:, None].astype(float))
-        return pieces.merged(terms.rows.repeats(pieces.row, values))
-
-    def exposure(patients: Ints, pieces: Pieces, *models: CensoringModel) -> Exposure:
-        first, after = (pieces.patient.searchsorted(patients, side) for side in ("left", "right"))
-        covariates = basis.transform(terms.matrix, pieces.row)
+    def exposure(patients: Ints, arm: _Arm, *models: CensoringModel) -> Exposure:
+        patient, start = arm.pieces.patient, arm.pieces.start
+        first, after = (patient.searchsorted(patients, side) for side in ("left", "right"))
         used = tuple(model for model in models if len(model.intervals.times))
-        return Exposure(first, after - first, units[pieces.patient], pieces.start, covariates, used)
+        return Exposure(first, after - first, units[patient], start, used)
 
-    untreated = stretches(controls, study.entry, study.untreated_until)
-    starting = []
-    if study.treated[controls].any():
-        untreated = _cut_at(untreated, study.progression)
-        lost_at = study.progression[untreated.patient]
-        can_start = terms.rows.eligible[untreated.row] & (untreated.start < lost_at)
-        starts = study.treated & (study.index_time < study.progression)
-        starting.append(_model("treatment_start", untreated, starts, can_start))
-    dropout = _model("control_dropout", untreated, is_censored & ~study.treated)
+    ending = np.where(study.cause == CENSORED, _DROPOUT, _EVENT)
+    if study.lost is not None:
+        ending[(ending == _DROPOUT) & ~study.lost] = _END_OF_STUDY
+    ineligible_from = np.where(study.has_eligibility_event, study.progression, np.inf)
 
-    treated = stretches(trial, study.index_time, study.time)
-    since_start = np.stack([treated.start, treated.stop]) - study.index_time[treated.patient]
-    start, stop = snap_ties(since_start, tie_tolerance(study.time))
-    treated = treated._replace(start=start, stop=stop)
+    pieces = _stretches(terms, controls, study.entry, study.untreated_until)
+    waiting = np.where(study.is_censored_by_treatment, _START, ending)
+    if waits := study.treated[controls].any():
+        pieces = _cut_at(pieces, study.waits_until)
+    untreated = _Arm(study, terms, pieces, ineligible_from, waiting)
+    models = [untreated.dropout("control_dropout"), untreated.end_of_study("control_end", {})]
+    if waits:
+        models.append(untreated.starting("treatment_start"))
+
+    pieces = _stretches(terms, trial, study.index_time, study.time)
+    start, stop, ineligible_from = _since_treatment(study, pieces, ineligible_from)
+    treated = _Arm(study, terms, pieces._replace(start=start, stop=stop), ineligible_from, ending)
+    waited = {"(index time)": study.index_time[treated.pieces.patient]}
     return CensoringData(
-        exposure(controls, untreated, dropout, *starting),
-        exposure(trial, treated, _model("trial_dropout", treated, is_censored)),
-        basis,
+        exposure(controls, untreated, *models),
+        exposure(
+            trial,
+            treated,
+            treated.dropout("trial_dropout"),
+            treated.end_of_study("trial_end", waited),
+        ),
         terms.max_weight,
     )
 
 
-def _model(name: str, pieces: Pieces, ends: Bools, exposed: Bools | None = None) -> CensoringModel:
-    exposed = np.ones(len(pieces.row), dtype=bool) if exposed is None else exposed
-    stop = np.where(exposed, pieces.stop, pieces.start)
-    intervals = RiskIntervals(pieces.start, stop, pieces.is_last & ends[pieces.patient])
-    return CensoringModel(name, intervals, exposed)
+class _Arm:
+    """Makes the models of one arm. `ineligible_from` and `ending` are by patient."""
+
+    def __init__(
+        self,
+        study: CheckedStudy,
+        terms: CensoringTerms,
+        pieces: Pieces,
+        ineligible_from: Floats,
+        ending: Ints,
+    ) -> None:
+        self._study, self._terms = study, terms
+        self._is_current = study.lost is not None
+        if self._is_current:  # a loss of eligibility is known to whoever leaves on that very day
+            ineligible_from = np.nextafter(ineligible_from, -np.inf)
+        self.pieces = pieces = _cut_at(pieces, ineligible_from)
+        self._ending = np.where(pieces.is_last, ending[pieces.patient], _DROPOUT + 1)
+        self._has_ended = pieces.start >= ineligible_from[pieces.patient]
+        self._fails = ~terms.rows.eligible[pieces.row]
+
+    def dropout(self, name: str) -> CensoringModel:
+        """Model dropping out, on the terms and on having lost eligibility."""
+        states = dict(zip(STATE_TERMS, (self._has_ended, self._fails), strict=True))
+        return self._model(name, _DROPOUT, True, states if self._is_current else {})
+
+    def end_of_study(self, name: str, columns: Mapping[str, Floats]) -> CensoringModel:
+        """Model reaching the end of the study, which no patient's state can bring nearer."""
+        return self._model(name, _END_OF_STUDY, False, columns)
+
+    def starting(self, name: str) -> CensoringModel:
+        """Model starting treatment, over eligible waiting time."""
+        is_waiting = self.pieces.start < self._study.waits_until[self.pieces.patient]
+        return self._model(name, _START, True, {}, is_waiting & ~self._has_ended & ~self._fails)
+
+    def _model(
+        self,
+        name: str,
+        ending: int,
+        has_terms: bool,
+        columns: Mapping[str, np.ndarray],
+        exposed: Bools | None = None,
+    ) -> CensoringModel:
+        _, row, start, stop = self.pieces
+        exposed = np.ones(len(row), dtype=bool) if exposed is None else exposed
+        if self._is_current:
+            stop = np.where(self._ending < ending, np.nextafter(stop, -np.inf), stop)
+        stop = np.where(exposed, np.maximum(stop, start), start)
+        intervals = RiskIntervals(start, stop, self._ending == ending)
+        names = self._terms.names if has_terms else ()
+        design = self._terms.matrix[row] if has_terms else np.empty((len(row), 0))
+        varying = {key: x for key, x in columns.items() if len(np.unique(x[stop > start])) > 1}
+        design = np.column_stack([design, *varying.values()])
+        basis = find_basis(design)
+        covariates = basis.transform(design)
+        return CensoringModel(
+            name, intervals, exposed, (*names, *varying), basis, covariates, self._is_current
+        )
+
+
+def _stretches(terms: CensoringTerms, patients: Ints, start: Floats, stop: Floats) -> Pieces:
+    """Cover these patients' intervals with stretches in which nothing changes."""
+    pieces = terms.rows.between(start, stop, np.bincount(patients, minlength=len(start)) > 0)
+    values = (terms.matrix, terms.rows.eligible[:, None].astype(float))
+    return pieces.merged(terms.rows.repeats(pieces.row, values))
+
+
+def _since_treatment(
+    study: CheckedStudy, pieces: Pieces, times: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Count the stretches' ends, and a time for each patient, from treatment start."""
+    origin = study.index_time[pieces.patient]
+    moved = np.concatenate([pieces.start - origin, pieces.stop - origin, times - study.index_time])
+    snapped = snap_ties(moved, tie_tolerance(study.time))
+    start, stop, times = np.split(snapped, [len(origin), 2 * len(origin)])
+    return start, stop, times
 
 
 def _cut_at(pieces: Pieces, times: Floats) -> Pieces:

@@ -1,19 +1,22 @@
-"""Cox models of dropping out and, in a single cohort, of starting treatment."""
+"""Cox models of dropping out, of reaching the end of the study and of starting treatment."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from idimodel._typing import Floats
-from idimodel.estimation.censoring.exposure import CensoringData
+from idimodel.estimation.censoring.exposure import CensoringData, CensoringModel
 from idimodel.numerics.cox import breslow_hazard, fit_breslow_each
+from idimodel.numerics.grouped_cox import GroupedCox
 
 
 class Hazard(NamedTuple):
     """One fitted model."""
 
     params: Floats
+    information: Floats
     rates: Floats  # for each stretch; 0 where it is not exposed, or was not drawn
     baseline: Floats  # cumulative, after none, one, ... of the model's event times
 
@@ -24,13 +27,24 @@ def estimate_hazards(
     """Fit each model by name. `counts`, like the result, has an entry for each resample."""
     fits: list[dict[str, Hazard]] = [{} for _ in counts]
     for arm in (data.controls, data.trial):
-        for name, intervals, is_exposed in arm.models:
-            weights = counts[:, arm.unit] * is_exposed
-            params = fit_breslow_each(
-                intervals, arm.covariates, weights, start.get(name), tolerance
-            ).params
-            rates = np.exp((params @ arm.covariates) * (weights > 0))
-            baselines = breslow_hazard(intervals, rates, weights)
-            for fit, *parts in zip(fits, params, rates * (weights > 0), baselines, strict=True):
-                fit[name] = Hazard(*parts)
+        for model in arm.models:
+            weights = counts[:, arm.unit] * model.is_exposed
+            hazards = _fit(model, weights, start.get(model.name), tolerance)
+            for fit, hazard in zip(fits, hazards, strict=True):
+                fit[model.name] = hazard
     return fits
+
+
+def _fit(
+    model: CensoringModel, weights: Floats, start: Floats | None, tolerance: float
+) -> list[Hazard]:
+    intervals, covariates = model.intervals, model.covariates
+    if model.groups_ties and intervals.event.sum() > len(intervals.times):
+        grouped = GroupedCox(intervals, covariates, weights)
+        solution, baseline = grouped.fit(start, tolerance), grouped.baseline
+    else:
+        solution = fit_breslow_each(intervals, covariates, weights, start, tolerance)
+        baseline = partial(breslow_hazard, intervals, weights=weights)
+    rates = np.exp((solution.params @ covariates) * (weights > 0))
+    parts = (solution.params, solution.hessian, rates * (weights > 0), baseline(rates))
+    return [*map(Hazard, *parts)]

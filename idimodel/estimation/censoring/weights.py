@@ -145,8 +145,8 @@ class _Accumulated:
         self._middles, self._tolerance = middles, tolerance
         self._models = []
         gained, self._constant = np.zeros((2, len(exposure.start)))
-        for name, intervals, _ in exposure.models:
-            _, rates, baseline = hazards[name]
+        for model in exposure.models:
+            intervals, (_, _, rates, baseline) = model.intervals, hazards[model.name]
             gained += rates * (baseline[intervals.stop] - baseline[intervals.first])
             self._constant -= rates * baseline[intervals.first]
             at_index = baseline[intervals.times.searchsorted(index_times, "right")]

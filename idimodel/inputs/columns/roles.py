@@ -33,6 +33,8 @@ class Fixes:
     late_entry: str
     flag: str
     resolution: str
+    lost: str
+    max_time: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,7 @@ class Roles:
     competing: Status | None = None
     censoring: str | None = None  # its terms, in words
     censoring_advice: str = ""
+    lost: Vector | None = None
 
     @property
     def times(self) -> list[Vector]:
@@ -112,6 +115,7 @@ class RowOptions:
     cause: object = None
     max_censoring_weight: float | None = None
     resolution: float | None = None
+    max_time: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("design", self.design, DESIGNS)
@@ -124,6 +128,9 @@ class RowOptions:
         if self.max_censoring_weight is not None:
             meaning = "a cap on the censoring weights of 1 or more, such as 20"
             check_number("max", self.max_censoring_weight, meaning, lambda cap: cap >= 1)
+        if self.max_time is not None:
+            meaning = "the positive time from pathway entry at which follow-up is to end"
+            check_number("max", self.max_time, meaning, lambda time: time > 0)
         if self.resolution is not None:
             meaning = "the positive step to which times were rounded down"
             check_number("resolution", self.resolution, meaning, lambda step: step > 0)

@@ -62,6 +62,12 @@ class Clock:
         """Whether the column of this name was read as dates."""
         return self._kinds.get(name) == "date"
 
+    def as_dates(self, times: Floats) -> Floats | None:
+        """Return the calendar day of a time for each row, if times were counted from dates."""
+        if self._origin is None or self._start is None:
+            return None
+        return np.round(self._start.values + times * DAYS_IN[self._origin.unit], 6)
+
     def gaps(self) -> dict[str, Bools]:
         """Mark the rows that have no origin date, if one was needed."""
         if self._start is None or "date" not in self._kinds.values():

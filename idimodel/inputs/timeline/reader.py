@@ -13,6 +13,7 @@ from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.times import LARGEST_VALUE, Clock, check_times
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.timeline.causes import read_endings
+from idimodel.inputs.timeline.dropout import marked_as_lost, presumed_lost
 from idimodel.inputs.timeline.eligibility import Eligibility, decode_eligibility
 from idimodel.inputs.timeline.gaps import any_gap, merge_gaps
 from idimodel.inputs.timeline.histories import Histories
@@ -37,6 +38,7 @@ class Timeline:
     index_time: Floats
     progression: Floats
     assessed_until: Floats
+    lost: Bools
     tolerance: float  # times this close are tied
     gaps: dict[str, Bools]  # the patients who lack a value they need, by column
     features: Features
@@ -149,8 +151,19 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         censoring_cap=float(cap) if cap is not None and cap < np.inf else None,
         cluster=None if roles.clusters is None else str(roles.clusters.name),
         censoring_advice=roles.censoring_advice,
+        lost=None if roles.lost is None else roles.lost.name,
+        lost_advice=roles.fixes.lost,
+        max_time=None if options.max_time is None else float(options.max_time),
+        max_time_advice=roles.fixes.max_time,
     )
     last, trial = rows.at(np.full(len(histories.labels), np.inf)), histories.with_any(arms.trial)
+    censored = (endings.cause[last] == CENSORED) & complete[last]
+    if roles.lost is None:
+        dates = clock.as_dates(time)
+        dates = None if dates is None else dates[last]
+        lost = presumed_lost(time[last], censored, trial, index_time[last], dates)
+    else:
+        lost = marked_as_lost(roles.lost, histories, last, endings.cause[last] > 0, censored, notes)
     return Timeline(
         design=design,
         arms=replace(arms, trial=trial, control=histories.with_any(arms.control) & ~trial),
@@ -161,6 +174,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         index_time=index_time[last],
         progression=progression[last],
         assessed_until=assessed_until[last],
+        lost=lost,
         tolerance=tolerance,
         gaps=gaps,
         features=Features(
@@ -169,6 +183,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
             competing=endings.competing is not None,
             censoring=roles.censoring is not None,
             clusters=roles.clusters is not None,
+            marks_dropouts=roles.lost is not None,
         ),
         labels=labels,
         rows=rows,

@@ -27,6 +27,12 @@ MEANINGS = {
     "waiting. Allowing for that would move the log hazard ratio this far.",
     "censoring_weights": "A few patients should not stand for many who were censored. This is the "
     "largest number that one stands for.",
+    "end_of_study": "The end of the study should not be modelled as dropout. Late in follow-up, "
+    "censoring becomes this many times as frequent.",
+    "lost_with_eligibility": "Patients should be followed after they lose eligibility. This is the "
+    "share who are censored at that very time.",
+    "follow_up_limit": "One arm is followed further from pathway entry than the other. Ending both "
+    "together could move the log hazard ratio this far.",
     "unknown_start_times": "This is the share of treated patients who were dropped for want of a "
     "start time, which favours the treatment.",
     "clusters": "Intervals rest on the number of clusters. The arm with fewer has this many.",

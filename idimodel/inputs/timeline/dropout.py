@@ -1,0 +1,78 @@
+"""Tell the patients who dropped out from those who reached the end of the study."""
+
+import numpy as np
+
+from idimodel._typing import Bools, Floats, Ints
+from idimodel.exceptions import IDIError
+from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.timeline.histories import Histories
+from idimodel.numerics.ties import snap_ties, tie_tolerance
+from idimodel.text.wording import count, see_rows
+
+_SAME_ANNIVERSARY = 0.003  # a year is 365 days or 366
+
+
+def marked_as_lost(
+    lost: Vector,
+    histories: Histories,
+    last: Ints,
+    has_event: Bools,
+    censored: Bools,
+    notes: list[str],
+) -> Bools:
+    """Decode ``lost=``. The masks are by patient, and `last` is each patient's last row."""
+    values = lost.values[~lost.missing]
+    if len(values) and (
+        lost.kind not in ("logical", "number") or not np.isin(values, (0, 1)).all()
+    ):
+        raise IDIError(
+            f"lost= must be true or false, and `{lost.name}` is not. Write a comparison, such as "
+            'lost=reason == "lost".'
+        )
+    is_lost, is_known = histories.with_any(lost.values == 1), histories.with_any(~lost.missing)
+    histories.refuse(
+        (is_lost & has_event)[histories.patient],
+        f"`{lost.name}` marks a dropout whose follow-up ends in an event",
+        "Only a censored patient can have dropped out. Correct those records or, if they were "
+        "lost after the event, add to the condition that the patient is censored.",
+    )
+    histories.refuse(
+        (is_lost & (lost.values[last] == 0))[histories.patient],
+        f"`{lost.name}` marks a dropout before the last row",
+        "A patient who came back is no dropout. Mark the last row, or none.",
+    )
+    if (unknown := censored & ~is_known).any():
+        notes.append(
+            f"`{lost.name}` is missing for {count(int(unknown.sum()), 'censored patient')}, taken "
+            "to have reached the end of the study. If that is right, fill the gaps, or use a "
+            'condition that has none, such as reason %in% "lost".'
+            + see_rows(histories.labels, unknown)
+        )
+    elif censored.any() and not is_lost.any():
+        notes.append(
+            f"`{lost.name}` marks nobody as a dropout, so no dropout model is fitted. Check the "
+            "condition against the column's values."
+        )
+    return is_lost
+
+
+def presumed_lost(
+    time: Floats, censored: Bools, treated: Bools, index_time: Floats, date: Floats | None = None
+) -> Bools:
+    """Take all censoring for dropout, but for any that piles up at an arm's last time or `date`."""
+    since_start = snap_ties(time - index_time, tie_tolerance(time))
+    lost = censored.copy()
+    for arm in (treated, ~treated):
+        for clock in (time, since_start):
+            last = clock[arm & ~np.isnan(clock)].max(initial=0)
+            lost &= ~_piled(clock, arm & censored, last * (1 - _SAME_ANNIVERSARY))
+        if date is not None:
+            last = date[arm & ~np.isnan(date)].max(initial=-np.inf)
+            lost &= ~_piled(np.floor(date), arm & censored, np.floor(last))
+    return lost
+
+
+def _piled(times: Floats, censored: Bools, since: float) -> Bools:
+    """Mark the patients censored `since` then, if some of their times are the same."""
+    late = censored & (times >= since)
+    return late & bool(len(np.unique(times[late])) < late.sum())
