@@ -8,6 +8,7 @@ from idimodel.analysis.comparators.analyst import Analyst
 from idimodel.analysis.comparators.catalogue import COMPARATORS, Comparator
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios
 from idimodel.exceptions import warn
+from idimodel.model.docstrings import with_shared_help
 from idimodel.reporting.comparison_summary import comparison_facts, comparison_summary
 from idimodel.reporting.document import (
     Summarised,
@@ -17,6 +18,7 @@ from idimodel.reporting.plots.forest import ForestRow, draw_forest
 from idimodel.text.wording import shared_messages
 
 
+@with_shared_help
 class Comparison(Summarised):
     """Several analyses of the same data. `IDI.compare` makes it.
 
@@ -92,10 +94,6 @@ class Comparison(Summarised):
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-        alpha : float
-            The intervals have the level 1 - `alpha`.
         truth : float, optional
             A known hazard ratio (not its logarithm) to mark with a line.
         """

@@ -23,6 +23,7 @@ from idimodel.analysis.tables.time_options import read_horizon, read_numbers, re
 from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.estimation.settings import Inference
 from idimodel.exceptions import IDIError
+from idimodel.model.docstrings import with_shared_help
 from idimodel.model.sensitivity_table import SensitivityTable
 from idimodel.model.step_results import (
     BootstrapResults,
@@ -42,6 +43,7 @@ from idimodel.storage.atomic import as_path, replacing
 from idimodel.storage.saved_fit import load_fit, save_fit
 
 
+@with_shared_help
 class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
     """The results of `IDI.fit`.
 
@@ -185,8 +187,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
         Parameters
         ----------
-        alpha : float
-            One less the confidence level.
         method : {"percentile", "normal", "basic"}, optional
             The kind of interval; by default the one that the fit's tables have. Influence
             functions give only normal ones.
@@ -205,11 +205,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         With a competing event they are cause-specific. Intervals and p-values are made on the log
         scale, but ``std_err`` is that of the ratio itself; `bse` gives that of its logarithm.
 
-        Parameters
-        ----------
-        alpha : float
-            One less the confidence level.
-
         Returns
         -------
         pandas.DataFrame
@@ -222,13 +217,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
         With a competing event, they and the other survival methods mean free of either event.
 
-        Parameters
-        ----------
-        times : float or list of float, optional
-            Times from the index date. By default, every step of each curve.
-        alpha : float
-            One less the confidence level.
-
         Returns
         -------
         pandas.DataFrame
@@ -239,13 +227,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
     def survival_difference(self, times: Any, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return the trial arm's survival probability less the controls'.
-
-        Parameters
-        ----------
-        times : float or list of float
-            Times from the index date, within the follow-up of both arms.
-        alpha : float
-            One less the confidence level.
 
         Returns
         -------
@@ -258,13 +239,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
     def rmst(self, tau: float, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return the restricted mean survival times.
 
-        Parameters
-        ----------
-        tau : float
-            The horizon, from the index date and within the follow-up of both arms.
-        alpha : float
-            One less the confidence level.
-
         Returns
         -------
         pandas.DataFrame
@@ -274,11 +248,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
     def median_survival(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return the median survival times from the index date.
-
-        Parameters
-        ----------
-        alpha : float
-            One less the confidence level.
 
         Returns
         -------
@@ -301,8 +270,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         tau : float, optional
             The horizon of the restricted mean. By default the last of `times`, or else a round
             time at which a tenth of each arm is still followed.
-        alpha : float
-            One less the confidence level.
 
         Returns
         -------
@@ -322,13 +289,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
         With no competing event, it is 1 less `survival_function`.
 
-        Parameters
-        ----------
-        times : float or list of float, optional
-            Times from the index date. By default, every step of each curve.
-        alpha : float
-            One less the confidence level.
-
         Returns
         -------
         pandas.DataFrame
@@ -340,13 +300,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
     def incidence_difference(self, times: Any, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return the trial arm's cumulative incidence less the controls'.
 
-        Parameters
-        ----------
-        times : float or list of float
-            Times from the index date, within the follow-up of both arms.
-        alpha : float
-            One less the confidence level.
-
         Returns
         -------
         pandas.DataFrame
@@ -357,13 +310,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
     def time_lost(self, tau: float, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return the mean time lost to the outcome: the area under its cumulative incidence.
-
-        Parameters
-        ----------
-        tau : float
-            The horizon, from the index date and within the follow-up of both arms.
-        alpha : float
-            One less the confidence level.
 
         Returns
         -------
@@ -377,11 +323,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
         Like those curves it is marginal, whatever the outcome terms, and it has Breslow's ties.
         With no competing event, it is `hazard_ratio`.
-
-        Parameters
-        ----------
-        alpha : float
-            One less the confidence level.
 
         Returns
         -------
@@ -538,8 +479,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         rare : bool, optional
             Whether the hazard ratio can stand for a risk ratio. By default, if the risk by the
             end of follow-up is under 15% in both arms.
-        alpha : float
-            One less the confidence level.
 
         Returns
         -------
@@ -567,8 +506,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             Each is taken off the controls' eligibility times, other than the outcome's.
         n_boot : int, optional
             Replicates for each lag; by default as many as this fit has.
-        alpha : float
-            One less the confidence level.
         n_jobs, progress
             As in `IDI.fit`.
         inference : {"bootstrap", "influence"}, optional
@@ -664,8 +601,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         control_prevalences : list of float, optional
             The share of the aligned controls who have it. By default these run from the trial's
             to the end that works against the result.
-        alpha : float
-            One less the confidence level.
 
         Returns
         -------
@@ -691,12 +626,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         ----------
         table : pandas.DataFrame, optional
             What `confounding_sensitivity` or `missing_sensitivity` returned.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
         """
         table = self.confounding_sensitivity() if table is None else table
         return SensitivityTable._draw(table, self._figures, ax)
@@ -708,12 +637,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         ----------
         variable : str, optional
             A column that was imputed; by default the first.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
         """
         return self._figures.imputed(ax, variable)
 
@@ -850,10 +773,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         ----------
         ax, times, bands, at_risk, naive, censor_marks, alpha
             As in `plot_survival`. Incidence has no naive curves.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
         """
         return self._figures.curves(
             ax, times, bands, at_risk, naive, censor_marks, alpha, self._findings.has_competing
@@ -866,10 +785,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default on a new figure. The text needs a width of seven inches.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
         """
         return self._figures.flow(ax)
 
@@ -888,8 +803,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new figure.
         times : list of float, optional
             The ticks of the time axis, which then runs from 0 to the last of them.
         bands : bool
@@ -903,10 +816,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             Mark each censored patient on the curve; a control at the middle one of its draws.
         alpha : float
             One less the confidence level of the bands.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
         """
         return self._figures.curves(ax, times, bands, at_risk, naive, censor_marks, alpha)
 
@@ -926,10 +835,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         ----------
         ax, times, bands, at_risk, censor_marks, alpha
             As in `plot_survival`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
         """
         return self._figures.curves(ax, times, bands, at_risk, False, censor_marks, alpha, True)
 
@@ -948,27 +853,11 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         ----------
         at, prognostic
             As in `balance`.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
         """
         return draw_balance(ax, self.balance(at, prognostic=prognostic), at, self._findings.labels)
 
     def plot_overlap(self, *, ax: Axes | None = None) -> Axes:
-        """Draw mirrored histograms of the propensity score, before and after weighting.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
+        """Draw mirrored histograms of the propensity score, before and after weighting."""
         return self._figures.overlap(ax)
 
     def plot_index(
@@ -981,12 +870,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         kind : {"distribution", "qq"}
             The cumulative distributions (observed, corrected, and of the retained controls), or
             the retained controls' quantiles against the trial arm's.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
         """
         check_choice("kind", kind, ("distribution", "qq"))
         figures = self._figures
@@ -999,14 +882,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         ----------
         n : int
             Patients from each arm.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new figure.
         rng : int or numpy.random.Generator, optional
             Chooses the patients; by default the fit's seed does.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
         """
         check_count("n", n, minimum=1)
         return self._figures.timeline(ax, n, None if rng is None else resolve_seed(rng))
@@ -1018,12 +895,6 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         ----------
         n : int
             How many of the most influential patients to label.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
         """
         check_count("n", n, minimum=0)
         return self._figures.influence(ax, self.influence(), n)

@@ -9,6 +9,7 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.record import FitRecord
 from idimodel.analysis.tables.estimates import submodel_table
 from idimodel.diagnostics.by_patient import mean_by_patient
+from idimodel.model.docstrings import with_shared_help
 from idimodel.reporting.document import Summarised, Summary
 from idimodel.reporting.submodel_summary import censoring_summary, submodel_summary
 
@@ -38,6 +39,7 @@ class BootstrapResults:
         return f"<Bootstrap: {self.n_boot:,} replicates, {self.n_failed:,} failed>"
 
 
+@with_shared_help
 class SubmodelResults(Summarised):
     """The coefficients of one of the models behind the weights."""
 
@@ -50,11 +52,6 @@ class SubmodelResults(Summarised):
 
     def summary(self, *, alpha: float = 0.05) -> Summary:
         """Describe the model and its coefficients.
-
-        Parameters
-        ----------
-        alpha : float
-            One less the confidence level.
 
         Returns
         -------

@@ -7,6 +7,7 @@ import pandas as pd
 from idimodel._options import check_choice
 from idimodel._typing import Axes
 from idimodel.exceptions import IDIError
+from idimodel.model.docstrings import with_shared_help
 from idimodel.reporting.document import Summarised, Summary, Table, format_number
 from idimodel.simulation.performance import MEASURES, measure_performance
 from idimodel.simulation.performance_plots import plot_estimates, plot_measure
@@ -23,6 +24,7 @@ _PRINTED = {
 }
 
 
+@with_shared_help
 class StudyResults(Summarised):
     """How each analysis performed in each scenario. `run_study` makes it.
 
@@ -108,8 +110,6 @@ class StudyResults(Summarised):
         ----------
         measure : {"bias", "mean", "sd", "rmse", "mean_se", "coverage", "coverage_normal", "power"}
             What to show. If the scenarios are labelled by numbers, each analysis is a curve.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
         """
         check_choice("measure", measure, MEASURES)
         if self._table[measure].isna().all():
