@@ -9,7 +9,7 @@ from idimodel.estimation.settings import Inference, Run, Settings
 from idimodel.estimation.support import why_not_smooth
 from idimodel.exceptions import IDIError
 from idimodel.inputs.drafts import Source
-from idimodel.records.patients import PatientResults, require_patients
+from idimodel.records.patients import PatientResults
 
 _USUAL_REPLICATES = 1000
 
@@ -31,7 +31,12 @@ class FitRecord(NamedTuple):
 
     def require(self, wanted: str) -> PatientResults:
         """Return the patients, or say that what is `wanted` needs them."""
-        return require_patients(self.patients, wanted)
+        if self.patients is None:
+            raise IDIError(
+                f"{wanted} needs the patients' data, which remove_data removed from these results. "
+                "Fit the model again, or load a file that was saved with its data."
+            )
+        return self.patients
 
     def require_source(self, wanted: str) -> Source:
         """Return the caller's data, or say that what is `wanted` needs them."""

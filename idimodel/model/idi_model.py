@@ -33,7 +33,7 @@ from idimodel.inputs.drafts import Source
 from idimodel.inputs.levels_of_rows import rows_by_level
 from idimodel.inputs.missing_rules import Missing
 from idimodel.model.comparison import Comparison
-from idimodel.model.keywords import MODEL_OPTIONS, with_keyword_hints
+from idimodel.model.keywords import MODEL_OPTIONS, passed_on, with_keyword_hints
 from idimodel.model.results import IDIResults
 from idimodel.model.subgroups import Subgroups
 from idimodel.numerics.cox import Ties
@@ -139,30 +139,7 @@ class IDI(Model):  # type: ignore[misc]
         unit: str | None = None,
         labels: Sequence[str] | None = None,
     ) -> None:
-        source = read_arrays(
-            endog,
-            exog,
-            cohort=cohort,
-            index=index,
-            status=status,
-            eligible=eligible,
-            truncation=truncation,
-            outcome=outcome,
-            treated=treated,
-            max_index=max_index,
-            clock=clock,
-            start=start,
-            id=id,
-            when=when,
-            competing=competing,
-            cause=cause,
-            censoring=censoring,
-            max_censoring_weight=max_censoring_weight,
-            cluster=cluster,
-            resolution=resolution,
-            missing=missing,
-            design=design,
-        )
+        source = read_arrays(**passed_on(locals(), but=("unit", "labels")))
         source.names = DisplayNames.read(unit, labels)
         self._accept(source)
 
@@ -224,22 +201,10 @@ class IDI(Model):  # type: ignore[misc]
         >>> model.exog_names
         ['cohort']
         """
+        arguments = passed_on(locals())
         from idimodel.formula.source import FormulaSource  # formulaic is slow to import
 
-        source = FormulaSource(
-            formula,
-            data,
-            subset,
-            treated=treated,
-            missing=missing,
-            design=design,
-            controls=controls,
-            cause=cause,
-            unit=unit,
-            labels=labels,
-            namespace=_callers_variables(),
-        )
-        return cls._of(source)
+        return cls._of(FormulaSource(**arguments, namespace=_callers_variables()))
 
     def update(self, formula: str | None = None, **options: Any) -> Self:
         """Build a new model on the same data, as R's ``update`` does.

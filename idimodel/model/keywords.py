@@ -1,10 +1,10 @@
-"""Answer a keyword from R, or a method's own option, with the right spelling."""
+"""Pass a public method's keywords on, and answer a wrong one with the right spelling."""
 
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields
 from functools import wraps
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from idimodel.estimation.methods import METHODS
 from idimodel.text.wording import suggestion
@@ -18,6 +18,11 @@ _SYNONYMS = {
     "n_jobs": ("cores", "ncpus", "workers"),
 }
 MODEL_OPTIONS = ("design", "missing", "subset", "treated", "cause", "unit", "labels")
+
+
+def passed_on(variables: Mapping[str, Any], but: Collection[str] = ()) -> dict[str, Any]:
+    """Return a method's arguments by name, given the `locals()` of its first statement."""
+    return {name: x for name, x in variables.items() if name not in ("self", "cls", *but)}
 
 
 def with_keyword_hints(method: Callable[_P, _T]) -> Callable[_P, _T]:

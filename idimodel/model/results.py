@@ -99,7 +99,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
     @property
     def _figures(self) -> FitFigures:
-        return FitFigures(self._findings, self._record.patients)
+        return FitFigures(*self._record)
 
     # Estimates, under the names that statsmodels uses
 

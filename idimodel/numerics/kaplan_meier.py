@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Bools, Causes, Floats, Ints
+from idimodel.numerics.sums import running_sums
 from idimodel.numerics.ties import time_order
 
 _TINY = 1e-300
@@ -68,10 +69,8 @@ def kaplan_meier(table: RiskTable) -> Floats:
 
 def aalen_johansen(table: RiskTable, survival: Floats) -> Floats:
     """Return each arm's cumulative incidence of the outcome, given its `kaplan_meier` curve."""
-    incidence = np.zeros(survival.shape)
     rates = table.events[0] / np.maximum(table.at_risk, _TINY)
-    np.add.accumulate(survival[:, :-1] * rates, axis=1, out=incidence[:, 1:])
-    return incidence
+    return running_sums(survival[:, :-1] * rates)
 
 
 def subdistribution_risk(table: RiskTable, survival: Floats, incidence: Floats) -> RiskTable:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Bools, Causes, Floats, Ints
-from idimodel.exceptions import IDIError
 from idimodel.records.changing_weights import ChangingWeights
 from idimodel.records.study import CONTROL, TRIAL, CheckedStudy
 
@@ -47,13 +46,3 @@ class PatientResults:
     def own_weights(self) -> Floats:
         """Each patient's weight in the arm of their cohort."""
         return np.asarray(np.where(self.study.treated, self.weights[TRIAL], self.weights[CONTROL]))
-
-
-def require_patients(patients: PatientResults | None, wanted: str) -> PatientResults:
-    """Return the per-patient results, or say that they were removed."""
-    if patients is None:
-        raise IDIError(
-            f"{wanted} needs the patients' data, which remove_data removed from these results. "
-            "Fit the model again, or load a file that was saved with its data."
-        )
-    return patients

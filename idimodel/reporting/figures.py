@@ -1,14 +1,14 @@
 """The figures of a fit: each pairs a table with the plot that draws it."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from idimodel._options import check_alpha, check_choice, check_flag
 from idimodel._typing import Axes
-from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.record import FitRecord
 from idimodel.analysis.tables.confounding import limit_nearer_to_1, tipping_prevalence
 from idimodel.analysis.tables.curves import incidence_curves, survival_curves
 from idimodel.analysis.tables.estimates import coefficient_table
@@ -19,7 +19,6 @@ from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.diagnostics.measured_confounders import measured_confounders
 from idimodel.diagnostics.missingness import imputed_shares
 from idimodel.exceptions import IDIError
-from idimodel.records.patients import PatientResults, require_patients
 from idimodel.reporting.plots import adjustment, index_times, survival
 from idimodel.reporting.plots.flow import draw_flow
 from idimodel.reporting.plots.influence import draw_influence
@@ -29,11 +28,8 @@ RiskTable = bool | Literal["weights", "both"]
 RISK_TABLES = {True: ["patients"], "weights": ["weight"], "both": ["patients", "weight"]}
 
 
-class FitFigures(NamedTuple):
+class FitFigures(FitRecord):
     """Draws one fit, for the results' plots and for the report."""
-
-    findings: Findings
-    patients: PatientResults | None
 
     def curves(
         self,
@@ -56,7 +52,7 @@ class FitFigures(NamedTuple):
         for name, flag in {"bands": bands, "naive": naive, "censor_marks": censor_marks}.items():
             check_flag(name, flag)
         check_alpha(alpha)
-        findings, patients = self
+        findings, patients, _ = self
         times = None if times is None else read_times(times, "times")
         curves = (incidence_curves if incidence else survival_curves)(findings).table(None, alpha)
         end = float(curves["time"].max()) or 1.0
@@ -67,9 +63,9 @@ class FitFigures(NamedTuple):
                 ["time", "arm", *RISK_TABLES[at_risk]]
             ]
         if censor_marks:
-            censored = plot_data.censoring_times(require_patients(patients, "censor_marks=True"))
+            censored = plot_data.censoring_times(self.require("censor_marks=True"))
         if naive:
-            unadjusted = plot_data.naive_curves(require_patients(patients, "naive=True").study)
+            unadjusted = plot_data.naive_curves(self.require("naive=True").study)
         return survival.draw_survival(
             ax,
             curves,
@@ -109,7 +105,7 @@ class FitFigures(NamedTuple):
 
     def influence(self, ax: Axes | None, influence: pd.Series, n_labelled: int) -> Axes:
         """Draw the patients' influence."""
-        patients = require_patients(self.patients, "plot_influence()")
+        patients = self.require("plot_influence()")
         table = influence.to_frame().assign(
             time=mean_by_patient(patients, "time", lambda copy: copy.study.time).to_numpy(),
             treated=mean_by_patient(
@@ -120,12 +116,12 @@ class FitFigures(NamedTuple):
 
     def imputed(self, ax: Axes | None, variable: str | None) -> Axes:
         """Draw a variable's imputed values against its observed ones."""
-        shares = imputed_shares(require_patients(self.patients, "plot_imputed()"), variable)
+        shares = imputed_shares(self.require("plot_imputed()"), variable)
         return draw_imputed(ax, shares, self.findings.labels)
 
     def overlap(self, ax: Axes | None) -> Axes:
         """Draw the propensity scores."""
-        patients = require_patients(self.patients, "plot_overlap()")
+        patients = self.require("plot_overlap()")
         return adjustment.draw_overlap(
             ax, plot_data.score_histogram(patients), self.findings.labels
         )
@@ -140,12 +136,12 @@ class FitFigures(NamedTuple):
 
     def index_quantiles(self, ax: Axes | None) -> Axes:
         """Draw the Q-Q plot of the index times."""
-        quantiles = plot_data.index_quantiles(require_patients(self.patients, "The Q-Q plot"))
+        quantiles = plot_data.index_quantiles(self.require("The Q-Q plot"))
         return index_times.draw_quantiles(ax, quantiles, self.findings.labels)
 
     def timeline(self, ax: Axes | None, n: int = 10, seed: int | None = None) -> Axes:
         """Draw the follow-up of `n` patients from each arm."""
-        findings, patients = self.findings, require_patients(self.patients, "plot_timeline()")
+        findings, patients = self.findings, self.require("plot_timeline()")
         rng = np.random.default_rng(findings.seed if seed is None else seed)
         table = plot_data.sample_timelines(patients, findings.settings.n_imputations, n, rng)
         return index_times.draw_timelines(ax, table, findings.labels)

@@ -98,8 +98,7 @@ class Bootstrap(Uncertainty):
 
     def of(self, name: str) -> Replicated:
         # A replicate that could not be aligned says nothing, not even that a median is infinite.
-        rows = [x.has_curves if name == "medians" else slice(None) for x in self.spreads]
-        draws = [spread.values[name][own] for spread, own in zip(self.spreads, rows, strict=True)]
+        draws = [spread.values[name][spread.has_curves] for spread in self.spreads]
         return Replicated(self.values(name), self.df, draws, self.interval)
 
     def curves(self, name: str, tolerance: float, complement: bool = False) -> list[Curve]:

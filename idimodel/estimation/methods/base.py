@@ -13,6 +13,7 @@ from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.design.row_slopes import RowSlopes
 from idimodel.numerics.distributions import inverse_cdf
 from idimodel.numerics.factored import Factored
+from idimodel.numerics.sums import running_sums
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,7 @@ def with_shared_index_times(
     nuisance: Nuisance, trial: Ints, trial_weights: Floats, controls: Ints, control_weights: Floats
 ) -> Adjustment:
     """Let all controls draw from the one index distribution, as the paper does."""
-    probability = nuisance.index_distribution.probability
-    cdf = np.zeros(len(probability) + 1)
-    np.add.accumulate(probability, out=cdf[1:])
+    cdf = running_sums(nuisance.index_distribution.probability)
     retention = cdf[nuisance.sample.eligible_slots[controls]]
     retention[control_weights == 0] = 0
     draw = partial(_draw_from_shared, cdf[1:])

@@ -55,7 +55,7 @@ def report_sections(record: FitRecord, times: Any, tau: Any, variables: Any) -> 
 
 
 def _patients(figures: FitFigures, described: pd.DataFrame | None) -> Iterator[Section]:
-    findings, patients = figures
+    findings, patients, _ = figures
     attrition = findings.table("attrition")
     yield Section(
         "Attrition",
@@ -127,7 +127,7 @@ def _effects(
 
 
 def _diagnostics(figures: FitFigures) -> Iterator[Section]:
-    findings, patients = figures
+    findings, patients, _ = figures
     checks = findings.table("checks")
     table = numbers(
         checks[["value", "threshold"]]
