@@ -58,10 +58,8 @@ def aligned_table(patients: PatientResults) -> pd.DataFrame:
         split = patients.changes.split(rows.time, rows.treated, rows.weight)
         rows = AnalysedRows._make(part[split.source] for part in rows)
         rows = rows._replace(cause=rows.cause * split.is_last, weight=split.weight)
-        times, extra = (
-            {"start": split.start, "stop": split.stop},
-            {"censoring_weight": split.factor},
-        )
+        times = {"start": split.start, "stop": split.stop}
+        extra = {"censoring_weight": split.factor}
     columns = {
         "patient": rows.patient if study.ids is None else study.ids.array[rows.patient],
         "imputation": rows.draw,

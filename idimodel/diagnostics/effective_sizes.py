@@ -35,10 +35,8 @@ def find_few_events(point: Steps) -> FewEvents | None:
     if event_counts(point, is_event).min() >= FEWEST_EVENTS:
         return None
 
-    by_arm, levels = (
-        [alignment.of_arm(arm) for arm in (CONTROL, TRIAL)],
-        np.linspace(0, 1, _N_TIMES),
-    )
+    by_arm = [alignment.of_arm(arm) for arm in (CONTROL, TRIAL)]
+    levels = np.linspace(0, 1, _N_TIMES)
     times = np.unique([np.quantile(arms.time[rows], levels, method="higher") for rows in by_arm])
     before = survival_at(arms.table.times, arms.survival, times, -2 * tolerance)
     sizes = np.zeros((2, len(times)))

@@ -193,10 +193,8 @@ def cox_objective(
     intervals: RiskIntervals, covariates: Floats, weights: Floats, ties: Ties
 ) -> SingleObjective:
     """Return the negative log partial likelihood, as a function of the coefficients."""
-    sums, observed = (
-        _RiskSums(intervals, covariates, weights, ties),
-        covariates.dot(weights * intervals.event),
-    )
+    sums = _RiskSums(intervals, covariates, weights, ties)
+    observed = covariates.dot(weights * intervals.event)
     deaths = sums.deaths
 
     def objective(params: Floats) -> tuple[float, Floats, Floats]:

@@ -54,10 +54,8 @@ class TwoArmSlopes:
         survival, incidence = self.curves
         table = subdistribution_risk(self.table, survival, incidence)
         slopes, by_log_risk = self._score(table, log_ratio, 1)
-        by_curves, before = (
-            np.zeros(self.curves.shape),
-            np.array([survival, 1 - incidence])[..., :-1],
-        )
+        by_curves = np.zeros(self.curves.shape)
+        before = np.array([survival, 1 - incidence])[..., :-1]
         by_curves[..., :-1] = -by_log_risk / np.where(before > 0, before, np.inf)
         for by_row, functions, has_ended in self.pieces:
             total = (by_curves * functions).sum(axis=0)

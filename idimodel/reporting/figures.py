@@ -87,10 +87,8 @@ class FitFigures(FitRecord):
     def confounding(self, ax: Axes | None, grid: pd.DataFrame, alpha: float = 0.05) -> Axes:
         """Draw the tipping lines over the range of a grid of confounders."""
         ratio = as_ratios(coefficient_table(self.findings, alpha)).iloc[0]
-        trial, strongest = (
-            grid["trial_prevalence"].iloc[0],
-            max(grid["confounder_hazard_ratio"].max(), 2),
-        )
+        trial = grid["trial_prevalence"].iloc[0]
+        strongest = max(grid["confounder_hazard_ratio"].max(), 2)
         strengths = pd.Series(np.geomspace(1.001, strongest, 400))
         strengths.index = pd.Index(strengths)
         values = {

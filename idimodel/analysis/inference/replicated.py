@@ -116,10 +116,8 @@ class Bootstrap(Uncertainty):
         return Replicated(values, self.df, draws, self.interval)
 
     def area(self, curves: Sequence[Curve], arm: int, tau: float) -> Replicated:
-        values, draws = (
-            np.array([restricted_mean(x.times, x.values[[arm]], tau) for x in curves]),
-            [],
-        )
+        values = np.array([restricted_mean(x.times, x.values[[arm]], tau) for x in curves])
+        draws = []
         for curve, exact in zip(curves, values, strict=True):
             # The grid misstates an area a little, by about as much in a replicate as in the sample.
             excess = (

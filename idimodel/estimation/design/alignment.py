@@ -89,10 +89,8 @@ def draw_dates(
 
 def align_at_entry(sample: Sample, adjustment: Adjustment) -> Alignment:
     """Leave step 2 out, and so the immortal time in: what the weights alone would give."""
-    controls, times = (
-        adjustment.controls,
-        np.zeros(len(adjustment.trial) + len(adjustment.controls)),
-    )
+    controls = adjustment.controls
+    times = np.zeros(len(adjustment.trial) + len(adjustment.controls))
     draws = Draws(np.zeros_like(controls), controls, None, 1)
     return _stacked(sample, adjustment, controls, adjustment.control_weights, times, draws)
 

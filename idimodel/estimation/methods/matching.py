@@ -72,9 +72,8 @@ class Matching(Method):
         n_matches = np.bincount(pairs.treated)
         weights = np.bincount(pairs.controls, 1 / n_matches[pairs.treated]).astype(float)
         matched, used = n_matches.nonzero()[0], (weights > 0).nonzero()[0]
-        used = used[
-            control_order.place[controls[used]].argsort(kind="stable")
-        ]  # the order of draws
+        # The controls draw their index times in an order that the order of the rows cannot change.
+        used = used[control_order.place[controls[used]].argsort(kind="stable")]
         return with_shared_index_times(
             nuisance, trial[matched], np.ones(len(matched)), controls[used], weights[used]
         )

@@ -28,10 +28,8 @@ class Trend(Quantity):
         if math.isnan(log_ratio):
             return np.full(1, np.nan)
         share, information = two_arm_shares(table, log_ratio)
-        residuals, rank = (
-            table.events[0, 1] - share * table.events[0].sum(axis=0),
-            _rank(information),
-        )
+        residuals = table.events[0, 1] - share * table.events[0].sum(axis=0)
+        rank = _rank(information)
         return np.array([rank.dot(residuals) / information.dot(rank * rank)])
 
     def differentiate(

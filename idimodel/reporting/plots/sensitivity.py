@@ -70,10 +70,8 @@ def draw_tipping_lines(
     for (name, prevalence), style in zip(lines.items(), ("-", "--"), strict=False):
         shown = prevalence[prevalence.between(0, 1)]
         ax.plot(100 * (shown - trial_prevalence), shown.index, style, color=VERMILION, label=name)
-    top, gaps = (
-        max(line.index.max() for line in lines.values()),
-        [0, 100 * ((sign > 0) - trial_prevalence)],
-    )
+    top = max(line.index.max() for line in lines.values())
+    gaps = [0, 100 * ((sign > 0) - trial_prevalence)]
     if measured is not None and len(measured):
         excess = 100 * (measured["control_prevalence"] - measured["trial_prevalence"])
         ratios = measured["hazard_ratio"].clip(upper=top)

@@ -33,10 +33,8 @@ def write_excel(file: BinaryIO, sections: Sequence[Section]) -> None:
             match block:
                 case Picture(image, _, (width, height)):
                     picture = Image(io.BytesIO(image))
-                    picture.width, picture.height = (
-                        _PIXELS_AN_INCH * width,
-                        _PIXELS_AN_INCH * height,
-                    )
+                    picture.width = _PIXELS_AN_INCH * width
+                    picture.height = _PIXELS_AN_INCH * height
                     sheet.add_image(picture, f"A{row}")
                     row += math.ceil(72 * height / _LINE_POINTS)
                 case Numbers(_, frame):

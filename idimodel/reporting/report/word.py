@@ -63,10 +63,8 @@ def _add_table(document: Any, table: Table) -> None:
             paragraph = cell.paragraphs[0]
             # An empty cell would be as tall as the body's text.
             run = paragraph.add_run(storable(text.lstrip(" ")) or " ")
-            run.font.size, run.bold = (
-                Pt(points),
-                is_header or not (table.header or at),
-            )
+            run.font.size = Pt(points)
+            run.bold = is_header or not (table.header or at)
             layout = paragraph.paragraph_format
             layout.space_before = layout.space_after = Pt(1.5)
             layout.left_indent = Pt(8 * text.startswith(" "))
