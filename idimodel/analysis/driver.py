@@ -42,12 +42,12 @@ _ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.4, 3, 4, 5, 6, 8)
 
 
 class Diagnosis(NamedTuple):
-    """What a fit leaves behind, and what the analyst must be told of it."""
+    """A fit's findings and per-patient results, with its warnings and notes."""
 
     findings: Findings
     patients: PatientResults
     warnings: tuple[str, ...]
-    notes: tuple[str, ...]  # the failed checks that are no warnings
+    notes: tuple[str, ...]  # the advice of failed checks that raise no warning
 
 
 @single_threaded_blas()
@@ -130,7 +130,7 @@ def _estimate(study: CheckedStudy, plan: Plan, seed: int) -> Steps:
 
 
 def _with_influence(fit: Fit) -> Fit:
-    """Give a fit its patients' influence wherever that exists, whatever its intervals rest on."""
+    """Add each patient's influence to a fit that is differentiable, even if it was bootstrapped."""
     if fit.point.estimates.failure or why_not_smooth(fit.study, fit.point.plan.settings.method):
         return fit._replace(influence=None)
     return fit._replace(influence=patient_influence(fit.point)) if fit.influence is None else fit

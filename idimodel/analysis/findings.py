@@ -1,4 +1,4 @@
-"""What a fit found about the populations, apart from whatever concerns single patients."""
+"""The aggregate results of a fit, which remain when the patients' data are removed."""
 
 import math
 from dataclasses import dataclass

@@ -34,7 +34,7 @@ def pool_tables(by_copy: Sequence[Mapping[str, ByColumn]]) -> dict[str, ByColumn
 
 
 def pool_checks(by_copy: Sequence[Sequence[Check]]) -> list[Check]:
-    """Judge each check by its mean value, in the words of the copy that is nearest to that."""
+    """Judge each check by its mean over the copies, with the advice of the nearest copy."""
     by_name = defaultdict(list)
     for check in (check for checks in by_copy for check in checks):
         by_name[check.name].append(check)

@@ -1,4 +1,4 @@
-"""All that results hold of a fit, and how an analysis repeats it."""
+"""The record that a results object holds, and the options for repeating its fit."""
 
 from typing import NamedTuple
 
@@ -27,10 +27,10 @@ class FitRecord(NamedTuple):
 
     findings: Findings
     patients: PatientResults | None = None
-    source: Source | None = None  # which a saved file does not hold
+    source: Source | None = None  # None in results that were loaded from a file
 
     def require(self, wanted: str) -> PatientResults:
-        """Return the patients, or say that what is `wanted` needs them."""
+        """Return the patients' results, or raise an error that names the `wanted` method."""
         if self.patients is None:
             raise IDIError(
                 f"{wanted} needs the patients' data, which remove_data removed from these results. "

@@ -12,7 +12,7 @@ from idimodel.records.study import CheckedStudy
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The units are numbered a group after another, and each group is resampled apart."""
+    """The units that are resampled. They are numbered by group, and each group is drawn apart."""
 
     of_patient: Ints
     group_sizes: tuple[int, ...]

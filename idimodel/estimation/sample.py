@@ -51,7 +51,7 @@ class Sample:
     controls: Arm
     index_times: Floats  # distinct and ascending; a position in it is a "slot"
     trial_slot: Ints
-    eligible_slots: Ints  # for each control, at how many index times it is eligible
+    eligible_slots: Ints  # the number of index times at which each control is eligible
     spells: Spells
     truncation: TruncationData
     covariate_basis: Basis

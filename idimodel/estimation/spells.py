@@ -15,7 +15,7 @@ from idimodel.records.study import CheckedStudy
 class Spells:
     """Stretches with constant covariates, in the order of the controls and then of time.
 
-    Where one row says all there is to say of each control, the spells are the controls.
+    If nothing changes after pathway entry, each control has exactly one spell.
     """
 
     control: Ints  # position in the sample's controls

@@ -80,9 +80,13 @@ def breslow_hazard(intervals: RiskIntervals, relative_risk: Floats, weights: Flo
 def cox_slopes(
     intervals: RiskIntervals, covariates: Floats, weights: Floats, params: Floats, ties: Ties
 ) -> tuple[Floats, Floats]:
-    """Return the derivatives of the coefficients by the log of each row's weight: R's dfbeta.
+    """Differentiate the coefficients b by the log of each row's weight w, as R's dfbeta does.
 
-    Beside them comes the part that is due to the row's own event.
+        db / d log w = inverse(information) * w * (event * (x - mean x at the row's event)
+                       - exp(b'x) * sum over its times at risk of dH(t) * (x - mean x at t))
+
+    H is the baseline hazard. The second result keeps only the event's term. Both are (variables,
+    rows), like `covariates`.
     """
     sums = _RiskSums(intervals, covariates, weights, ties)
     (total, means), stacked, deaths = sums.at(params), sums.stacked, sums.deaths
@@ -136,7 +140,7 @@ def _total_risk(intervals: RiskIntervals, risk: Floats, deaths: Floats, exact: b
 def _tied_terms(
     intervals: RiskIntervals, weights: Floats, ties: Ties
 ) -> tuple[Ints, Floats, Floats]:
-    """List the likelihood's terms: their slots, weights, and shares of the tied who have gone."""
+    """Return each likelihood term's event time, its weight, and Efron's share of ties removed."""
     deaths = intervals.at_event(weights)
     if ties == "breslow":
         slot = np.flatnonzero(deaths)
@@ -159,7 +163,7 @@ class _RiskSums:
         self.slot, self.deaths, self.gone = _tied_terms(intervals, weights, ties)
         self._is_tied = bool(self.gone.any())
         self._is_complete = not self._is_tied and len(self.slot) == intervals.n_slots
-        self.stacked = np.empty((len(covariates) + 1, len(weights)))  # the risks, and times X
+        self.stacked = np.empty((len(covariates) + 1, len(weights)))  # w * exp(b'x), then that * x
 
     def at(self, params: Floats) -> tuple[Floats, Floats]:
         """Return each term's total risk, and its means of the covariates."""
@@ -176,14 +180,14 @@ class _RiskSums:
         return sums[0], sums[1:] / sums[0]
 
     def exposure(self, values: Floats) -> Floats:
-        """Sum a value of the terms over those in which each row is at risk."""
+        """For each row, sum the values of the likelihood's terms in which it is at risk."""
         total = self.intervals.over_slots(self.by_time(values), self._exact)
         if self._is_tied:
             total -= self.intervals.of_own_event(self.by_time(values * self.gone))
         return total
 
     def by_time(self, values: Floats) -> Floats:
-        """Sum a value of the terms of each event time."""
+        """For each event time, sum the values of its terms in the likelihood."""
         return (
             values if self._is_complete else sum_by_group(self.slot, values, self.intervals.n_slots)
         )

@@ -29,7 +29,11 @@ def with_areas(matrix: Floats, times: Floats, curves: Floats, places: Ints) -> F
 
 
 def median_covariance(at_medians: Floats, times: Floats, survival: Floats) -> Floats:
-    """Divide the curves' errors by their slopes across the band, as Woodruff does."""
+    """Return the medians' covariance (2, 2), from that of the two curves at their medians.
+
+    By Woodruff's method, d(median) = dS / slope. The slope is the height of the curve's 95% band,
+    over the time that the curve takes to cross it.
+    """
     std_errs, times = np.sqrt(at_medians.diagonal().clip(0)), np.append(times, np.nan)
     spans = [
         np.ptp(times[[(curve[1:] > 0.5 + side * _Z * std_err).sum() for side in (-1, 1)]])

@@ -39,7 +39,7 @@ def laplace_transform(points: Floats, masses: Floats, log_rates: Floats) -> Floa
 
 
 def sums_over_rates(points: Floats, values: Floats, log_rates: Floats) -> Floats:
-    """Return ``sum_i values[:, i] * exp(-rate[i] * point)`` for each point, likewise."""
+    """Return ``sum_i values[:, i] * exp(-rate[i] * point)``, interpolating if that is quicker."""
     degree, (lowest, highest) = _interpolation(points, log_rates)
     if degree:  # each rate hands its values to the nodes, by the weights of the interpolation
         middle, half, nodes = (highest + lowest) / 2, (highest - lowest) / 2, chebpts1(degree + 1)

@@ -21,7 +21,7 @@ class Factored(NamedTuple):
 
     @classmethod
     def of_cells(cls, owner: Ints, columns: np.ndarray, values: Floats, right: Floats) -> Self:
-        """Give each row some of the rows of `right`. `columns` and `values` list them."""
+        """Make row i the sum over k of ``values[i, k] * right[columns[i, k]]``."""
         n_rows, n_cells = values.shape
         bounds = n_cells * np.arange(n_rows + 1, dtype=np.int32)
         cells = values.ravel(), columns.astype(np.int32, copy=False).ravel(), bounds
@@ -29,7 +29,7 @@ class Factored(NamedTuple):
 
     @classmethod
     def of_rows(cls, owner: Ints, rows: Ints, right: Floats) -> Self:
-        """Give each owner one row of `right`."""
+        """Make row i ``right[rows[i]]``."""
         return cls.of_cells(owner, rows[:, None], np.ones((len(rows), 1)), right)
 
     def weighted_sums(self, weights: Iterable[Floats]) -> Floats:
@@ -55,9 +55,9 @@ def column_by_owner(terms: Sequence[Factored], column: int, n_owners: int) -> Fl
 def blocks_by_unit(
     terms: Sequence[Factored], unit_of_owner: Ints, group_sizes: Sequence[int]
 ) -> Iterator[tuple[int, Ints, Floats]]:
-    """Give the rows of the sum of the terms, a block at a time.
+    """Add the terms up by unit, and yield the (units, columns) matrix a block of rows at a time.
 
-    Each comes with the number of its group and its columns. Those left out are 0 in that group.
+    Each block comes with its group of units and its columns. Other columns are 0 in that group.
     """
     ends = np.cumsum(group_sizes).tolist()
     adders = [_adder(unit_of_owner[term.owner], ends[-1], term.scale) for term in terms]
@@ -92,6 +92,7 @@ def _added(adder: Any, left: Any) -> Any:
 
 
 def _adder(groups: Ints, n_groups: int, scale: Floats | None = None) -> Any:
+    """Return the sparse (groups, rows) matrix that scales rows and sums them within groups."""
     cells = (
         np.ones(len(groups)) if scale is None else scale,
         groups.astype(np.int32),

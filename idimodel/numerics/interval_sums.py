@@ -24,7 +24,7 @@ class IntervalSums:
             slot = np.arange(n_slots)
             self._dense = ((first[:, None] <= slot) & (slot < stop[:, None])).astype(float)
         elif not self.has_late_entry and (stop[1:] <= stop[:-1]).all():
-            # The rows in force are then the first so many.
+            # The rows are sorted, so those in force in slot k are the first `_n_reaching[k]`.
             self._n_reaching = len(stop) - np.bincount(stop, minlength=n_slots)[:n_slots].cumsum()
 
     def needs_exact_sums(self, values: Floats) -> bool:

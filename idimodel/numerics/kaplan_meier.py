@@ -26,7 +26,7 @@ class WeightSteps(NamedTuple):
     """Weights that change at the end of each period, and are constant within it."""
 
     ends: Floats  # of the periods; the last is infinite
-    outlasting: Floats  # by arm and period: the weight there of the rows followed beyond it
+    outlasting: Floats  # (arms, periods): total weight of the rows that outlast each period
 
 
 def two_arm_risk_table(
@@ -74,7 +74,7 @@ def aalen_johansen(table: RiskTable, survival: Floats) -> Floats:
 
 
 def subdistribution_risk(table: RiskTable, survival: Floats, incidence: Floats) -> RiskTable:
-    """Keep those with a competing event at risk, as far as each arm would still follow them."""
+    """Return Fine and Gray's risk sets, Y(t) * (1 - F(t-)) / S(t-), which keep competing events."""
     kept_on = (1 - incidence[:, :-1]) / np.maximum(survival[:, :-1], _TINY)
     return table._replace(at_risk=table.at_risk * kept_on)
 

@@ -43,7 +43,7 @@ def fit_logistic_each(
 
 
 def _loss(params: Floats, signed: Floats, weights: Floats) -> Evaluation:
-    is_start = len(params) > 1 and (params == params[0]).all()  # which all the fits share
+    is_start = len(params) > 1 and (params == params[0]).all()  # then one row serves all fits
     params = params[:1] if is_start else params
     # The cap lets a patient of no weight lie anywhere; for others such a loss is never accepted.
     odds_of_error = np.exp(np.minimum(params @ signed, 600.0))

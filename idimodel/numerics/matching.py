@@ -21,7 +21,7 @@ class Pairs(NamedTuple):
 
 
 class TieOrder(NamedTuple):
-    """For each patient of one arm, a place among the sorted data, and a turn in any tie."""
+    """For each patient of one arm: their position once sorted by data, and their rank in a tie."""
 
     place: Ints
     turn: Ints
@@ -39,7 +39,7 @@ def find_tie_orders(arms: Sequence[tuple[Floats, list[np.ndarray]]]) -> list[Tie
     orders = []
     for blend, (_, keys) in zip(blends, arms, strict=True):
         place = np.lexsort([blend, *keys]).argsort() if are_tied else np.arange(len(blend))
-        # A hash of the place: turns in order of follow-up would choose by the outcome.
+        # Ties are ranked by a hash, as ranking them by follow-up would select on the outcome.
         mixed = (place + 1).astype(np.uint64)
         for _ in range(3):
             mixed *= np.uint64(0x9E3779B97F4A7C15)

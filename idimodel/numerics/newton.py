@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dposv
 from idimodel._typing import Bools, Floats, Ints
 
 Evaluation = tuple[Floats, Floats, Floats]  # values, gradients, Hessians
-Objective = Callable[[Floats, Ints], Evaluation]  # from parameters, and whose they are
+Objective = Callable[[Floats, Ints], Evaluation]  # takes parameters, and their problems' numbers
 SingleObjective = Callable[[Floats], tuple[float, Floats, Floats]]
 
 # Bounds on the squared length of the last step, in standard errors. That step is still taken,
@@ -43,7 +43,7 @@ class Solution(NamedTuple):
 
 
 def minimise(objective: SingleObjective, start: Floats, scale: float, tolerance: float) -> Solution:
-    """Solve one problem: by full steps while those serve, or else by `minimise_each`."""
+    """Solve one problem by plain Newton steps, and fall back on `minimise_each` if they fail."""
     if len(start) and (solution := by_full_steps(objective, start, scale, tolerance)):
         return solution
 
@@ -85,7 +85,7 @@ def inverse_where_curved(hessian: Floats, scale: float) -> Floats:
 def by_full_steps(
     objective: SingleObjective, params: Floats, scale: float, tolerance: float
 ) -> Solution | None:
-    """Take the steps that `_search` takes when nothing goes wrong, without its bookkeeping."""
+    """Take plain Newton steps, with no line search. Return None as soon as one looks unsafe."""
     required = np.inf
     for _ in range(_MAX_FULL_STEPS):
         value, gradient, hessian = objective(params)

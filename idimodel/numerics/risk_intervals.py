@@ -36,7 +36,7 @@ class RiskIntervals(IntervalSums):
 
 
 def _places_in_order(time: Floats, event: Bools) -> tuple[Floats, Ints]:
-    """Return the distinct event times, and how many of them each of the rising times reaches."""
+    """Return the distinct event times, and how many lie at or before each of the sorted times."""
     starts_run = np.append(True, time[1:] > time[:-1])[: len(time)]
     run = starts_run.astype(np.intp).cumsum() - 1
     has_event = np.bincount(run, event) > 0

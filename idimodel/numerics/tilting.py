@@ -16,7 +16,7 @@ class Tilt(NamedTuple):
 
     params: Floats
     rates: Floats  # for each set, its mass over its total of exp(b'x)
-    weights: Floats  # what each row gets from all its sets, for each time that it counts
+    weights: Floats  # of each row, summed over its sets and divided by its count
     converged: bool  # to the target, or as near to it as any weights come
     gap: Floats  # the tilted sums less the target, where no weights can close it
     exact: bool
@@ -80,7 +80,7 @@ def tilt_slopes(
     by_set: Floats,
     pull: Floats,
 ) -> tuple[Floats, Floats, list[Factored]]:
-    """Turn derivatives by the logs of the tilted weights into those by what the tilt was given.
+    """Apply the chain rule through a tilt: from d/d log weight to its masses, target and counts.
 
     In set k, row i has the weight masses[k] * c_i * exp(b'x_i) / total_k, and b solves
     sum over k of masses[k] * mean_k(x) = target. So db = inverse(Hessian) * d(target - that sum).

@@ -16,11 +16,11 @@ from idimodel.numerics.sums import running_sums, sums_to_the_end
 
 
 class Piece(NamedTuple):
-    """Part of the derivative of a row's own arm's curves: a value for the row, times a function."""
+    """One term of dS(t) or dF(t), in a row's own arm: ``by_row[i] * functions[curve, arm, t]``."""
 
-    by_row: Floats
-    functions: Floats  # by curve and arm, after none, one, ... of the event times
-    has_ended: bool  # whether it holds from the end of the row's follow-up, or until then
+    by_row: Floats  # (rows,)
+    functions: Floats  # (curves, arms, event times + 1)
+    has_ended: bool  # True if the term applies once the row's follow-up has ended, else before
 
 
 class TwoArmSlopes:
@@ -50,7 +50,12 @@ class TwoArmSlopes:
         return self._score(self.table, log_ratio, multiplier)[0]
 
     def subdistribution_ratio(self, log_ratio: float) -> Floats:
-        """Differentiate Fine and Gray's log hazard ratio, whose risk sets follow the curves."""
+        """Differentiate Fine and Gray's log hazard ratio b.
+
+        It solves Cox's score U = 0 on the risk sets Y*(t) = Y(t) * (1 - F(t-)) / S(t-), so db = (dU
+        at fixed curves - sum over t of dU/d log Y* * (dF / (1 - F) + dS / S)) / I, where I is the
+        information.
+        """
         survival, incidence = self.curves
         table = subdistribution_risk(self.table, survival, incidence)
         slopes, by_log_risk = self._score(table, log_ratio, 1)
@@ -97,6 +102,7 @@ class TwoArmSlopes:
     def _score(
         self, table: RiskTable, log_ratio: float, multiplier: Floats | float
     ) -> tuple[Floats, Floats]:
+        """Return dU / d log w, (rows,), and dU / d log Y(t), (arms, event times)."""
         share, information = two_arm_shares(table, log_ratio)
         by_log_risk = np.outer([1, -1], multiplier * information)
         own = self._at_event(multiplier * np.array([-share, 1 - share]), self.cause == 1)

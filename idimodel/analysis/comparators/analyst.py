@@ -114,7 +114,7 @@ class Analyst:
 
     @cached_property
     def _as_external(self) -> list[Prepared]:
-        """The data as they are read by a method that does not support their design."""
+        """The data relabelled as external controls, for a method that cannot use their design."""
         return [Prepared.of(replace(x.study, design=EXTERNAL)) for x in self.copies]
 
     def _fit(self, settings: Settings) -> Effect:

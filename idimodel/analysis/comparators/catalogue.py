@@ -134,7 +134,7 @@ def default_comparators(study: CheckedStudy, inference: Inference) -> list[str]:
 
 
 def refusals(analysis: Comparator, study: CheckedStudy) -> list[Feature]:
-    """List what an analysis cannot read. It may misread the design, to show the bias of that."""
+    """List the features that rule an analysis out. A wrong design does not, to show its bias."""
     as_external = replace(study, design=EXTERNAL)
     settings = analysis.settings
     if settings is None or not any(obstacles(study, settings)):

@@ -23,7 +23,7 @@ class Intervals:
     uncertainty: Uncertainty
 
     def log_ratios(self, values: Propagated) -> Uncertain:
-        """Give a Cox model's coefficients, the cohort's first, the inference that they can bear."""
+        """Return a Cox model's coefficients, with no uncertainty for those that are unstable."""
         return values.without_unstable()
 
     def of_arm(
@@ -65,11 +65,11 @@ class Intervals:
         return table
 
     def describe(self) -> str:
-        """Tell a summary how the intervals were made."""
+        """Say how the intervals were made, for the summary."""
         return "; ".join(self.uncertainty.describe())
 
     def sentence(self) -> str:
-        """Tell a paper how the intervals were made."""
+        """Say how the intervals were made, for the methods paragraph."""
         if self.uncertainty.interval == "percentile":
             return (
                 "Confidence intervals were percentile intervals, and p-values came from Wald tests."

@@ -1,4 +1,4 @@
-"""The kinds of step 4, and the choice of a fit's intervals."""
+"""The two ways to measure uncertainty, and the choice between usual and exact intervals."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -116,7 +116,10 @@ def _root(covariance: Floats) -> Floats:
 
 
 def _cholesky_column(covariances: Floats, arm: int) -> Floats:
-    """Turn both arms' covariances (2, 2, times) into one arm's column of D at each time."""
+    """Return one arm's column (2, times) of the Cholesky factor D of covariances (2, 2, times).
+
+    With standard errors s0 and s1 and correlation r, D = [[s0, s1 * r], [0, s1 * sqrt(1 - r^2)]].
+    """
     first, second = np.sqrt(covariances.diagonal().T.clip(0))
     if arm == 0:
         return np.array([first, 0 * first])

@@ -57,7 +57,7 @@ class Replicated(Propagated):
         table, draws = super().table(alpha), np.concatenate(self.parts)
         cells = table.to_numpy(copy=True)
         estimate, usable, limits = cells[:, :1], ~np.isnan(cells[:, 1]), cells[:, 2:4]
-        # With few clusters the percentiles are moved out as far as Student's t is.
+        # With few clusters, use the tail in which the normal quantile equals Student's t.
         tail = alpha / 2 if math.isinf(self.df) else ndtr(stdtrit(self.df, alpha / 2))
         if self.interval != "normal" and usable.any():
             quantile = np.nanquantile if np.isnan(draws).any() else np.quantile
@@ -97,7 +97,8 @@ class Bootstrap(Uncertainty):
         return np.concatenate([spread.values[name] for spread in self.spreads])
 
     def of(self, name: str) -> Replicated:
-        # A replicate that could not be aligned says nothing, not even that a median is infinite.
+        # Replicates that could not be aligned are left out, or their NaN would widen the limits
+        # of a quantity that can be infinite, such as a median.
         draws = [spread.values[name][spread.has_curves] for spread in self.spreads]
         return Replicated(self.values(name), self.df, draws, self.interval)
 

@@ -11,7 +11,7 @@ _LEAST_SHARE_BETWEEN = 1e-4  # as in R's mice, which keeps the degrees of freedo
 
 
 class Pooled(NamedTuple):
-    """One value of each for every quantity."""
+    """The pooled results. Each field has an entry for each quantity."""
 
     estimate: Floats
     std_err: Floats

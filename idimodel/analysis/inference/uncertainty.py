@@ -25,7 +25,7 @@ Spread = Replicates | Covariances
 
 @dataclass(frozen=True, eq=False)
 class Uncertain(ABC):
-    """Some numbers, as each completed copy of the data gives them. Most fits have one copy."""
+    """Estimates with standard errors, in each completed copy of the data. Most fits have one."""
 
     values: Floats  # (copies, numbers)
     df: float  # of Student's t in one copy; infinite unless clusters are the units
@@ -59,9 +59,9 @@ class ModelBased(Uncertain):
 
 @dataclass(frozen=True, eq=False)
 class Propagated(Uncertain):
-    """Numbers whose uncertainty has been carried through every step, and can be carried further."""
+    """Estimates with replicates or a covariance, so that functions of them get errors too."""
 
-    parts: Sequence[Floats]  # for each copy, a matrix with a column for each number
+    parts: Sequence[Floats]  # by copy: (replicates, numbers), or a root of the covariance
 
     @abstractmethod
     def transformed(self, function: Callable[..., Floats], *others: Self) -> Self:
@@ -70,7 +70,7 @@ class Propagated(Uncertain):
     @property
     @abstractmethod
     def unstable(self) -> Bools:
-        """The numbers, other than the first, that rest on too little for a standard error."""
+        """Which numbers rest on too few patients or replicates for a standard error."""
 
     @abstractmethod
     def within_covariance(self) -> Floats:
@@ -96,7 +96,7 @@ class Propagated(Uncertain):
 
 
 class Curve(NamedTuple):
-    """One copy's pair of step curves, whose uncertainty is known before and on a `grid`."""
+    """Both arms' step curves in one copy, with their `spread` at the start and on a `grid`."""
 
     times: Floats
     values: Floats  # by arm, after none, one, ... of the times
@@ -129,7 +129,7 @@ class Uncertainty(ABC):
     """How much the estimates of a fit's copies vary, as one kind of step 4 found it."""
 
     intervals: ClassVar[tuple[Interval, ...]]  # those that it can give, the usual one first
-    bounds_medians_by_band: ClassVar[bool] = False  # since a median has no good standard error
+    bounds_medians_by_band: ClassVar[bool] = False  # take their limits from the curves' bands
     estimates: Sequence[Estimates]
     spreads: Sequence[Spread]
     interval: str
@@ -140,7 +140,7 @@ class Uncertainty(ABC):
     def measure(
         cls, study: CheckedStudy, points: Sequence[Steps], run: Run
     ) -> Sequence[tuple[Spread, Floats | None]]:
-        """Take step 4. Give each copy its spread, and its patients' influence if that is found."""
+        """Measure the uncertainty. Return each copy's spread, and any patients' influence."""
 
     @classmethod
     @abstractmethod
@@ -161,11 +161,11 @@ class Uncertainty(ABC):
 
     @abstractmethod
     def describe(self) -> tuple[str, str]:
-        """Tell a summary where the standard errors come from, and how the intervals are made."""
+        """Return the summary's words for the source of the errors, and for the intervals."""
 
     @abstractmethod
     def sentence(self, units: str) -> str:
-        """Tell a paper where the standard errors come from. `units` are what varies."""
+        """Word the source of the errors for the methods paragraph. `units` are what is sampled."""
 
     @property
     def has_errors(self) -> bool:

@@ -14,7 +14,7 @@ from idimodel.estimation.settings import Run, Settings
 
 
 class Refit(NamedTuple):
-    """A hazard ratio, or else the `error` that stands in its way."""
+    """The effect that a refit found. If there is none, `error` says why."""
 
     effect: Effect
     fits: Sequence[Fit] = ()

@@ -72,7 +72,7 @@ def _refit_each(
     repeat: Repeat,
     diagnosed: bool,
 ) -> Iterator[tuple[float, dict[str, Any], Refit]]:
-    """Give each size of a change its row of a table, and the refit behind that."""
+    """Refit at each lag or shift. Yield its size, its row of the table, and the refit."""
     for size in sizes:
         found = refit(partial(changed, size), repeat.settings, repeat.run, diagnosed=diagnosed)
         if found.error is not None:
@@ -121,7 +121,7 @@ def _tipping_point(table: pd.DataFrame, variable: str) -> str:
 
 
 def _crossing(values: pd.Series) -> float | None:
-    """Find the shift nearest to none at which a straight line between two values is 0."""
+    """Interpolate where the values cross 0, and return the crossing with the smallest shift."""
     points = list(values.dropna().items())
     found = [
         float(x0 - y0 * (x1 - x0) / (y1 - y0))

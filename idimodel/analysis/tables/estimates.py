@@ -54,7 +54,7 @@ def missing_information(findings: Findings) -> float:
 
 
 def missingness_table(findings: Findings) -> pd.DataFrame:
-    """Return the counts of missing values, with what they cost if they were imputed."""
+    """Count the missing values. Add the fraction of missing information if they were imputed."""
     if "missingness" not in findings.tables:
         raise IDIError(
             "These results were saved by a version that kept no such table. See attrition()."
@@ -81,7 +81,7 @@ def submodel_table(findings: Findings, name: str, alpha: float) -> pd.DataFrame:
 
 
 def median_table(findings: Findings, alpha: float) -> pd.DataFrame:
-    """Return the medians: NaN if not reached, with an infinite limit where replicates are not."""
+    """Return the medians. One that is not reached is NaN, and a limit that is not is infinite."""
 
     def band() -> Floats:
         """Find when each arm's band first reaches one half, as Brookmeyer and Crowley do."""

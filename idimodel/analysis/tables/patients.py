@@ -1,4 +1,4 @@
-"""The tables of a fit that need its patients, and those that are kept for when they are gone."""
+"""The tables that need the patients' rows, including those that are made before a save."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -78,7 +78,7 @@ def influence(record: FitRecord) -> pd.Series:
 
 
 def naming_patients(record: FitRecord) -> Findings:
-    """Return the findings, with the patients whom a check concerns, while those are held."""
+    """Add the most influential patients to the influence check's advice, if their data are held."""
     findings, patients, checks = record.findings, record.patients, record.findings.tables["checks"]
     if patients is None:
         return findings
@@ -108,7 +108,7 @@ def described_patients(record: FitRecord, variables: Any) -> pd.DataFrame:
 
 
 def lasting_findings(record: FitRecord) -> Findings:
-    """Return the findings, with the tables that could not be made later without the data."""
+    """Add Table 1 and the naive estimate to the findings, so that they outlast the data."""
     findings, patients, _ = record
     if patients is None or "table_one" in findings.tables:
         return findings

@@ -19,7 +19,7 @@ class Adjustment(NamedTuple):
     controls: Ints
     control_weights: Floats
     retention: Floats  # each control's probability of being eligible at the index time it draws
-    # From quantiles and their controls' positions, to the slots drawn and the spells they fall in.
+    # Takes quantiles and their controls' positions. Returns each draw's slot and its spell.
     draw: Callable[[Floats, Ints], tuple[Ints, Ints]]
 
 
@@ -88,7 +88,7 @@ def draw_dates(
 
 
 def align_at_entry(sample: Sample, adjustment: Adjustment) -> Alignment:
-    """Leave step 2 out, and so the immortal time in: what the weights alone would give."""
+    """Start every clock at pathway entry. This keeps the immortal time, to show weights alone."""
     controls = adjustment.controls
     times = np.zeros(len(adjustment.trial) + len(adjustment.controls))
     draws = Draws(np.zeros_like(controls), controls, None, 1)

@@ -82,7 +82,7 @@ class Nuisance:
         self.sample, self.resample = batch.sample, batch.resamples[place]
         self.corrects_truncation, self.tolerance = batch.corrects_truncation, batch.tolerance
         self.start = batch.start
-        self.coefficients: Coefficients = {}  # of the models asked for, to start replicates from
+        self.coefficients: Coefficients = {}  # of the models used; replicates start from them
         self.tilts: dict[str, Tilt] = {}
 
     @cached_property

@@ -12,8 +12,8 @@ from idimodel._typing import Floats
 from idimodel.estimation.design.alignment import Draws
 from idimodel.numerics.factored import Factored
 
-# The noise of the draws would count a second time in a sum for each index time. So neighbouring
-# times share a sum until a control has this many chances to draw one of them.
+# A sum over the rows of one index time is noisy, and that noise would inflate the variance. So
+# neighbouring times are pooled until their trial patients, times the draws, number about this many.
 _POOLED_DRAWS = 300
 _FEWEST_POOLS = 10
 

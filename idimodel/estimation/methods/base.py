@@ -21,11 +21,11 @@ class Method(ABC):
     """A way to make the controls comparable with the trial arm."""
 
     name: ClassVar[str]
-    submodels: ClassVar[tuple[str, ...]] = ()  # those that its weights depend on
+    submodels: ClassVar[tuple[str, ...]] = ()  # the models of step 1 that its weights use
     balances_covariates: ClassVar[bool] = True
     draws_from_risk_sets: ClassVar[bool] = False  # rather than from the paper's F_R
     matches: ClassVar[bool] = False  # so that it leaves patients out, and is not smooth
-    trial_left_out: ClassVar[str] = ""  # what is true of any trial patients that it cannot use
+    trial_left_out: ClassVar[str] = ""  # why it may leave trial patients out, to follow "who"
 
     @abstractmethod
     def adjust(self, nuisance: Nuisance) -> Adjustment:
@@ -34,9 +34,11 @@ class Method(ABC):
     def differentiate(
         self, nuisance: Nuisance, adjustment: Adjustment, rows: RowSlopes
     ) -> list[Factored]:
-        """Return what passes through the weights and the draws, as terms of patients by estimates.
+        """Return each patient's influence through the weights and the draws of index times.
 
-        The terms add up to d/d count, less the derivatives of the patient's own `rows`.
+        `rows` holds db / d log w for the estimates b and the aligned rows' weights w. The results
+        are (patients, estimates), and add up to the sum over rows of (db / d log w) * (d log w / d
+        count), without the direct effect of a count on the patient's own rows.
         """
         raise NotImplementedError  # the table of what is supported refuses such a method first
 
@@ -88,7 +90,11 @@ def with_shared_index_times(
 def through_shared_index_times(
     nuisance: Nuisance, adjustment: Adjustment, rows: RowSlopes
 ) -> Factored:
-    """Return the trial patients' influence through the distribution that the controls draw from."""
+    """Return the trial patients' influence through the distribution that the controls draw from.
+
+    It is the sum over index times r of (db / d log F_R(r)) * (d log F_R(r) / d count), with the
+    shape (trial patients, estimates).
+    """
     sample, fit = nuisance.sample, nuisance.index_distribution
     expected = fit.probability * sample.spells.slots.over_rows(adjustment.control_weights)
     by_count = nuisance.through_index_distribution(rows.by_slot(fit.n_observed, expected).T)

@@ -37,6 +37,7 @@ class Entropy(Method):
     def differentiate(
         self, nuisance: Nuisance, adjustment: Adjustment, rows: RowSlopes
     ) -> list[Factored]:
+        """The tilt's mass is the trial arm's sum of count * zeta, and its target that times x."""
         sample, zeta = nuisance.sample, nuisance.zeta
         covariates = sample.controls.covariates
         by_mass, by_target, by_count = tilt_slopes(

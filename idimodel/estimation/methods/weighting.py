@@ -84,14 +84,14 @@ class Weighting(Method):
         return [controls, nuisance.through_zeta(trial), shared]
 
     def _log_slope(self, logit_of_other_arm: Floats) -> Floats:
-        """Return the derivative of the log of `_weights`."""
+        """Return d log w / d logit: 1 for w = odds, p for ATE's 1 + odds, and 1 - p for ATO's p."""
         direction = {"ATE": 1, "ATO": -1}.get(self.estimand)
         if direction is None:
             return np.ones(len(logit_of_other_arm))
         return np.asarray(expit(direction * logit_of_other_arm))
 
     def _weights(self, logit_of_other_arm: Floats, is_target: bool) -> Floats:
-        """Return h / P(own arm | X), written in odds so that extreme scores keep their digits."""
+        """Weight an arm to the target population, from its log odds of being in the other arm."""
         if is_target:
             return np.ones(len(logit_of_other_arm))
         weights = np.exp(logit_of_other_arm)

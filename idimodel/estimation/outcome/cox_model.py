@@ -17,7 +17,7 @@ from idimodel.records.study import CONTROL, TRIAL
 from idimodel.text.wording import named
 
 _NEAR_ENOUGH = 1e-8  # a further step would change the tenth decimal
-_FEWEST_PATIENTS = 4  # as a resample lacks all of three patients one time in twenty
+_FEWEST_PATIENTS = 4  # with only three, one resample in twenty would lack them all
 
 
 class OutcomeRows(NamedTuple):
@@ -38,7 +38,7 @@ def fit_outcome_model(
     """
     intervals, design, weights = rows._replace(weights=rows.weights / rows.weights.max())
     solution = fit_cox(intervals, design, weights, ties)
-    # A search ends one step past its last Hessian.
+    # The last Hessian is from one step before the solution, so an exact error needs a restart.
     solution = fit_cox(intervals, design, weights, ties, solution.params) if exact else solution
     curvature, directions = curved_directions(solution.hessian, weights.dot(intervals.event))
 

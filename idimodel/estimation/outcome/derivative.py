@@ -23,7 +23,7 @@ class Cells(NamedTuple):
 
 
 class Derivative(NamedTuple):
-    """The sum of some cells."""
+    """A matrix of aligned rows by estimates, held as the sum of its `cells`."""
 
     cells: list[Cells]
     unknown: Floats  # (estimates,): NaN for one that has no derivative, and otherwise 0

@@ -1,4 +1,4 @@
-"""An outcome, as the members of a sample have it."""
+"""The outcome's times, causes and model terms, in the order of a sample."""
 
 from dataclasses import dataclass
 
@@ -13,11 +13,11 @@ from idimodel.records.study import COMPETING, CheckedStudy
 
 @dataclass(frozen=True, eq=False)
 class Endpoint:
-    """How follow-up ends for the sample's trial arm, and after them for its controls."""
+    """How follow-up ends. Arrays have the sample's trial arm first, and then its controls."""
 
     time: Floats  # from pathway entry
     cause: Causes
-    terms: Floats  # of the outcome model: a row for each on its `basis`, by the study's rows
+    terms: Floats  # of the outcome model, on its `basis`: (terms, the study's rows)
     basis: Basis
     has_competing: bool
     censoring: CensoringData | None

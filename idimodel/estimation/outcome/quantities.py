@@ -21,7 +21,7 @@ from idimodel.numerics.sums import sum_by_group
 from idimodel.numerics.two_arm_slopes import TwoArmSlopes
 from idimodel.records.study import CONTROL, TRIAL
 
-# For each arm. A variance changes smoothly, and is interpolated between them.
+# Each arm's variance is computed at this many event times, and interpolated between them.
 _PLACES_WITH_A_VARIANCE = 64
 
 
@@ -71,13 +71,13 @@ class Quantity(ABC):
     def differentiate(
         self, arms: FollowedArms, value: Floats, rows: TwoArmSlopes, places: Ints
     ) -> Derivative | None:
-        """Differentiate the numbers by the log of each aligned row's weight, if they are smooth."""
+        """Return d(numbers) / d log(weight), (aligned rows, numbers), or None if there is none."""
         return None
 
     def covariance(
         self, arms: FollowedArms, matrices: Mapping[str, Floats], places: Ints
     ) -> Floats | None:
-        """Return what is kept of its covariance, given that of every differentiated quantity."""
+        """Pick or derive its covariance from `matrices`, those of the differentiated quantities."""
         return matrices.get(self.name)
 
 
@@ -103,7 +103,7 @@ class Coefficients(Quantity):
         return 1 + len(arms.endpoint.basis.kept)
 
     def start(self, arms: FollowedArms, value: Floats) -> Floats:
-        """Return what the outcome terms add to the marginal log ratio, and then their own."""
+        """Return the conditional less the marginal log ratio, and then the terms on their basis."""
         kept, to_columns = arms.endpoint.basis.kept, arms.endpoint.basis.to_columns
         terms = np.linalg.solve(to_columns[kept], np.nan_to_num(value[1:][kept]))
         return np.append(np.nan_to_num(value[0] - arms.log_ratio), terms)

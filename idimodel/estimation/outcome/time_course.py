@@ -35,7 +35,10 @@ class Trend(Quantity):
     def differentiate(
         self, arms: FollowedArms, value: Floats, rows: TwoArmSlopes, places: Ints
     ) -> Derivative:
-        """The ranks count as fixed, as they may where there is no trend."""
+        """d(trend) = d(sum of rank * score) / sum of rank^2 * information, with the ranks fixed.
+
+        Their own derivative multiplies the scores, which average 0 where there is no trend.
+        """
         rank = _rank(two_arm_shares(arms.table, arms.log_ratio)[1])
         return Derivative.of_numbers(_solved_score(rows, arms.log_ratio, rank)[None])
 

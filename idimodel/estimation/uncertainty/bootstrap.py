@@ -34,11 +34,11 @@ class Replicates(NamedTuple):
     grid: Floats
     values: dict[str, np.ndarray]
     failure: tuple[str, ...]  # why a quantity is missing, such as the hazard ratio, or ""
-    has_curves: Bools  # it could be aligned, as one with no events in an arm can
+    has_curves: Bools  # which replicates were aligned; they may still lack a hazard ratio
 
     @property
     def std_err(self) -> float:
-        """That of the cohort's log hazard ratio; NaN with fewer than two replicates."""
+        """The standard error of the log hazard ratio; NaN with fewer than two replicates."""
         draws = self.values["params"][[not reason for reason in self.failure], 0]
         return float(draws.std(ddof=1)) if len(draws) > 1 else np.nan
 
@@ -95,7 +95,7 @@ def _start(point: Steps) -> Coefficients:
 
 
 def _batch_size(sample: Sample) -> int:
-    """Choose from the data alone, so that rounding is the same whoever runs a batch."""
+    """Size a batch from the data alone, so that rounding does not depend on the workers."""
     n_patients = len(sample.trial) + max(len(sample.controls), len(sample.spells.row))
     n_columns = max(len(sample.trial.covariates), len(sample.truncation.covariates), 10)
     return max(1, min(_BATCH_CELLS // (n_patients * n_columns), _LARGEST_BATCH))
@@ -121,7 +121,7 @@ def _run_batch(jobs: list[_Job], first: int) -> list[_Outcome]:
 
 
 def _kept(steps: Steps, grid: Floats) -> dict[str, Floats]:
-    """Return what is kept of a replicate, with its curves before and on the grid."""
+    """Return a replicate's quantities, with each curve read at the start and on the grid."""
     times, values, _ = steps.estimates
     places = np.zeros(len(grid) + 1, dtype=np.intp)
     places[1:] = times.searchsorted(grid + steps.arms.tolerance, "right")

@@ -29,12 +29,12 @@ from idimodel.records.study import CONTROL, TRIAL
 class Covariances(NamedTuple):
     """The covariance matrix of each quantity, by its name, with NaN for a number that has none.
 
-    A curve has one before the `grid` and at each of its times: of both arms, and of their areas.
+    A curve's is (1 + grid times, 4, 4): of both arms' values and areas, from the start onwards.
     """
 
     grid: Floats
     values: dict[str, Floats]
-    failure: tuple[str, ...] = ()  # of replicates, of which there are none
+    failure: tuple[str, ...] = ()  # always empty, since there are no replicates to fail
 
     @property
     def has_curves(self) -> Bools:
@@ -43,7 +43,7 @@ class Covariances(NamedTuple):
 
     @property
     def std_err(self) -> float:
-        """That of the cohort's log hazard ratio."""
+        """The standard error of the cohort's log hazard ratio."""
         return float(np.sqrt(self.values["params"][0, 0]))
 
 
