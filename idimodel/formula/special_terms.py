@@ -38,6 +38,7 @@ class Surv:
     event: Node | None
     start: Node | None = None
     cause: Node | None = None
+    limit: Node | None = None
     left: Node | None = None
 
 
@@ -61,24 +62,25 @@ class OriginTerm:
 
 @dataclass(frozen=True)
 class CensoringTerm:
-    """The terms of the censoring models, and the cap on their weights."""
+    """The terms of the censoring models, the cap on their weights, and who dropped out."""
 
     terms: Node
     limit: Node | None
+    lost: Node | None
 
 
 def read_surv(call: Call) -> Surv:
     """Read a right-censored outcome, start/stop rows, or an interval."""
-    given = match_arguments(call, ("time", "time2", "event"), ("type", "cause"))
+    given = match_arguments(call, ("time", "time2", "event"), ("type", "cause", "max"))
     for argument in call.arguments:
         refuse_nested_specials(argument)
     if given.get("type") == Constant(call.span, "interval2"):
-        if given.keys() != {"time", "time2", "type"}:
+        if given.keys() - {"max"} != {"time", "time2", "type"}:
             raise call.span.error(
                 f"An interval has two times and no status: write {_INTERVAL}, with `right` missing "
                 "where no event was seen. A competing event goes in competing()."
             )
-        return Surv(call.label, given["time2"], None, left=given["time"])
+        return Surv(call.label, given["time2"], None, limit=given.get("max"), left=given["time"])
     has_start = "time2" in given and "event" in given
     kinds = ("counting" if has_start else "right", "mstate")
     if "type" in given and given["type"] not in [Constant(call.span, kind) for kind in kinds]:
@@ -87,7 +89,8 @@ def read_surv(call: Call) -> Surv:
             f"Surv(start, stop, event), with no `type`, or {_INTERVAL}."
         )
     start, time = (given["time"], given["time2"]) if has_start else (None, given["time"])
-    return Surv(call.label, time, given.get("event", given.get("time2")), start, given.get("cause"))
+    event = given.get("event", given.get("time2"))
+    return Surv(call.label, time, event, start, given.get("cause"), given.get("max"))
 
 
 def read_column_term(call: Call) -> Node:
@@ -105,16 +108,16 @@ def read_column_term(call: Call) -> Node:
 
 
 def read_censoring(call: Call) -> CensoringTerm:
-    """Read ``censoring(a + b, max=)``."""
+    """Read ``censoring(a + b, max=, lost=)``."""
     if call.keywords.count(None) != 1:
         raise call.span.error(
             "censoring() takes one sum of terms, as in censoring(age + ecog, max=20), or "
             "censoring(1) for none."
         )
-    given = match_arguments(call, ("terms",), ("max",))
+    given = match_arguments(call, ("terms",), ("max", "lost"))
     for argument in call.arguments:
         refuse_nested_specials(argument)
-    return CensoringTerm(given["terms"], given.get("max"))
+    return CensoringTerm(given["terms"], given.get("max"), given.get("lost"))
 
 
 def read_index(call: Call) -> IndexTerm:
@@ -148,7 +151,7 @@ def read_eligible(call: Call) -> list[Surv]:
     for argument in map(ungroup, unnamed):
         if isinstance(argument, Call) and argument.function == "Surv":
             events.append(read_surv(argument))
-            if events[-1].start or events[-1].cause:
+            if events[-1].start or events[-1].cause or events[-1].limit:
                 raise argument.span.error(
                     f"Inside eligible(), write Surv(time, event) or {_INTERVAL}."
                 )

@@ -119,9 +119,8 @@ def read_intervals(
             histories.refuse(
                 end > histories.highest(time),
                 f"`{name}` is after the end of follow-up",
-                "Check that the two have the same unit and origin. If follow-up was cut short on "
-                f"purpose, leave out the later scans: make `{term.name}` missing, and let "
-                f"`{term.left_name}` be the last clear scan within follow-up.",
+                "Correct it, or check that the two have the same unit and origin. To end follow-up "
+                f"early, give it whole and write {roles.fixes.max_time.format(value='its_end')}.",
             )
         seen = ~np.isnan(term.right)
         if outcome is None or not seen.any() or (term.right != outcome.right)[seen].any():
