@@ -45,6 +45,10 @@ FIXES = Fixes(
     resolution="index({name}, resolution={value})",
     lost='censoring(..., lost=reason == "lost")',
     max_time="Surv(..., max={value})",
+    intervals=(
+        'Surv(last_clear, event_time, type="interval2")',
+        'eligible(Surv(last_clear, progression, type="interval2"))',
+    ),
 )
 
 

@@ -37,6 +37,10 @@ _FIXES = Fixes(
     resolution="resolution={value}",
     lost="lost=, true for those who dropped out",
     max_time="max_time={value}",
+    intervals=(
+        'endog=(last_clear, event_time, "interval2")',
+        'eligible=(last_clear, progression, "interval2")',
+    ),
 )
 
 

@@ -76,6 +76,7 @@ class Labels:
     max_time_advice: str = "Surv(..., max={value})"  # how to ask for that
     lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
+    interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
 
     def name_of(self, arm: str) -> str:

@@ -90,8 +90,9 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
-    "max_time_advice",
+    "max_time_advice interval_advice",
     arms=_TUPLE,
+    interval_advice=_TUPLE,
     eligibility=_TUPLE,
 )
 _FEATURES = _record(

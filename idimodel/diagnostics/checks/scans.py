@@ -32,13 +32,11 @@ def check_scans(fit: Fit) -> Iterator[Check]:
         f"about every {labels.with_unit(float(f'{rhythm.period:.2g}'))} from {clock}"
         for clock, rhythm in rhythms.items()
     )
-    interval = '({}, "interval2")' if labels.formula is None else 'Surv({}, type="interval2")'
-    progression = interval.format("last_clear, progression")
-    term = f"eligible={progression}" if labels.formula is None else f"eligible({progression})"
+    as_outcome, term = labels.interval_advice
     fix = f"In place of that time, write {term}, with `progression` missing where none was seen."
     if outcome:
         fix = (
-            f"Write the outcome as {interval.format('last_clear, event_time')}, with `event_time` "
+            f"Write the outcome as {as_outcome}, with `event_time` "
             f"missing for censored patients. If it is progression or death, add {term} too, which "
             "tells the two apart."
         )

@@ -35,6 +35,7 @@ class Fixes:
     resolution: str
     lost: str
     max_time: str
+    intervals: tuple[str, str]  # for the outcome, and for an event that ends eligibility
 
 
 @dataclass(frozen=True, eq=False)

@@ -167,6 +167,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         lost_advice=roles.fixes.lost,
         max_time=None if options.max_time is None else float(options.max_time),
         max_time_advice=roles.fixes.max_time,
+        interval_advice=roles.fixes.intervals,
     )
     last, trial = rows.at(np.full(len(histories.labels), np.inf)), histories.with_any(arms.trial)
     censored = (endings.cause[last] == CENSORED) & complete[last]
