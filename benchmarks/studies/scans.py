@@ -103,7 +103,7 @@ def coverage(options):
         for outcome, formulas in FORMULAS.items():
             truth = 0.0
             if setting["effect"]:
-                huge = sample(np.random.default_rng(SEED), 3 * options.patients, **setting)
+                huge = sample(np.random.default_rng(SEED), 5 * options.patients, **setting)
                 truth = estimate(formulas["exact"], huge)
 
             def analyse(rng, setting=setting, formula=formulas["interval"]):
@@ -153,5 +153,5 @@ def clean(options):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", idimodel.IDIWarning)
     parser = option_parser(__doc__, samples=1000, checkpoints=False)
-    parser.add_argument("--patients", type=int, default=100_000, help="in a sample for the bias")
+    parser.add_argument("--patients", type=int, default=40_000, help="in a sample for the bias")
     run_parts(parser, bias, coverage, check, clean)

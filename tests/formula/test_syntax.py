@@ -109,7 +109,7 @@ def test_an_error_marks_the_place_and_says_what_to_do(terms, place, advice):
         ("time ~ cohort + index(R)", "must be Surv(time, event)"),
         ("surv(time, event) ~ cohort + index(R)", "Did you mean `Surv`?"),
         ("Surv(a, b, event) ~ cohort", "no index() term"),
-        ("Surv(a, b, type='interval2') ~ cohort + index(R)", "right-censored"),
+        ("Surv(a, b, type='left') ~ cohort + index(R)", "right-censored"),
         ("Surv(time, time=t) ~ cohort + index(R) +", "ends where a term should follow"),
         ("Surv(time=a, time=b) ~ cohort + index(R)", "`time` twice"),
         (f"{HEAD} | age", "Add + index(R)"),
