@@ -117,22 +117,6 @@ def test_classical_analyses_of_a_single_cohort(analysis):
     assert_row(model, analysis, PARTS["sick"][analysis], **options)
 
 
-@pytest.mark.parametrize(
-    ("name", "terms", "design", "key"),
-    [
-        ("pbc_visits", "age + log(bili)", "external", "pbc_censoring"),
-        ("treated_when_sick", "x + poor", "single_cohort", "sick_censoring"),
-    ],
-)
-def test_censoring_models_equal_coxph(name, terms, design, key):
-    formula = ROWS.format(f"cohort + competing(status == 2) + censoring({terms})")
-    models = idimodel.idi(formula, LOADERS[name](), design=design).fit(n_boot=0, rng=1).censoring
-    assert set(models.params.index.get_level_values(0)) == set(PARTS[key])
-    for model, r in PARTS[key].items():
-        assert_allclose(models.params[model], r["estimate"], atol=1e-6)
-        assert_allclose(models.bse[model], r["std_err"], atol=1e-6)
-
-
 def test_merge_visits_equals_tmerge():
     pbcseq, r = (pd.read_csv(FOLDER / name) for name in ("pbcseq.csv", "pbcseq_tmerge.csv"))
     rows = idimodel.merge_visits(

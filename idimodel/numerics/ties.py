@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from idimodel._typing import Floats, Ints
+from idimodel._typing import Bools, Floats, Ints
 
 RELATIVE_TOLERANCE = 1e-9
+_SAME_ANNIVERSARY = 0.003  # a year is 365 days or 366
 
 
 def tie_tolerance(times: Floats) -> float:
@@ -24,6 +25,12 @@ def snap_ties(times: Floats, tolerance: float) -> Floats:
     snapped = times.copy()
     snapped[finite] = distinct[starts_run][np.cumsum(starts_run) - 1][position]
     return snapped
+
+
+def is_last(times: Floats, among: Bools) -> Bools:
+    """Mark the chosen times that are the last of them, give or take leap days."""
+    among = among & ~np.isnan(times)
+    return among & (times >= (1 - _SAME_ANNIVERSARY) * times[among].max(initial=0))
 
 
 def time_order(times: Floats) -> tuple[Ints, Floats]:

@@ -174,6 +174,8 @@ FITS = {
     "censoring_single_cohort": Fit(
         partial(single_cohort, "censoring(x2, max=2)", CLUSTER), PERIODS
     ),
+    "untied_censoring": Fit(partial(models.untied, n_trial=60, n_controls=150), ALIGNMENT),
+    "untied_censoring_single_cohort": Fit(partial(models.untied, cohort_size=220), ALIGNMENT),
     "arrays": Fit(models.from_arrays),
     # Competing events
     "competing": Fit(partial(external, COMPETING), CHECKS, ESTIMATES, ALIGNMENT, COURSE),

@@ -60,6 +60,13 @@ def external(*terms, data=None, outcome="", index="R", **options):
     return idimodel.idi(formula, patients() if data is None else data, **options)
 
 
+def untied(**settings):
+    """Censoring weights with no ties, no end of the study and no eligibility event."""
+    scenario = Scenario(censoring=0.4, **settings)
+    formula = "Surv(time, event) ~ cohort | x1 + x2 + index(R) + censoring(x1 + x2)"
+    return idimodel.idi(formula, scenario.sample(SEED), design=scenario.design)
+
+
 def single_cohort(*terms, **options):
     return external(*terms, data=one_cohort(), design="single_cohort", **options)
 

@@ -22,7 +22,20 @@ CORRECTED = {
         ("compare", "table", "idi_matching", "*"),  # the colon data have tied scores
         ("compare_efron_terms", "table", "idi_matching", "*"),
     ],
-    "0.2.0": [],
+    "0.2.0": [
+        *(("*", "diagnose", f"{who}_censoring", "*") for who in ("dropout", "treatment")),
+        # These have censoring weights with tied times or an event that ends eligibility.
+        *(
+            (case, "*", "*", "*")
+            for case in (
+                "censoring*",
+                "arrays",
+                "imputed_censoring_clusters",
+                "few_events_censoring",
+                "compare_censoring_competing",
+            )
+        ),
+    ],
 }
 # Which of a control's twins in a resample takes which weight was left to NumPy's sort, and that
 # differs between processors. So these cases' replicates are the same only on alike machines.

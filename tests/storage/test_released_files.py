@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from numpy.testing import assert_allclose
 
 from idimodel import IDIResults
 from tests.release.second_cases import CORE, answers
@@ -34,4 +35,8 @@ def test_a_file_prints_the_released_summary_and_methods(name, results):
 @pytest.mark.parametrize("name", FITS)
 def test_a_files_model_can_be_fitted_again(name, results):
     refitted = results.model.fit(**FITS[name].options)
+    if name in ("format-2-resolution-censoring", "format-2-single-cohort"):
+        # A new fit has the corrected censoring weights, as a fit of the original data has.
+        assert_allclose(refitted.params, FITS[name].results().params)
+        return
     assert_as_recorded(answers(refitted, CORE), {table: RELEASED[name][table] for table in CORE})

@@ -17,6 +17,9 @@ from numpy.testing import assert_allclose
 
 import idimodel
 from idimodel import IDIError, IDIResults, IDIWarning
+from idimodel.analysis.driver import analyse
+from idimodel.estimation.pipeline import Prepared
+from idimodel.estimation.settings import Run
 from idimodel.storage import archive
 
 SAVED = Path(__file__).parent / "saved"
@@ -232,7 +235,10 @@ def test_files_of_format_2_open(name):
     assert all(len(getattr(results, table)()) for table in [*AGGREGATES, "missingness"])
     if "no-data" not in name:
         assert {"start", "censoring_weight", "copy"} <= set(results.aligned_data())
-        assert_allclose(results.model.fit(n_imputations=2, n_boot=0, rng=1).params, results.params)
+        # A refit of the results keeps to the censoring weights that they were made with.
+        studies = [Prepared.of(copy.study) for copy in results._record.patients.copies]
+        fits = analyse(studies, results._findings.settings, Run(0, results.seed))
+        assert_allclose(np.mean([x.point.estimates.values["params"] for x in fits]), results.params)
 
 
 def test_awkward_paths(colon_results, tmp_path, monkeypatch):

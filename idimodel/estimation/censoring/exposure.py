@@ -14,7 +14,7 @@ import numpy as np
 from idimodel._typing import Bools, Floats, Ints
 from idimodel.numerics.collinearity import Basis, find_basis
 from idimodel.numerics.risk_intervals import RiskIntervals
-from idimodel.numerics.ties import snap_ties, tie_tolerance
+from idimodel.numerics.ties import is_last, snap_ties, tie_tolerance
 from idimodel.records.rows import Pieces
 from idimodel.records.study import CENSORED, CensoringTerms, CheckedStudy
 
@@ -65,9 +65,7 @@ def prepare_censoring(
         used = tuple(model for model in models if len(model.intervals.times))
         return Exposure(first, after - first, units[patient], start, used)
 
-    ending = np.where(study.cause == CENSORED, _DROPOUT, _EVENT)
-    if study.lost is not None:
-        ending[(ending == _DROPOUT) & ~study.lost] = _END_OF_STUDY
+    ending = _endings(study)
     ineligible_from = np.where(study.has_eligibility_event, study.progression, np.inf)
 
     pieces = _stretches(terms, controls, study.entry, study.untreated_until)
@@ -93,6 +91,19 @@ def prepare_censoring(
         ),
         terms.max_weight,
     )
+
+
+def _endings(study: CheckedStudy) -> Ints:
+    """Say how each patient's follow-up ends."""
+    ending = np.where(study.cause == CENSORED, _DROPOUT, _EVENT)
+    if study.lost is None:
+        return ending
+    ending[(ending == _DROPOUT) & ~study.lost] = _END_OF_STUDY
+    # Nobody outlasts an arm's last time, so there is nobody to weight and nothing to model.
+    trial, since_start = study.in_trial_arm, study.time - study.index_time
+    is_final = is_last(study.time, ~study.is_censored_by_treatment)
+    is_final |= is_last(study.time, trial) | is_last(since_start, trial)
+    return np.where(is_final & (ending == _END_OF_STUDY), _EVENT, ending)
 
 
 class _Arm:

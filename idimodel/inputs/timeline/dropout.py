@@ -6,10 +6,8 @@ from idimodel._typing import Bools, Floats, Ints
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.timeline.histories import Histories
-from idimodel.numerics.ties import snap_ties, tie_tolerance
+from idimodel.numerics.ties import is_last, snap_ties, tie_tolerance
 from idimodel.text.wording import count, see_rows
-
-_SAME_ANNIVERSARY = 0.003  # a year is 365 days or 366
 
 
 def marked_as_lost(
@@ -45,7 +43,7 @@ def marked_as_lost(
         notes.append(
             f"`{lost.name}` is missing for {count(int(unknown.sum()), 'censored patient')}, taken "
             "to have reached the end of the study. If that is right, fill the gaps, or use a "
-            'condition that has none, such as reason %in% "lost".'
+            'condition that has none, such as !is.na(reason) & reason == "lost".'
             + see_rows(histories.labels, unknown)
         )
     elif censored.any() and not is_lost.any():
@@ -64,15 +62,14 @@ def presumed_lost(
     lost = censored.copy()
     for arm in (treated, ~treated):
         for clock in (time, since_start):
-            last = clock[arm & ~np.isnan(clock)].max(initial=0)
-            lost &= ~_piled(clock, arm & censored, last * (1 - _SAME_ANNIVERSARY))
+            lost &= ~_if_piled(clock, is_last(clock, arm) & censored)
         if date is not None:
-            last = date[arm & ~np.isnan(date)].max(initial=-np.inf)
-            lost &= ~_piled(np.floor(date), arm & censored, np.floor(last))
+            day = np.floor(date)
+            is_last_day = day == day[arm & ~np.isnan(day)].max(initial=-np.inf)
+            lost &= ~_if_piled(day, is_last_day & arm & censored)
     return lost
 
 
-def _piled(times: Floats, censored: Bools, since: float) -> Bools:
-    """Mark the patients censored `since` then, if some of their times are the same."""
-    late = censored & (times >= since)
-    return late & bool(len(np.unique(times[late])) < late.sum())
+def _if_piled(times: Floats, marked: Bools) -> Bools:
+    """Keep the marks if some of their times are the same."""
+    return marked & bool(len(np.unique(times[marked])) < marked.sum())

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize
 from statsmodels.duration.hazard_regression import PHReg
 
 import idimodel
@@ -27,6 +27,25 @@ def patients(n, seed, days=None):
     return pd.DataFrame(columns).assign(R=np.where(cohort, wait, np.nan))
 
 
+def dropout_model(time, lost, x):
+    """Return the times of dropout, the baseline's jumps and the relative rates."""
+    moments = np.unique(time[lost])
+    if len(moments) == lost.sum():
+        rates = np.exp(PHReg(time, x.to_frame(), lost * 1).fit().params[0] * x)
+        return moments, np.array([1 / rates[time >= moment].sum() for moment in moments]), rates
+    # Those who die at a time are not at risk of dropping out then.
+    moments = moments[moments < time.max()]
+    stays, leaves = time[:, None] > moments, (time[:, None] == moments) & lost[:, None]
+
+    def deviance(theta):
+        u = np.exp(theta[0] * x.to_numpy()[:, None] + theta[1:])
+        own = np.where(leaves.sum(axis=0) > 1, np.log(-np.expm1(-u)), np.log(u) - u)
+        return (stays * u - leaves * own).sum()
+
+    best = minimize(deviance, np.zeros(1 + len(moments)), jac="cs", tol=1e-10).x
+    return moments, np.exp(best[1:]), np.exp(best[0] * x)
+
+
 def brute_force(data, aligned, from_entry, cap=np.inf):
     """Return the log hazard ratio and each arm's survival at every event time."""
     steps = np.unique(aligned.loc[aligned["event"] == 1, "time"])
@@ -34,11 +53,9 @@ def brute_force(data, aligned, from_entry, cap=np.inf):
     for arm in (0, 1):
         own, rows = data[data["cohort"] == arm], aligned[aligned["cohort"] == arm]
         time, lost = (own["time"] - own["R"].fillna(0)).to_numpy(), ~own["event"].to_numpy()
-        slope = PHReg(time, own[["x"]], lost * 1, ties="breslow").fit().params[0]
-        rates = np.exp(slope * own["x"])
-        jumps = np.array([1 / rates[time >= moment].sum() for moment in time[lost]])
+        moments, jumps, rates = dropout_model(time, lost, own["x"])
         start = rows["index_time"].to_numpy()[:, None, None] * (1 - arm)
-        counts = (time[lost] < start + steps[:, None] - 1e-9) & (from_entry | (time[lost] > start))
+        counts = (moments < start + steps[:, None] - 1e-9) & (from_entry | (moments > start))
         factor = np.minimum(np.exp(rates[rows.index].to_numpy()[:, None] * (counts @ jumps)), cap)
         end, weight = (rows[name].to_numpy()[:, None] for name in ("time", "weight"))
         followed = weight * (end >= steps)

@@ -37,23 +37,9 @@ merged <- tmerge(first[c("id", "futime")], first, id = id, status = event(futime
 merged <- tmerge(merged, pbcseq, id = id, bili = tdc(day, bili), chol = tdc(day, chol))
 save_csv(merged[-2], "pbcseq_tmerge.csv")
 
-# The censoring models, and the classical analyses with an outcome term that changes.
-dropout <- function(rows, terms) {
-  rows$lost <- !duplicated(rows$id, fromLast = TRUE) & rows$status == 0
-  waits <- rows[rows$cohort == 1 & rows$start < rows$R, ]
-  waits <- transform(waits, starts = stop >= R, stop = pmin(stop, R), lost = FALSE)
-  list(formula = function(ends) as.formula(paste0("Surv(start, stop, ", ends, ") ~ ", terms)),
-       controls = transform(rows[rows$cohort == 0, ], starts = FALSE), waits = waits,
-       trial = transform(rows[rows$cohort == 1 & rows$stop > rows$R, ], start = pmax(start - R, 0), stop = stop - R))
-}
+# The classical analyses with an outcome term that changes.
 pbc <- read.csv("../../../idimodel/datasets/data/pbc_visits.csv")
-out$pbc_censoring <- with(dropout(pbc, "age + log(bili)"),
-  list(control_dropout = cox(formula("lost"), controls), trial_dropout = cox(formula("lost"), trial)))
 sick <- read.csv("treated_when_sick.csv")
-out$sick_censoring <- with(dropout(sick, "x + poor"), list(
-  control_dropout = cox(formula("lost"), rbind(controls, waits)),
-  treatment_start = cox(formula("starts"), rbind(controls, waits)), trial_dropout = cox(formula("lost"), trial)))
-
 since_start <- transform(pbc[pbc$cohort == 0 | pbc$stop > pbc$R, ], start = pmax(start, R, na.rm = TRUE))
 out$pbc_delayed_entry <- cox(Surv(start, stop, status == 1) ~ cohort + log(bili), since_start)
 waited <- transform(sick[sick$cohort == 1 & sick$start < sick$R, ], stop = pmin(stop, R), status = 0, cohort = 0)

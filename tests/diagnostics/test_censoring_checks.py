@@ -1,0 +1,82 @@
+"""The checks of censoring, on a useless treatment: any estimate is bias."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import idimodel
+
+pytestmark = pytest.mark.usefixtures("allow_idi_warnings")
+
+N = 16_000  # the standard error is about 0.02
+FORMULA = "Surv(t, e) ~ arm | x + index(R) + eligible(P)"
+
+
+def study(dropout=lambda *_: np.inf, end=np.inf, slope=0.4, worsens=False):
+    rng = np.random.default_rng(1)
+    arm = np.arange(N) % 2
+    x, wait = rng.normal(-0.3 * arm), np.where(arm, rng.uniform(1, 9, N), np.nan)
+    progression = rng.exponential(12 / np.exp(slope * x))
+    death = progression + rng.exponential(9 / np.exp(slope * x))
+    if worsens:
+        death = np.minimum(death, 12 + rng.exponential(3, N))
+    lost, end = np.where(arm, np.inf, dropout(rng, x, progression)), np.where(arm, wait + 36, end)
+    time = np.minimum(death, np.minimum(lost, end))
+    columns = {"t": time, "e": time == death, "lost": time == lost, "arm": arm, "x": x, "R": wait}
+    data = pd.DataFrame(columns).assign(P=np.where(progression <= time, progression, np.nan))
+    return data[~(progression <= wait)]
+
+
+def fit(formula, data):
+    results = idimodel.idi(formula, data).fit("riskset", n_boot=0, n_imputations=1, rng=1)
+    return results.params["arm"], results.diagnose().query("not passed")["advice"]
+
+
+def test_dropout_after_progression_is_found_and_corrected():
+    data = study(lambda rng, x, progression: progression + rng.exponential(12, N))
+    bias, failed = fit(FORMULA, data)
+    assert bias > 0.12
+    term = re.search(r"add (\+ censoring\(x\))", failed["dropout_censoring"])[1]
+    bias, failed = fit(f"{FORMULA} {term}", data)
+    assert abs(bias) < 0.06
+    assert "end_of_study" not in failed
+
+
+def test_a_staggered_end_of_the_study_is_told_from_dropout():
+    end = np.random.default_rng(2).uniform(6, 24, N)
+    data = study(lambda rng, x, _: rng.exponential(40 * np.exp(-1.2 * x)), end, slope=0.9)
+    _, failed = fit(FORMULA + " + censoring(x)", data)
+    assert 'censoring(..., lost=reason == "lost")' in failed["end_of_study"]
+    bias, failed = fit(FORMULA + " + censoring(x, lost=lost)", data)
+    assert abs(bias) < 0.07
+    assert "end_of_study" not in failed
+
+
+def test_a_registry_that_stops_is_found_and_both_arms_are_ended():
+    data = study(end=14, worsens=True)
+    bias, failed = fit(FORMULA, data)
+    assert bias > 0.1
+    limit = re.search(r"Surv\(\.\.\., (max=14)\)", failed["follow_up_limit"])[1]
+    cured, left = fit(FORMULA.replace("e)", f"e, {limit})", 1), data)
+    assert abs(cured) < 0.06
+    assert "follow_up_limit" not in left
+    factor = float(failed["follow_up_limit"].rstrip(".").split()[-1])
+    assert factor == pytest.approx(np.exp(cured - bias), abs=0.011)
+
+
+def test_a_registry_that_stops_passes_where_that_does_no_harm():
+    assert fit(FORMULA, study(end=24))[1].empty
+
+
+@pytest.mark.parametrize(("share", "fails"), [(0.2, False), (0.9, True)])
+def test_censoring_on_the_day_of_progression(share, fails):
+    data = study(lambda rng, _, progression: np.where(rng.random(N) < share, progression, np.inf))
+    bias, failed = fit(FORMULA + " + censoring(x)", data)
+    assert ("lost_with_eligibility" in failed) == fails == (abs(bias) > 0.06)
+    if fails:  # progression-free survival needs no later follow-up
+        first = data.assign(t=data["P"].fillna(data["t"]), e=data["e"] | data["P"].notna())
+        bias, failed = fit(FORMULA, first)
+        assert abs(bias) < 0.06
+        assert failed.empty
