@@ -1,5 +1,7 @@
 """Each copy draws its own coefficients. Without that, the copies agree too well."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -56,3 +58,24 @@ def test_log_odds_vary_between_copies_as_the_counts_say():
     variances = polygamma(1, counts[:, 1:]) + polygamma(1, counts[:, :1])
     assert_allclose(found[..., 1:].mean(axis=0), means, atol=3.5 * np.sqrt(variances.max() / 400))
     assert_allclose(found[..., 1:].var(axis=0), variances, rtol=3.5 * np.sqrt(2 / 400))
+
+
+def fitted_log_odds(x, levels, weights):
+    """Fit with these weights in place of the bootstrap's, and predict where x is 0 and 1."""
+    rng = SimpleNamespace(standard_exponential=lambda size: np.array(weights, dtype=float))
+    return level_log_odds(np.c_[x] * 1.0, np.array(levels), np.c_[[0.0, 1.0]], rng)
+
+
+def test_log_odds_are_those_of_the_weights():
+    weights = 1000 * np.array([[1, 7, 12], [2, 30, 9]])  # so large that the penalty is nothing
+    found = fitted_log_odds([0, 0, 0, 1, 1, 1], [0, 1, 2] * 2, weights.ravel())
+    assert_allclose(found, np.log([[1, 7, 12], [1, 15, 4.5]]), atol=0.002)
+
+
+def test_the_penalty_bounds_the_log_odds_of_separated_levels(monkeypatch):
+    monkeypatch.setattr("idimodel.numerics.imputation_models.LOOSE", 1e-6)  # to converge fully
+    # On a unit scale x is -1 or 1. With the total weight W, the slope b has W / (1 + e^b) = 0.1 b.
+    # So W = 10 log(99) gives b = log(99).
+    weights = np.log(99) * np.array([1, 4, 2, 3])
+    found = fitted_log_odds([0, 0, 1, 1], [0, 0, 1, 1], weights)
+    assert_allclose(found[:, 1], [-np.log(99), np.log(99)], atol=1e-5)
