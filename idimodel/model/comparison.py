@@ -3,11 +3,13 @@
 import pandas as pd
 
 from idimodel._options import check_number
+from idimodel._r_session import public_seed
 from idimodel._typing import Axes
 from idimodel.analysis.comparators.analyst import Analyst
 from idimodel.analysis.comparators.catalogue import COMPARATORS, Comparator
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios
 from idimodel.exceptions import warn
+from idimodel.model.docstrings import with_shared_help
 from idimodel.reporting.comparison_summary import comparison_facts, comparison_summary
 from idimodel.reporting.document import (
     Summarised,
@@ -17,6 +19,7 @@ from idimodel.reporting.plots.forest import ForestRow, draw_forest
 from idimodel.text.wording import shared_messages
 
 
+@with_shared_help
 class Comparison(Summarised):
     """Several analyses of the same data. `IDI.compare` makes it.
 
@@ -41,7 +44,7 @@ class Comparison(Summarised):
 
     def __init__(self, analyst: Analyst, chosen: list[Comparator]) -> None:
         self._effects = {analysis: analyst.explained_effect(analysis) for analysis in chosen}
-        self._facts, self.seed = comparison_facts(analyst, chosen), analyst.run.seed
+        self._facts, self.seed = comparison_facts(analyst, chosen), public_seed(analyst.run.seed)
         self.landmark = analyst.landmark if COMPARATORS["landmark"] in chosen else None
         self._has_covariates = analyst.study.covariates.shape[1] > 0
         self._has_terms = analyst.study.matrices.outcome.shape[1] > 1
@@ -92,10 +95,6 @@ class Comparison(Summarised):
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-        alpha : float
-            The intervals have the level 1 - `alpha`.
         truth : float, optional
             A known hazard ratio (not its logarithm) to mark with a line.
         """

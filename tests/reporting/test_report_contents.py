@@ -1,7 +1,6 @@
 """What the report says of the ten patients of docs/worked-example.md, section by section."""
 
 import html
-import inspect
 import re
 from pathlib import Path
 
@@ -102,7 +101,7 @@ def test_every_check_has_a_meaning():
     listed = {
         name for cell in re.findall(r"^\| (`.*?) \|", rows, re.M) for name in cell.split("`")[1::2]
     }
-    source = inspect.getsource(all_checks)
+    source = "".join(x.read_text() for x in Path(all_checks.__file__).parent.glob("*.py"))
     assert set(MEANINGS) == listed
     assert set(re.findall(r'Check\(\s*"(\w+)"', source)) <= set(MEANINGS)
 

@@ -13,7 +13,7 @@ from idimodel.analysis.driver import outcome_model_warnings
 from idimodel.analysis.effect import Effect, pool_model_effects
 from idimodel.analysis.options import check_shared_options, default_interval
 from idimodel.analysis.refits.refit import refit
-from idimodel.diagnostics.checks import check_replicates
+from idimodel.diagnostics.checks.precision import check_replicates
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.outcome.cox_model import undetermined_terms
 from idimodel.estimation.pipeline import Prepared
@@ -114,7 +114,7 @@ class Analyst:
 
     @cached_property
     def _as_external(self) -> list[Prepared]:
-        """The data as they are read by a method that does not support their design."""
+        """The data relabelled as external controls, for a method that cannot use their design."""
         return [Prepared.of(replace(x.study, design=EXTERNAL)) for x in self.copies]
 
     def _fit(self, settings: Settings) -> Effect:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from idimodel._typing import Axes
 from idimodel.diagnostics.balance import INDEX_TIME
-from idimodel.diagnostics.checks import BALANCE_THRESHOLD
+from idimodel.diagnostics.checks.covariates import BALANCE_THRESHOLD
 from idimodel.exceptions import IDIError
 from idimodel.records.study import ARMS, Labels
 from idimodel.reporting.plots.style import (
