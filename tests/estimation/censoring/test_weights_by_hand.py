@@ -27,8 +27,8 @@ def test_a_dropout_changes_the_weights_only_after_its_own_time(cohort, arm):
     formula = "Surv(start, time, event) ~ cohort + index(R) + id(id) + censoring(ill)"
     results = idimodel.idi(formula, rows).fit("riskset", n_imputations=1, n_boot=0, rng=1)
 
-    # At time 2 all 20 still weigh 1, and 3 die. Then 4 of the 8 ill drop out, and 2 of the 12 well.
-    ill, well = np.exp(4 / 8), np.exp(2 / 12)
+    # At time 2 all 20 still weigh 1, and 3 die. Then 4 of the 8 ill stay, and 7 of the 9 well.
+    ill, well = 8 / 4, 9 / 7
     # At time 4, 2 of the 4 who were ill die, and 1 of the other 7.
     expected = np.cumprod([1 - 3 / 20, 1 - (2 * ill + well) / (4 * ill + 7 * well)])
     table = results.survival_function([2, 4])
@@ -45,5 +45,5 @@ def test_an_arm_with_few_deaths_is_weighted_at_its_own_times():
     model = idimodel.idi(f"{FORMULA} + censoring(ill)", data)
     found = model.fit(n_imputations=1, n_boot=0, rng=1).survival_function(4)["estimate"].iloc[0]
     # A half of the ill and a quarter of the well drop out before time 3, and again after it.
-    ill, well = np.exp(1 / 2), np.exp(1 / 4)
+    ill, well = 1 / (1 - 1 / 2), 1 / (1 - 1 / 4)
     assert found == pytest.approx(1 - (2 * ill + 4 * well) / (8 * ill + 12 * well))
