@@ -35,15 +35,19 @@ def test_a_dropout_changes_the_weights_only_after_its_own_time(cohort, arm):
     assert_allclose(table.loc[table["arm"] == arm, "estimate"], expected, rtol=1e-6)
 
 
-def test_an_arm_with_few_deaths_is_weighted_at_its_own_times():
+@pytest.mark.parametrize(
+    ("leaving", "ill", "well"),
+    [(2.499, 40 / 34, 400 / 398), (2.501, 1, 1)],
+    ids=["before", "after"],
+)
+def test_an_arm_with_few_deaths_is_weighted_at_its_own_times(leaving, ill, well):
     # The controls' many deaths make periods, of which one holds the trial's deaths and dropouts.
     data = together(
-        patients(1, {3: 2, 9: 3}, {2.999: 8, 3.001: 3}, ill=1),
-        patients(1, {3: 4, 9: 6}, {2.999: 4, 3.001: 2}, ill=0),
+        patients(1, {2.5: 3, 9: 31}, {leaving: 6}, ill=1),
+        patients(1, {2.5: 1, 9: 397}, {leaving: 2}, ill=0),
         patients(0, dict.fromkeys(np.linspace(0.01, 10, 2000), 1), {}, ill=0),
     )
     model = idimodel.idi(f"{FORMULA} + censoring(ill)", data)
     found = model.fit(n_imputations=1, n_boot=0, rng=1).survival_function(4)["estimate"].iloc[0]
-    # A half of the ill and a quarter of the well drop out before time 3, and again after it.
-    ill, well = 1 / (1 - 1 / 2), 1 / (1 - 1 / 4)
-    assert found == pytest.approx(1 - (2 * ill + 4 * well) / (8 * ill + 12 * well))
+    # Those who have stayed until 2.5 stand for all 40 who are ill, and all 400 who are well.
+    assert 1 - found == pytest.approx((3 * ill + 1 * well) / 440)
