@@ -62,7 +62,10 @@ class ScanImputer:
         dies: Bools,
         rng: np.random.Generator,
     ) -> Floats:
-        """Draw each patient's time between `left` and `right`, or infinity for no event."""
+        """Draw each patient's time between `left` and `right`, or infinity for no event.
+
+        `key` numbers the event, whose models are kept for later copies.
+        """
         start, time, arms = timeline.index_time, timeline.time, timeline.arms
         # A treated patient was eligible at treatment start, unless a scan had shown otherwise.
         treated = arms.trial & (start <= time) & ~(seen & (right <= start))
@@ -108,12 +111,11 @@ def _window(term: Interval, timeline: Timeline) -> tuple[Floats, Floats, Bools]:
     time, arms = timeline.time, timeline.arms
     # A progression-free time also ends at death, so one that does shows no progression.
     seen = (term.right < time) | ((term.right == time) & ~timeline.event)
-    left = np.where(
-        arms.trial & np.isnan(term.right), np.maximum(term.left, timeline.index_time), term.left
-    )
+    none_seen = np.isnan(term.right)
+    left = np.where(arms.trial & none_seen, np.maximum(term.left, timeline.index_time), term.left)
     # With no event seen, eligibility lasts. Only an event since the last scan, in a patient whose
     # follow-up ended before the next was due, had no chance of being seen.
-    is_open = ~np.isnan(term.right)
+    is_open = ~none_seen
     for arm in (arms.trial, arms.control):
         if (arm & seen).any():
             usual = np.quantile((term.right - term.left)[arm & seen], _USUAL_GAPS)
@@ -130,7 +132,6 @@ def _predictors(column: Vector) -> Floats:
     known = values[np.isfinite(values).all(axis=1)]
     if not len(known):
         return values[:, :0]
-    scaled = (values - known.mean(axis=0)) / np.where(
-        np.ptp(known, axis=0) > 0, known.std(axis=0), 1
-    )
+    spread = np.where(np.ptp(known, axis=0) > 0, known.std(axis=0), 1)
+    scaled = (values - known.mean(axis=0)) / spread
     return np.asarray(np.nan_to_num(scaled).clip(-_MOST_SDS, _MOST_SDS))

@@ -21,7 +21,7 @@ def data():
     return scanned(300)
 
 
-def copies(formula, data, m=3, **options):
+def copies(formula, data, m=2, **options):
     return completed_copies(idimodel.idi(formula, data, missing=Impute(m), **options)._source, 1)
 
 
@@ -78,7 +78,7 @@ def test_the_estimates_are_those_of_the_exact_times(design, gaps, n):
 
 def test_as_many_unseen_progressions_are_drawn_as_there_were():
     data = scanned(4000, (1.5, 6))
-    drawn = np.array([study.progression for study in copies(SURVIVAL, data)])
+    drawn = np.array([study.progression for study in copies(SURVIVAL, data, m=3)])
     for arm in (0, 1):
         unseen = data["shown"].isna() & data["died"] & (data["arm"] == arm)
         share = data["true"][unseen].notna().mean()
@@ -88,7 +88,7 @@ def test_as_many_unseen_progressions_are_drawn_as_there_were():
 def test_draws_differ_and_lie_in_their_intervals_after_treatment_start(data):
     early = (data["arm"] == 1) & (data["clear"] == data["R"])
     data.loc[early, "clear"] = np.resize([0.5, np.nan], early.sum())
-    first, second, _ = (study.progression for study in copies(SURVIVAL, data))
+    first, second = (study.progression for study in copies(SURVIVAL, data))
     seen, drawn = data["shown"].notna(), np.isfinite(first)
     assert (first != second)[seen].all()
     assert (first > data[["clear", "R"]].max(axis=1)).all()
