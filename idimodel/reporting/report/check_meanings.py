@@ -2,6 +2,10 @@
 
 MEANINGS = {
     "balance": "The analysed arms should be alike. This is their largest standardised difference.",
+    "balance_range": "Neither arm should reach well beyond the other on a covariate that predicts "
+    "the outcome. Where one does, this is how far the log hazard ratio may be off.",
+    "balance_terms": "The arms should be alike in the covariates' squares and products too. Where "
+    "they are not, this is how far the log hazard ratio may be off.",
     "one_sided_covariates": "This counts the kinds of patient who are found in one arm alone, and "
     "so cannot be compared.",
     "overlap": "This is the share of patients whose propensity score is beyond any in the other "
