@@ -100,8 +100,8 @@ def test_periods_and_a_square_cure_a_start_that_depends_on_prognosis():
     model = idimodel.idi(FORMULA, study(LARGE, lambda x, z: x, haste=0.6, shape=3))
     before, failed = fit(model)
     advice = failed["balance_terms"]
-    assert "add + I(x^2) after the bar, and fit with method=RiskSet(periods=3)" in advice
-    assert_cured(before, model.update(". ~ . + I(x^2)"), advice, RiskSet(periods=3))
+    assert "add + I(x^2) after the bar, and fit with method=RiskSet(periods=6)" in advice
+    assert_cured(before, model.update(". ~ . + I(x^2)"), advice, RiskSet(periods=6))
     halfway, failed = fit(model, RiskSet(periods=3))
     assert halfway > 0.07
     assert "I(x^2)" in failed["balance_terms"]
@@ -109,7 +109,7 @@ def test_periods_and_a_square_cure_a_start_that_depends_on_prognosis():
 
 @pytest.mark.parametrize("method", ["weighting", "entropy", "matching", Weighting(estimand="ATO")])
 def test_every_method_that_adjusts_is_checked(method):
-    model = idimodel.idi(FORMULA, limited(1500).query("arm == 0 or z > 0"))
+    model = idimodel.idi(FORMULA + " + z", limited(1500).eval("z = z + 0.7 * arm"))
     condition = part('subset="(.*)"', fit(model, method)[1]["balance_range"])
     assert not fit(model.update(subset=condition), method)[1]
 
@@ -137,7 +137,7 @@ def in_copies(data):
     ("formula", "change", "options"),
     [
         ("Surv(start, t, e) ~ arm | x + index(R) + id(id)", with_visits, {}),
-        (FORMULA, lambda data: data.assign(x=data.x.mask(data.z > 1.3)), {"missing": "impute"}),
+        (FORMULA, lambda data: data.assign(x=data.x.mask(data.z > 1.3)), {"missing": idimodel.Impute(2)}),
         (FORMULA + " + z", in_copies, {"missing": Completed("copy")}),
     ],
 )
@@ -153,8 +153,9 @@ def test_a_condition_or_a_subset_that_is_there_is_kept():
     condition = part(r"condition to (.*)\.$", advice["balance_range"])
     assert condition == "when=(z < 1 | z > 2) & x <= 0.3"
     assert not fit(idimodel.idi(f"{FORMULA} + eligible({condition})", data))[1]
-    advice = fit(idimodel.idi(FORMULA, data, subset="z < 1"))[1]
-    assert 'Narrow your subset to the rows that also meet "x <= 0.3"' in advice["balance_range"]
+    advice = fit(idimodel.idi(FORMULA, data, subset="z < 1"))[1]["balance_range"]
+    condition = part('Narrow your subset to the rows that also meet "(.*)"', advice)
+    assert not fit(idimodel.idi(FORMULA, data, subset=f"z < 1 & {condition}"))[1]
 
 
 def test_arrays_get_advice_in_their_own_words():

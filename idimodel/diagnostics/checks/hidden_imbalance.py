@@ -16,7 +16,8 @@ from idimodel.diagnostics.omitted_terms import RiskModel, Shift, compared_rows
 from idimodel.records.study import CONTROL, TRIAL
 from idimodel.text.wording import as_term, listing, named
 
-_MATERIAL_SHIFT = 0.05  # of the log hazard ratio
+_MATERIAL_SHIFT = 0.04  # of the log hazard ratio
+_PATIENTS_A_PERIOD = 50  # with far fewer, exact balance may be out of reach
 
 
 def check_hidden_imbalance(fit: Fit) -> Iterator[Check]:
@@ -119,7 +120,8 @@ def _product_advice(fit: Fit, products: Products, shift: Shift) -> str:
         written += [f"{as_term(a)}:{as_term(b)}" for a, b in pairs]
         steps.append(f"add + {' + '.join(written)} after the bar")
     if timed:
-        periods = max(3, 2 * getattr(fit.point.plan.settings.method, "periods", 1))
+        affordable = min(len(fit.point.adjustment.trial) // _PATIENTS_A_PERIOD, 6)
+        periods = max(3, affordable, 2 * getattr(fit.point.plan.settings.method, "periods", 1))
         steps.append(f"fit with method=RiskSet(periods={periods})")
     both = " Do both, as periods alone can add bias." if timed and squares else ""
     return (
