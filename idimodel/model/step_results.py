@@ -9,6 +9,7 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.record import FitRecord
 from idimodel.analysis.tables.estimates import submodel_table
 from idimodel.diagnostics.by_patient import mean_by_patient
+from idimodel.model.docstrings import with_shared_help
 from idimodel.reporting.document import Summarised, Summary
 from idimodel.reporting.submodel_summary import censoring_summary, submodel_summary
 
@@ -38,6 +39,7 @@ class BootstrapResults:
         return f"<Bootstrap: {self.n_boot:,} replicates, {self.n_failed:,} failed>"
 
 
+@with_shared_help
 class SubmodelResults(Summarised):
     """The coefficients of one of the models behind the weights."""
 
@@ -50,11 +52,6 @@ class SubmodelResults(Summarised):
 
     def summary(self, *, alpha: float = 0.05) -> Summary:
         """Describe the model and its coefficients.
-
-        Parameters
-        ----------
-        alpha : float
-            One less the confidence level.
 
         Returns
         -------
@@ -107,8 +104,8 @@ class CensoringResults(Summarised):
     ----------
     params, bse : pandas.Series
         Log hazard ratios and their model-based standard errors, by model and term. The models are
-        ``control_dropout``, ``trial_dropout`` and, in a single cohort, ``treatment_start``. One
-        that has no events is left out.
+        ``control_dropout``, ``trial_dropout`` and, in a single cohort, ``treatment_start``, and
+        ``trial_end`` for the end of the study. One that has no events or no terms is left out.
     weights : pandas.DataFrame
         By arm, the spread of the weights that the aligned rows have when their follow-up ends.
         ``max_by_horizon`` is the largest while a fifth of the trial arm is still followed.

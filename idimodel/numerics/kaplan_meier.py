@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Bools, Causes, Floats, Ints
+from idimodel.numerics.sums import running_sums
 from idimodel.numerics.ties import time_order
 
 _TINY = 1e-300
@@ -25,7 +26,7 @@ class WeightSteps(NamedTuple):
     """Weights that change at the end of each period, and are constant within it."""
 
     ends: Floats  # of the periods; the last is infinite
-    outlasting: Floats  # by arm and period: the weight there of the rows followed beyond it
+    outlasting: Floats  # (arms, periods): total weight of the rows that outlast each period
 
 
 def two_arm_risk_table(
@@ -68,14 +69,12 @@ def kaplan_meier(table: RiskTable) -> Floats:
 
 def aalen_johansen(table: RiskTable, survival: Floats) -> Floats:
     """Return each arm's cumulative incidence of the outcome, given its `kaplan_meier` curve."""
-    incidence = np.zeros(survival.shape)
     rates = table.events[0] / np.maximum(table.at_risk, _TINY)
-    np.add.accumulate(survival[:, :-1] * rates, axis=1, out=incidence[:, 1:])
-    return incidence
+    return running_sums(survival[:, :-1] * rates)
 
 
 def subdistribution_risk(table: RiskTable, survival: Floats, incidence: Floats) -> RiskTable:
-    """Keep those with a competing event at risk, as far as each arm would still follow them."""
+    """Return Fine and Gray's risk sets, Y(t) * (1 - F(t-)) / S(t-), which keep competing events."""
     kept_on = (1 - incidence[:, :-1]) / np.maximum(survival[:, :-1], _TINY)
     return table._replace(at_risk=table.at_risk * kept_on)
 

@@ -57,7 +57,7 @@ class Replicated(Propagated):
         table, draws = super().table(alpha), np.concatenate(self.parts)
         cells = table.to_numpy(copy=True)
         estimate, usable, limits = cells[:, :1], ~np.isnan(cells[:, 1]), cells[:, 2:4]
-        # With few clusters the percentiles are moved out as far as Student's t is.
+        # With few clusters, use the tail in which the normal quantile equals Student's t.
         tail = alpha / 2 if math.isinf(self.df) else ndtr(stdtrit(self.df, alpha / 2))
         if self.interval != "normal" and usable.any():
             quantile = np.nanquantile if np.isnan(draws).any() else np.quantile
@@ -97,9 +97,9 @@ class Bootstrap(Uncertainty):
         return np.concatenate([spread.values[name] for spread in self.spreads])
 
     def of(self, name: str) -> Replicated:
-        # A replicate that could not be aligned says nothing, not even that a median is infinite.
-        rows = [x.has_curves if name == "medians" else slice(None) for x in self.spreads]
-        draws = [spread.values[name][own] for spread, own in zip(self.spreads, rows, strict=True)]
+        # Replicates that could not be aligned are left out, or their NaN would widen the limits
+        # of a quantity that can be infinite, such as a median.
+        draws = [spread.values[name][spread.has_curves] for spread in self.spreads]
         return Replicated(self.values(name), self.df, draws, self.interval)
 
     def curves(self, name: str, tolerance: float, complement: bool = False) -> list[Curve]:
@@ -117,10 +117,8 @@ class Bootstrap(Uncertainty):
         return Replicated(values, self.df, draws, self.interval)
 
     def area(self, curves: Sequence[Curve], arm: int, tau: float) -> Replicated:
-        values, draws = (
-            np.array([restricted_mean(x.times, x.values[[arm]], tau) for x in curves]),
-            [],
-        )
+        values = np.array([restricted_mean(x.times, x.values[[arm]], tau) for x in curves])
+        draws = []
         for curve, exact in zip(curves, values, strict=True):
             # The grid misstates an area a little, by about as much in a replicate as in the sample.
             excess = (
