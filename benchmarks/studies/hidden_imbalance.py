@@ -129,6 +129,10 @@ def fit(model, method="riskset"):
     return results.params.iloc[0], checks.loc[~checks["passed"], "advice"]
 
 
+def advice_of(failed):
+    return " ".join(failed[failed.index.isin(CHECKS)])
+
+
 def follow(model, advice):
     """Fit again, with what the notes say to write."""
     if subset := re.search(r'subset="(.*?)"', advice):
@@ -159,9 +163,9 @@ def bias(options):
         def analyse(rng, pathway=pathway, effect=effect):
             model = idimodel.idi(FORMULA, pathway.sample(rng, 60_000, effect))
             before, failed = fit(model)
-            advice = " ".join(failed[failed.index.isin(CHECKS)])
+            advice = advice_of(failed)
             after, left = follow(model, advice) if advice else (before, failed)
-            return before, after, bool(advice), left.index.isin(CHECKS).any()
+            return before, after, bool(advice), bool(advice_of(left))
 
         before, after, *failures = over_samples(options, analyse, options.large).mean()
         rows.append([name, str(effect), before - truth, after - truth, *map(percent, failures)])
@@ -169,19 +173,22 @@ def bias(options):
 
 
 def power(options):
-    """Count the samples in which one of the two checks fails."""
-    rows = []
+    """Count the samples in which either check fails, and the smallest that fail again."""
+    rows, cases = [], list(product(SIZES, (0, -0.5)))
     for name, pathway in PATHWAYS.items():
-        row = [name]
-        for size, effect in product(SIZES, (0, -0.5)):
 
-            def analyse(rng, pathway=pathway, size=size, effect=effect):
-                data = pathway.sample(rng, size, effect)
-                return fit(idimodel.idi(FORMULA, data))[1].index.isin(CHECKS).any()
+        def analyse(rng, pathway=pathway):
+            models = [idimodel.idi(FORMULA, pathway.sample(rng, *case)) for case in cases]
+            notes = [advice_of(fit(model)[1]) for model in models]
+            try:
+                again = bool(advice_of(follow(models[0], notes[0])[1])) if notes[0] else np.nan
+            except idimodel.IDIError:
+                again = True
+            return *map(bool, notes), float(again)
 
-            row.append(percent(over_samples(options, analyse, options.samples // 2)[0].mean()))
-        rows.append(row)
-    print_table(["Pathway", *(f"{n}, effect {x}" for n, x in product(SIZES, (0, -0.5)))], rows)
+        shares = over_samples(options, analyse, options.samples // 2).mean()
+        rows.append([name, *map(percent, shares)])
+    print_table(["Pathway", *(f"{n}, effect {x}" for n, x in cases), "Fails again"], rows)
 
 
 def clean(options):

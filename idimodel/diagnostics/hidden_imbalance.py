@@ -65,7 +65,7 @@ def find_tails(model: RiskModel, numeric: list[int]) -> tuple[list[Tail], Shift]
                 marks.append(beyond)
     if not tails:
         return [], Shift(0, 0)
-    return tails, OmittedTerms(model, np.array(marks, dtype=float)).shift([*range(len(tails))])
+    return tails, OmittedTerms(model, np.array(marks, dtype=float)).shift()
 
 
 def _surprise(rows: Compared, beyond: Bools, n_others: float) -> float:
@@ -97,12 +97,15 @@ def find_products(
     if not candidates:
         return Products([], [], []), Shift(0, 0)
     first, second = np.array(candidates).T
-    terms = OmittedTerms(model, model.standardised[first] * model.standardised[second])
+    values = model.standardised[first] * model.standardised[second]
+    terms = OmittedTerms(model, values)
     sure = -ndtri(_FALSE_ALARMS / (2 * len(candidates)))
     # Even a linear risk is a curved one for whole arms, so prognostic factors are enough.
     slope_z = np.maximum(terms.slope_z, np.minimum(model.slope_z[first], model.slope_z[second]))
     differs = (terms.gap_z > sure) & (slope_z > _CLEAR)
     differs |= (terms.slope_z > sure) & (terms.gap_z > _CLEAR)
+    if not differs.any():
+        return Products([], [], []), Shift(0, 0)
     with_index = first[differs & (second == index)]
     # Balancing within periods matches each period's mean but leaves the controls' spread too
     # wide, which can add bias. So those covariates need their squares too.
@@ -113,7 +116,9 @@ def find_products(
         [(a, b) for a, b in found if a != b != index],
         with_index.tolist(),
     )
-    return products, terms.shift(np.flatnonzero(differs).tolist())
+    # Both arms give the evidence, but it is the controls that new weights would move.
+    of_controls = RiskModel(model.rows, controls_alone=True)
+    return products, OmittedTerms(of_controls, values[differs]).shift()
 
 
 def _candidates(study: CheckedStudy, model: RiskModel, numeric: list[int]) -> list[tuple[int, int]]:

@@ -96,14 +96,16 @@ class RiskModel:
     """The regression of the risk on the arm, the covariates, and the index time and its square.
 
     `slope_z` is the size of each of the rows' values' slopes, in standard errors. Variances are
-    sandwiches over patients, as a control has a row for each draw.
+    sandwiches over patients, as a control has a row for each draw. With `controls_alone`, the
+    trial arm has no say in the slopes.
     """
 
-    def __init__(self, rows: Compared) -> None:
+    def __init__(self, rows: Compared, controls_alone: bool = False) -> None:
         self.rows = rows
         self.sizes = [rows.effective_size(rows.treated == arm) for arm in (CONTROL, TRIAL)]
-        # Each arm counts by its precision.
-        self.weights = rows.shares * np.take(self.sizes, rows.treated) / sum(self.sizes)
+        # Each arm counts by its precision. With next to no weight, the trial still sets the gaps.
+        by_arm = (1, 1e-6) if controls_alone else self.sizes
+        self.weights = rows.shares * np.take(by_arm, rows.treated) / sum(by_arm)
         centred = rows.values - (rows.values @ self.weights)[:, None]
         spread = np.sqrt(np.square(centred) @ self.weights)
         self.standardised = centred / np.where(np.ptp(rows.values, axis=1), spread, np.inf)[:, None]
@@ -147,16 +149,15 @@ class OmittedTerms:
         self.gaps, residuals = model.regress(terms)
         self.is_new = np.square(residuals) @ model.weights > _ALIASED
         residuals[~self.is_new] = 0
-        weighted = residuals * model.weights
-        self._moments = weighted @ residuals.T
-        self._scores = model.by_patient(weighted * model.residual)
+        self._residuals, self._weighted = residuals, residuals * model.weights
+        self._scores = model.by_patient(self._weighted * model.residual)
         self.gap_z = _ratio(self.gaps, model.gap_std_errs(residuals))
         self.slope_z = _ratio(self._scores.sum(axis=1), np.linalg.norm(self._scores, axis=1))
 
-    def shift(self, chosen: list[int]) -> Shift:
-        """Estimate what balancing the `chosen` terms together would do."""
-        inverse = inverse_where_curved(self._moments[np.ix_(chosen, chosen)], 1)
-        by_patient = -self.gaps[chosen] @ inverse @ self._scores[chosen]
+    def shift(self) -> Shift:
+        """Estimate what balancing all the terms together would do."""
+        inverse = inverse_where_curved(self._weighted @ self._residuals.T, 1)
+        by_patient = -self.gaps @ inverse @ self._scores
         return Shift(float(by_patient.sum()), float(np.linalg.norm(by_patient)))
 
 

@@ -67,6 +67,7 @@ def test_a_subset_cures_a_limit_in_the_trial():
     assert_cured(before, model.update(subset=part('subset="(.*)"', advice)), advice)
 
 
+@pytest.mark.slow
 def test_a_subset_cures_a_limit_in_the_registry_and_the_note_says_who_is_left():
     data = study(LARGE, lambda x, z: rising(-x, z)).query("arm == 1 or x > -0.7")
     model = idimodel.idi(FORMULA, data)
@@ -137,7 +138,11 @@ def in_copies(data):
     ("formula", "change", "options"),
     [
         ("Surv(start, t, e) ~ arm | x + index(R) + id(id)", with_visits, {}),
-        (FORMULA, lambda data: data.assign(x=data.x.mask(data.z > 1.3)), {"missing": idimodel.Impute(2)}),
+        (
+            FORMULA,
+            lambda data: data.assign(x=data.x.mask(data.z > 1.3)),
+            {"missing": idimodel.Impute(2)},
+        ),
         (FORMULA + " + z", in_copies, {"missing": Completed("copy")}),
     ],
 )
