@@ -186,7 +186,7 @@ def power(options):
                 again = True
             return *map(bool, notes), float(again)
 
-        shares = over_samples(options, analyse, options.samples // 2).mean()
+        shares = over_samples(options, analyse, options.samples // 4).mean()
         rows.append([name, *map(percent, shares)])
     print_table(["Pathway", *(f"{n}, effect {x}" for n, x in cases), "Fails again"], rows)
 
