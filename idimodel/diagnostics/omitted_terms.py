@@ -37,7 +37,8 @@ class Compared(NamedTuple):
 
     def effective_size(self, rows: Bools) -> float:
         """Return how many equally weighted patients some rows are worth."""
-        return effective_sample_size(np.bincount(self.patient[rows], self.shares[rows]))
+        by_patient = np.bincount(self.patient[rows], self.shares[rows])
+        return effective_sample_size(np.asarray(by_patient, dtype=float))
 
 
 class Shift(NamedTuple):
