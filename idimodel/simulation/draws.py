@@ -26,15 +26,15 @@ def draw_study(scenario: Parameters, rng: np.random.Generator) -> ByColumn:
     """Return the columns of a study: the trial arm and then the controls, or a single cohort."""
     if scenario.cohort_size is not None:
         return _draw_candidates(scenario, scenario.cohort_size, True, rng)[0]
-    return draw_arms(
-        partial(_draw_candidates, scenario), scenario.n_trial, scenario.n_controls, rng
-    )
+    advice = "Bring `cohort_coefficients` nearer to 0, or lower `index_scale` or the hazards."
+    candidates = partial(_draw_candidates, scenario)
+    return draw_arms(candidates, scenario.n_trial, scenario.n_controls, rng, advice)
 
 
 def draw_arms(
-    candidates: Candidates, n_trial: int, n_controls: int, rng: np.random.Generator
+    candidates: Candidates, n_trial: int, n_controls: int, rng: np.random.Generator, advice: str
 ) -> ByColumn:
-    """Draw from the whole population until enough patients have joined each arm."""
+    """Draw from the whole population until enough have joined each arm, or give up with advice."""
     parts: list[ByColumn] = []
     for size, is_trial in ((n_trial, True), (n_controls, False)):
         n_found = n_tried = 0
@@ -42,8 +42,7 @@ def draw_arms(
             if n_tried >= 4 * _LARGEST_BATCH and n_found < _SMALLEST_SHARE * n_tried:
                 arm = "trial arm" if is_trial else "controls"
                 raise IDIError(
-                    f"Only {n_found} of {n_tried:,} simulated patients joined the {arm}. Bring "
-                    "`cohort_coefficients` nearer to 0, or lower `index_scale` or the hazards."
+                    f"Only {n_found} of {n_tried:,} simulated patients joined the {arm}. {advice}"
                 )
             batch = min(_LARGEST_BATCH, max((8 if is_trial else 2) * size, n_tried))
             columns, joins = candidates(batch, is_trial, rng)

@@ -10,6 +10,7 @@ from idimodel._options import (
     MAX_SIMULATED_PATIENTS,
     check_choice,
     check_count,
+    check_flag,
     check_memory,
     check_number,
 )
@@ -17,7 +18,7 @@ from idimodel.exceptions import IDIError
 
 _LARGEST_LOG_RATIO = 20
 _BYTES_PER_PATIENT = 150  # at the least, while a sample is drawn
-_LOG_RATIOS = ("effect", "progression_effect", "confounding")
+_LOG_RATIOS = ("effect", "progression_effect", "confounding", "slope", "bend")
 _N_COEFFICIENTS = {
     "outcome_coefficients": 2,
     "index_coefficients": 2,
@@ -25,6 +26,15 @@ _N_COEFFICIENTS = {
     "dropout_coefficients": 2,
     "start_coefficients": 2,
 }
+_CHOICES = {
+    "index_distribution": ("uniform", "exponential"),
+    "outcome": ("overall", "progression_free"),
+    "nonlinear": ("log", "square", "interaction"),
+}
+_SHARES = ("enrolment", "late_entry", "largest_site", "stagger", "gaps")
+_RATES = ("censoring", "control_censoring", "progression", "competing", "decline", "rescue")
+_DROPOUT_RATES = ("dropout", "trial_dropout", "dropout_after_progression")
+_INTERVALS = ("dropout_interval", "trial_scans", "control_scans")
 _EXTERNAL_ONLY = ("n_trial", "n_controls", "cohort_coefficients", "control_censoring")
 
 
@@ -38,6 +48,11 @@ class AnyScenario:
         settings = ", ".join(f"{name}={value!r}" for name, value in self._changes().items())
         return f"{self._made_by}({settings})"
 
+    @property
+    def design(self) -> Literal["external", "single_cohort"]:
+        """The `design` that suits the samples."""
+        return "single_cohort" if "cohort_size" in self._changes() else "external"
+
     def _changes(self) -> dict[str, object]:
         values = ((field, getattr(self, field.name)) for field in fields(self))
         return {field.name: value for field, value in values if value != field.default}
@@ -45,7 +60,7 @@ class AnyScenario:
     def _check(self, external_only: Sequence[str], single_only: Sequence[str] = ()) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name != "index_distribution" and not (value is field.default is None):
+            if not (value is field.default is None):
                 object.__setattr__(self, field.name, _checked(field.name, value))
         changes = self._changes()
         if "cohort_size" in changes and (unused := [n for n in external_only if n in changes]):
@@ -80,7 +95,6 @@ class Parameters(AnyScenario):
     competing: float = 0.0
 
     def __post_init__(self) -> None:
-        check_choice("index_distribution", self.index_distribution, ("uniform", "exponential"))
         self._check(_EXTERNAL_ONLY)
 
 
@@ -93,25 +107,47 @@ def checked_size(name: str, value: object) -> int:
 
 def _checked(name: str, value: object) -> object:
     """Return a setting as plain Python numbers, so that equal scenarios look the same."""
+    if name in _CHOICES:
+        check_choice(name, value, _CHOICES[name])
+        return value
+    if name in ("records_lost", "records_last_clear"):
+        check_flag(name, value)
+        return bool(value)
     if name in _N_COEFFICIENTS:
-        size = _N_COEFFICIENTS[name]
-        value = value.tolist() if isinstance(value, np.ndarray) else value
-        if not isinstance(value, list | tuple) or len(value) != size:
-            raise IDIError(f"`{name}` must be {size} numbers, not {value!r}.")
-        return tuple(_log_ratio(name, item) for item in value)
+        return tuple(_log_ratio(name, item) for item in _items(name, value, _N_COEFFICIENTS[name]))
+    if name == "wait":
+        shortest, longest = (_number(name, item) for item in _items(name, value, 2))
+        if shortest > longest:
+            raise IDIError(f"`wait` must give the shortest wait first, not {value!r}.")
+        return shortest, longest
     if name in _LOG_RATIOS:
         return _log_ratio(name, value)
-    if name in ("n_trial", "n_controls", "cohort_size"):
+    if name in ("n_trial", "n_controls", "cohort_size", "sites"):
         return checked_size(name, value)
     if name in ("covariates", "censoring_terms"):
         names = [value] if isinstance(value, str) else value
         if not isinstance(names, list | tuple) or not all(x in ("x", "poor") for x in names):
             raise IDIError(f'`{name}` must list some of "x" and "poor", not {value!r}.')
         return tuple(dict.fromkeys(names))
-    if name in ("enrolment", "late_entry"):
+    return _number(name, value)
+
+
+def _items(name: str, value: object, size: int) -> Sequence[object]:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(value, list | tuple) or len(value) != size:
+        raise IDIError(f"`{name}` must be {size} numbers, not {value!r}.")
+    return value
+
+
+def _number(name: str, value: object) -> float:
+    if name in _SHARES:
         check_number(name, value, "a share from 0 to 1", lambda share: 0 <= share <= 1)
-    elif name in ("censoring", "control_censoring", "progression", "competing", "dropout"):
+    elif name in (*_RATES, *_DROPOUT_RATES):
         check_number(name, value, "a rate of 0 or more", lambda rate: rate >= 0)
+    elif name in (*_INTERVALS, "wait"):
+        check_number(name, value, "a time of 0 or more", lambda time: time >= 0)
+    elif name == "x_limit":
+        check_number(name, value, "a number")
     elif name == "shape":
         check_number(name, value, "from 0.1 to 20", lambda shape: 0.1 <= shape <= 20)
     else:

@@ -15,11 +15,13 @@ from idimodel.estimation.settings import Run
 from idimodel.estimation.streams import random_stream
 from idimodel.exceptions import IDIError
 from idimodel.inputs.arrays import study_from_arrays
+from idimodel.inputs.completion.copies import completed_copies
 from idimodel.records.study import CheckedStudy
+from idimodel.simulation.pathway import PathwayScenario
 from idimodel.simulation.registry import RegistryScenario
 from idimodel.simulation.scenario import Scenario
 
-Simulated = Scenario | RegistryScenario
+Simulated = Scenario | RegistryScenario | PathwayScenario
 
 
 class SampleResult(NamedTuple):
@@ -57,16 +59,28 @@ def analyse_sample(plan: Plan, number: int) -> list[SampleResult]:
     if data["cohort"].nunique() == 1:
         return [SampleResult(failure="everyone or nobody was treated")] * len(plan.analyses)
     try:
-        study = _checked(scenario, data)
+        copies = _copies(scenario, data, seed)
     except IDIError as error:
         return [SampleResult(failure=str(error))] * len(plan.analyses)
-    analyst = Analyst([Prepared.of(study)], plan.options, Run(plan.n_boot, seed))
+    analyst = Analyst([*map(Prepared.of, copies)], plan.options, Run(plan.n_boot, seed))
     # Samples are what runs in parallel: their bootstraps must not go back to the cluster.
     with joblib.parallel_config(backend="sequential"):
         return [_outcome(analyst, analysis, plan.alpha) for analysis in plan.analyses]
 
 
-def _checked(scenario: Simulated, data: pd.DataFrame) -> CheckedStudy:
+def _copies(scenario: Simulated, data: pd.DataFrame, seed: int) -> list[CheckedStudy]:
+    """Read a sample into its completed copies. Without gaps or scans there is one."""
+    if not isinstance(scenario, PathwayScenario):
+        return [_checked(scenario, data)]
+    from idimodel.formula.source import FormulaSource  # formulaic is slow to import
+
+    source = FormulaSource(
+        scenario.formula, data, namespace={}, design=scenario.design, missing=scenario.missing
+    )
+    return completed_copies(source, seed)
+
+
+def _checked(scenario: Scenario | RegistryScenario, data: pd.DataFrame) -> CheckedStudy:
     """Read a sample as its scenario's formula does, but by the quicker way of arrays."""
     roles = {"eligible": "progression", "competing": "competing", "start": "start", "id": "id"}
     columns = {argument: data.get(name) for argument, name in roles.items()}

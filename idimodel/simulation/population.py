@@ -1,5 +1,6 @@
 """A scenario's model of one patient, shared by its samples and its true effect."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -68,17 +69,16 @@ def death_time(
     return np.asarray(clock ** (1 / scenario.shape))
 
 
-def after_changes(
-    time: Floats, changes: tuple[Floats, Floats], log_ratios: tuple[float, float]
-) -> Floats:
-    """Move the times of a constant hazard, given two moments at which it is multiplied."""
-    first, second = changes
-    for change, is_first in (
-        (np.minimum(first, second), first <= second),
-        (np.maximum(first, second), first > second),
-    ):
+def after_changes(time: Floats, changes: Sequence[Floats], log_ratios: Sequence[float]) -> Floats:
+    """Move the times of a constant hazard, given the moments at which it is multiplied."""
+    pairs = zip(changes, log_ratios, strict=True)
+    if not (happening := [pair for pair in pairs if np.isfinite(pair[0]).any()]):
+        return time
+    moments, ratios = map(np.array, zip(*happening, strict=True))
+    order = moments.argsort(axis=0, kind="stable")
+    for change, log_ratio in zip(np.take_along_axis(moments, order, 0), ratios[order], strict=True):
         reached = np.minimum(change, time)
         with np.errstate(invalid="ignore"):
-            stretched = reached + (time - reached) * np.exp(-np.where(is_first, *log_ratios))
+            stretched = reached + (time - reached) * np.exp(-log_ratio)
         time = np.where(np.isinf(time), time, stretched)
     return time

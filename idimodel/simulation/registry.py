@@ -1,24 +1,14 @@
 """A simulated registry: patients decline, enter late and drop out."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from idimodel._options import Seed, resolve_seed
-from idimodel._typing import Bools, ByColumn, Floats
-from idimodel.simulation.draws import draw_arms
+from idimodel._options import Seed
 from idimodel.simulation.parameters import AnyScenario
-from idimodel.simulation.population import after_changes, exponential_time
-from idimodel.simulation.truth import PotentialOutcomes, true_contrasts
-
-_LOG_TRIPLING = math.log(3)
-_TRIAL_MEAN, _TRIAL_DROPOUT, _TRIAL_FOLLOW_UP = -0.3, 0.1, 4.0
-_LONGEST_WAIT, _END_OF_STUDY = 2.0, 6.0
-_N_FOR_TRUTH = 1_000_000
+from idimodel.simulation.pathway import PathwayScenario
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -87,11 +77,6 @@ class RegistryScenario(AnyScenario):
         terms += ["competing(competing)"] if self.competing else []
         return f"Surv(start, stop, event) ~ cohort | {' + '.join(terms)}"
 
-    @property
-    def design(self) -> Literal["external", "single_cohort"]:
-        """The `design` that suits the samples."""
-        return "external" if self.cohort_size is None else "single_cohort"
-
     def sample(self, rng: Seed = None) -> pd.DataFrame:
         """Draw one study, in which a patient gets a second row on turning poor.
 
@@ -105,26 +90,7 @@ class RegistryScenario(AnyScenario):
         pandas.DataFrame
             The columns of `formula`.
         """
-        generator = np.random.default_rng(resolve_seed(rng))
-        if self.cohort_size is None:
-            patients = draw_arms(self._candidates, self.n_trial, self.n_controls, generator)
-        else:
-            patients, _ = self._candidates(self.cohort_size, True, generator)
-        entry, declined, time = patients["entry"], patients["declined"], patients["time"]
-        who = np.arange(len(time)).repeat(1 + ((entry < declined) & (declined < time)))
-        is_first, is_last = np.diff(who, prepend=-1) > 0, np.diff(who, append=len(time)) > 0
-        start = np.where(is_first, entry[who], declined[who])
-        rows = {
-            "id": who + 1,
-            "start": start,
-            "stop": np.where(is_last, time[who], declined[who]),
-            "event": patients["died"][who] * is_last,
-            **{name: patients[name][who] for name in ("cohort", "R", "x")},
-            "poor": (start >= declined[who]).astype(np.int64),
-        }
-        if self.competing:
-            rows["competing"] = patients["other"][who] * is_last
-        return pd.DataFrame(rows)
+        return self._pathway().sample(rng)
 
     def true_effect(
         self, times: float | Sequence[float] | None = None, tau: float | None = None
@@ -139,66 +105,24 @@ class RegistryScenario(AnyScenario):
         times, tau
             As in `Scenario.true_effect`.
         """
-        rng = np.random.default_rng(0)
-        patients, _ = self._candidates(_N_FOR_TRUTH, True, rng)
-        x, start, declined = (
-            patients[name][patients["cohort"] == 1] for name in ("x", "R", "declined")
+        return self._pathway().true_effect(times, tau)
+
+    def _pathway(self) -> PathwayScenario:
+        """Return the same scenario as a pathway on which nobody progresses."""
+        shared = self._changes()
+        for name in ("covariates", "censoring_terms"):
+            shared.pop(name, None)
+        own: dict[str, Any] = {"dropout": 0.1, "start_rate": 0.25}
+        if self.cohort_size is None:
+            own = {"dropout": 0.15, "n_trial": self.n_trial, "n_controls": self.n_controls}
+        return PathwayScenario(
+            progression=0,
+            death=0.25,
+            decline=0.5,
+            wait=(0, 2),
+            follow_up=4,
+            trial_dropout=0.1,
+            end_of_study=6,
+            records_lost=False,
+            **own | shared,
         )
-        # The hazards are constant between changes, so each patient's clock can start again.
-        declined, never = np.maximum(declined - start, 0), np.full(len(x), np.inf)
-        to_death, to_other = rng.standard_exponential((2, len(x)))
-        outcomes = PotentialOutcomes(
-            treated=self._event_time(to_death, 0.25, x, declined, np.zeros(len(x))),
-            untreated=self._event_time(to_death, 0.25, x, declined, never),
-            competing=self._event_time(to_other, self.competing, x, declined, never),
-            weights=np.full(len(x), 1 / len(x)),
-            censoring=_TRIAL_DROPOUT,
-            follow_up=_TRIAL_FOLLOW_UP,
-        )
-        return true_contrasts(outcomes, times, tau)
-
-    def _event_time(
-        self, draws: Floats, rate: float, x: Floats, declined: Floats, start: Floats
-    ) -> Floats:
-        time = exponential_time(draws, rate * np.exp(0.4 * x))
-        return after_changes(time, (declined, start), (_LOG_TRIPLING, self.effect))
-
-    def _candidates(
-        self, size: int, is_offered: bool, rng: np.random.Generator
-    ) -> tuple[ByColumn, Bools]:
-        """Follow patients who are all, or none, offered treatment; mark those who join that arm."""
-        is_trial, never = is_offered and self.cohort_size is None, np.full(size, np.inf)
-        x = rng.normal(_TRIAL_MEAN * is_trial, 1, size)
-        to_decline, to_death, to_other, to_dropout, to_start = rng.standard_exponential((5, size))
-        declined = to_decline / (0.5 * np.exp(0.3 * x))
-        uniform, chance = rng.uniform(0, _LONGEST_WAIT, size), rng.random(size)
-
-        def waited(draws: Floats, rate: float, slopes: tuple[float, float]) -> Floats:
-            time = exponential_time(draws, rate * np.exp(slopes[0] * x))
-            return after_changes(time, (declined, never), (slopes[1], 0))
-
-        if is_trial:
-            start = np.where((declined > uniform) | (chance < self.enrolment), uniform, np.inf)
-            censored = uniform + np.minimum(to_dropout / _TRIAL_DROPOUT, _TRIAL_FOLLOW_UP)
-        else:
-            start = waited(to_start, 0.25, self.start_coefficients) if is_offered else never
-            rate = (0.1 if is_offered else 0.15) if self.dropout is None else self.dropout
-            censored = np.minimum(
-                waited(to_dropout, rate, self.dropout_coefficients), _END_OF_STUDY
-            )
-        death = self._event_time(to_death, 0.25, x, declined, start)
-        other = self._event_time(to_other, self.competing, x, declined, never)
-        time = np.minimum(np.minimum(death, other), censored)
-        entry = np.where((chance < self.late_entry) & (not is_offered), uniform, 0)
-        treated = time > start
-        columns = {
-            "entry": entry,
-            "declined": declined,
-            "time": time,
-            "died": (death == time).astype(np.int64),
-            "other": (other == time).astype(np.int64),
-            "cohort": treated.astype(np.int64),
-            "R": np.where(treated, start, np.nan),
-            "x": x,
-        }
-        return columns, treated if is_offered else time > entry

@@ -18,7 +18,7 @@ from idimodel.numerics.cox import Ties
 from idimodel.records.design import EXTERNAL, SINGLE_COHORT
 from idimodel.simulation.checkpoint import read_checkpoint, recording
 from idimodel.simulation.plan import Plan, SampleResult, Simulated, analyse_sample
-from idimodel.simulation.registry import RegistryScenario
+from idimodel.simulation.scenario import Scenario
 from idimodel.simulation.study_results import StudyResults
 from idimodel.storage.atomic import as_path
 from idimodel.text.wording import listing
@@ -55,7 +55,7 @@ def run_study(
     analyses : list, optional
         Names as in `IDI.compare`, or method objects such as ``RiskSet(periods=3)``. By default
         "naive", "idi_weighting" ("time_dependent" for a single cohort) and "idi_riskset". A
-        registry leaves out "idi_weighting", which cannot read it.
+        registry or a pathway leaves out "idi_weighting", which cannot read visits.
     n_samples : int
         Samples from each scenario.
     n_boot : int
@@ -97,7 +97,7 @@ def run_study(
         raise IDIError(f"`checkpoint` must be the path of a file, not {checkpoint!r}.")
     design = SINGLE_COHORT if all(item.cohort_size for item in labelled.values()) else EXTERNAL
     usual = list(_USUAL[design])
-    if design is EXTERNAL and any(isinstance(item, RegistryScenario) for item in labelled.values()):
+    if design is EXTERNAL and not all(isinstance(item, Scenario) for item in labelled.values()):
         usual.remove("idi_weighting")
     chosen = choose_comparators(usual if analyses is None else analyses)
     for analysis in chosen:

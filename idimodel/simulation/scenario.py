@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -94,11 +94,6 @@ class Scenario(Parameters):
         eligible = " + eligible(progression)" if self.progression else ""
         competing = " + competing(competing)" if self.competing else ""
         return f"Surv(time, event) ~ cohort | x1 + x2 + index(R){eligible}{competing}"
-
-    @property
-    def design(self) -> Literal["external", "single_cohort"]:
-        """The `design` that suits the samples."""
-        return "external" if self.cohort_size is None else "single_cohort"
 
     def sample(self, rng: Seed = None) -> pd.DataFrame:
         """Draw one study.
