@@ -1,5 +1,6 @@
 """Fit a study by risk-set balancing, with this package or with a checkout of another version."""
 
+import atexit
 import os
 import pickle
 import subprocess
@@ -28,7 +29,7 @@ def analyse(release, **study):
     return Answer(*pickle.load(process.stdout))
 
 
-def _fit(formula, data, design, missing, seed):
+def _fit(formula, data, design, missing, seed, n_imputations):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", idimodel.IDIWarning)
         # Each copy's estimate has the same bias, so two show it at a tenth of the usual cost.
@@ -36,7 +37,7 @@ def _fit(formula, data, design, missing, seed):
             missing = idimodel.Impute(m=2)
         try:
             model = idimodel.idi(formula, data, design=design, missing=missing)
-            results = model.fit("riskset", n_boot=0, rng=seed)
+            results = model.fit("riskset", n_boot=0, n_imputations=n_imputations, rng=seed)
         except idimodel.IDIError as error:
             return float("nan"), (), str(error)
     checks = results.diagnose()
@@ -52,6 +53,7 @@ def _process(release):
         stdout=subprocess.PIPE,
         env={**os.environ, "PYTHONPATH": str(release.resolve())},
     )
+    atexit.register(process.communicate)
     if (found := pickle.load(process.stdout)) != release.resolve():
         raise SystemExit(f"{release} has no idimodel. The one in {found} was imported instead.")
     return process

@@ -44,13 +44,15 @@ class Verdict(NamedTuple):
         return self.is_biased and 2 * self.n_caught < len(self.alarms)
 
 
-def analyse_sample(options, scenario, rng):
+def analyse_sample(options, scenario, rng, n_imputations=None):
     """Draw a sample, and return it with the analyst's answer."""
     if options.against:  # the earlier manual has neither lost= nor intervals
         scenario = replace(scenario, records_lost=False, records_last_clear=False)
     data, seed = scenario.sample(rng), int(rng.integers(2**31))
     study = {name: getattr(scenario, name) for name in ("formula", "design", "missing")}
-    return data, analyse(options.against, data=data, seed=seed, **study)
+    return data, analyse(
+        options.against, data=data, seed=seed, n_imputations=n_imputations, **study
+    )
 
 
 def enlarged(scenario):
@@ -65,7 +67,7 @@ def measure_bias(options, scenario, rng):
     """Average large samples until the bias is two errors from the limit, on either side of it."""
     estimates, variances = [], []
     while len(estimates) < MOST_LARGE_SAMPLES:
-        data, answer = analyse_sample(options, enlarged(scenario), rng)
+        data, answer = analyse_sample(options, enlarged(scenario), rng, n_imputations=2)
         if answer.refusal:
             return {"refusal": answer.refusal}
         estimates.append(answer.estimate)
