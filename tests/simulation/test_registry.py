@@ -8,13 +8,9 @@ from numpy.testing import assert_allclose
 import idimodel
 from idimodel import IDIError
 from idimodel.simulation import Scenario, run_study
+from tests.simulation.rates import assert_rate
 
 pytestmark = pytest.mark.usefixtures("allow_idi_warnings")
-
-
-def assert_rate(events, exposure, expected):
-    """To within four standard errors of a Poisson count."""
-    assert events.sum() / exposure.sum() == pytest.approx(expected, rel=4 / events.sum() ** 0.5)
 
 
 def test_a_single_cohort_has_the_stated_hazards():
