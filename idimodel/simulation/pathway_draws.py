@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from idimodel._typing import Bools, ByColumn, Floats
+from idimodel._typing import Bools, ByColumn, Floats, Ints
 from idimodel.simulation.draws import draw_arms
 from idimodel.simulation.illness import TRIAL_MEAN, Illness, covariate_risk, draw_z
 from idimodel.simulation.pathway_parameters import PathwayParameters
@@ -121,7 +121,7 @@ def draw_candidates(
     return columns, treated if is_trial else clear_until > entry
 
 
-def _site(scenario: PathwayParameters, quantile: Floats) -> np.ndarray:
+def _site(scenario: PathwayParameters, quantile: Floats) -> Ints:
     """Put patients in equal sites, apart from the first if its share is given."""
     n_sites = scenario.sites or 1
     first = scenario.largest_site or 1 / n_sites

@@ -42,7 +42,8 @@ def pathway_outcomes(scenario: PathwayParameters) -> PotentialOutcomes:
         progressed = illness.progression(to_progression, treated)
         rescued = scans.next_scan(progressed) + exponential_time(to_rescue, scenario.rescue)
         death = illness.death(to_death, np.minimum(treated, rescued), progressed)
-        return (death if scenario.outcome == "overall" else np.minimum(death, progressed)) - start
+        ended = death if scenario.outcome == "overall" else np.minimum(death, progressed)
+        return np.asarray(ended - start)
 
     return PotentialOutcomes(
         treated=outcome(start),

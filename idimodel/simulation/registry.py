@@ -109,7 +109,7 @@ class RegistryScenario(AnyScenario):
 
     def _pathway(self) -> PathwayScenario:
         """Return the same scenario as a pathway on which nobody progresses."""
-        shared = self._changes()
+        shared: dict[str, Any] = self._changes()
         for name in ("covariates", "censoring_terms"):
             shared.pop(name, None)
         own: dict[str, Any] = {"dropout": 0.1, "start_rate": 0.25}
