@@ -30,10 +30,11 @@ from idimodel.inputs.arrays import read_arrays
 from idimodel.inputs.completion.copies import completed_copies
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.drafts import Source
+from idimodel.inputs.follow_up import brought_up_to_date
 from idimodel.inputs.levels_of_rows import rows_by_level
 from idimodel.inputs.missing_rules import Missing
 from idimodel.model.comparison import Comparison
-from idimodel.model.keywords import MODEL_OPTIONS, with_keyword_hints
+from idimodel.model.keywords import MODEL_OPTIONS, passed_on, with_keyword_hints
 from idimodel.model.results import IDIResults
 from idimodel.model.subgroups import Subgroups
 from idimodel.numerics.cox import Ties
@@ -87,6 +88,10 @@ class IDI(Model):  # type: ignore[misc]
         Covariates of the models for censoring weights. A column of ones gives models with none.
     max_censoring_weight : float, optional
         A cap on those weights.
+    lost : array_like, optional
+        Which censored patients dropped out. The others reached the end of the study.
+    max_time : float, optional
+        End everyone's follow-up at this time from pathway entry.
     cluster : array_like, optional
         The groups of patients, such as sites, that the bootstrap resamples.
     resolution : float, optional
@@ -134,35 +139,14 @@ class IDI(Model):  # type: ignore[misc]
         cause: object = None,
         censoring: Any = None,
         max_censoring_weight: float | None = None,
+        lost: Any = None,
+        max_time: float | None = None,
         cluster: Any = None,
         resolution: float | None = None,
         unit: str | None = None,
         labels: Sequence[str] | None = None,
     ) -> None:
-        source = read_arrays(
-            endog,
-            exog,
-            cohort=cohort,
-            index=index,
-            status=status,
-            eligible=eligible,
-            truncation=truncation,
-            outcome=outcome,
-            treated=treated,
-            max_index=max_index,
-            clock=clock,
-            start=start,
-            id=id,
-            when=when,
-            competing=competing,
-            cause=cause,
-            censoring=censoring,
-            max_censoring_weight=max_censoring_weight,
-            cluster=cluster,
-            resolution=resolution,
-            missing=missing,
-            design=design,
-        )
+        source = read_arrays(**passed_on(locals(), but=("unit", "labels")))
         source.names = DisplayNames.read(unit, labels)
         self._accept(source)
 
@@ -226,22 +210,10 @@ class IDI(Model):  # type: ignore[misc]
         >>> model.exog_names
         ['cohort']
         """
+        arguments = passed_on(locals())
         from idimodel.formula.source import FormulaSource  # formulaic is slow to import
 
-        source = FormulaSource(
-            formula,
-            data,
-            subset,
-            treated=treated,
-            missing=missing,
-            design=design,
-            controls=controls,
-            cause=cause,
-            unit=unit,
-            labels=labels,
-            namespace=_callers_variables(),
-        )
-        return cls._of(source)
+        return cls._of(FormulaSource(**arguments, namespace=_callers_variables()))
 
     def update(self, formula: str | None = None, **options: Any) -> Self:
         """Build a new model on the same data, as R's ``update`` does.
@@ -493,7 +465,7 @@ class IDI(Model):  # type: ignore[misc]
     def _restore(cls, record: FitRecord) -> Self:
         """Rebuild the model of saved results; without the patients, as an empty shell."""
         model, (findings, patients, _) = cls.__new__(cls), record
-        studies = [copy.study for copy in patients.copies] if patients else []
+        studies = [brought_up_to_date(x.study) for x in patients.copies] if patients else []
         model._hold(studies, findings, findings.names)
         return model
 
