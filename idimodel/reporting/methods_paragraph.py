@@ -49,7 +49,8 @@ def _design(findings: Findings) -> Iterator[str]:
         yield (
             f"Within one cohort, we compared {trial} patients who started treatment{names[0]} with "
             f"the untreated follow-up{names[1]} of {never:,.0f} who never did and of "
-            f"{waiting:,.0f} who did so later, censored when their treatment started."
+            f"{waiting:,.0f} who did so later, censored when their treatment started"
+            f"{' if they were still eligible' * bool(findings.n_rescued)}."
         )
     else:
         yield (
