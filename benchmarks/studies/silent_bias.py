@@ -1,7 +1,7 @@
 """Look for silent bias: random pathways with no effect, each analysed as the manual says.
 
 A scenario is silently biased if the log hazard ratio is off by more than 0.05, and a check fails
-in under half of its samples of an ordinary size. Clean studies show how often checks cry wolf.
+in under half of its samples of an ordinary size. Clean studies show the checks' false alarms.
 """
 
 import math
