@@ -81,7 +81,8 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     ]
     checks = [*pool_checks([run_checks(fit) for fit in tabulated]), *check_replicates(fits)]
     failed = [check for check in checks if not check.passed]
-    fit_notes = outcome_model_warnings(fits)
+    losses = [x.advice for x in checks if x.counts_losses and x.passed and x.value]
+    fit_notes = [*outcome_model_warnings(fits), *losses]
     aligned = [patients.aligned for patients in by_copy]
     findings = Findings(
         labels=study.labels,

@@ -31,6 +31,14 @@ class Basis:
             result[:, block] = self.rotation.T @ standardised[:, self.kept].T
         return result
 
+    def transform_in_place(self, design: Floats) -> Floats:
+        """Do as `transform`, overwriting a column-major design so that it need not be copied."""
+        result = design.T[: len(self.rotation)]
+        for start in range(0, len(design), _BLOCK_ROWS):
+            block = slice(start, start + _BLOCK_ROWS)
+            result[:, block] = self.transform(design[block])
+        return result
+
     @property
     def to_columns(self) -> Floats:
         """The matrix that turns coefficients on this basis into those of the design's columns."""

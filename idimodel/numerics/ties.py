@@ -30,7 +30,7 @@ def snap_ties(times: Floats, tolerance: float) -> Floats:
 def is_last(times: Floats, among: Bools) -> Bools:
     """Mark the chosen times that are the last of them, give or take leap days."""
     among = among & ~np.isnan(times)
-    return among & (times >= (1 - _SAME_ANNIVERSARY) * times[among].max(initial=0))
+    return np.asarray(among & (times >= (1 - _SAME_ANNIVERSARY) * times[among].max(initial=0)))
 
 
 def time_order(times: Floats) -> tuple[Ints, Floats]:

@@ -4,6 +4,7 @@ import math
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import idimodel
@@ -12,7 +13,7 @@ from idimodel import IDIWarning, Weighting
 
 def test_thresholds_are_those_of_the_docs(colon_results, fit_ten):
     expected = {
-        "balance": 0.1,
+        "balance": 1.5 * math.sqrt((1 / colon_results.weight_summary()["ess_aligned"]).sum()),
         "one_sided_covariates": 0,
         "overlap": 0.1,
         "events": 10,
@@ -42,7 +43,7 @@ def test_values_by_hand(fit_ten):
         "exhausted_risk_sets": 0,
     }
     assert checks["value"][list(expected)].to_dict() == pytest.approx(expected)
-    assert "differ in `x` (standardised mean difference up to 0.20)" in checks["advice"]["balance"]
+    assert checks["passed"]["balance"]  # ten randomized patients would differ by more
     assert "effective sample size of only 4." in checks["advice"]["effective_sample_size"]
     assert "carries 25% of an arm's weight" in checks["advice"]["largest_weight"]
     assert list(checks["advice"] == "") == list(checks["passed"])
@@ -124,3 +125,29 @@ def test_the_share_of_failed_replicates(fit_ten, ten_patients):
     counts = f"({n_failed} failed, {n_curves} with curves alone)"
     assert f"40 bootstrap replicates {counts}" in dict(results.summary().facts)["Inference"]
     assert repr(results.bootstrap) == f"<Bootstrap: 40 replicates, {n_failed + n_curves} failed>"
+
+
+@pytest.mark.usefixtures("allow_idi_warnings")
+def test_a_difference_beyond_chance_fails():
+    # The means are 3/4 and 1/2, and the trial's variance is 3/16 * 200/199.
+    x = np.append(np.arange(200) % 4 > 0, np.arange(600) % 2) * 1
+    data = pd.DataFrame(
+        {"cohort": np.arange(800) < 200, "x": x, "R": 0, "time": np.arange(800) % 7 + 1}
+    )
+    model = idimodel.idi("Surv(time) ~ cohort | x + index(R)", data, treated=True)
+    check = model.fit("none", n_boot=0).diagnose().loc["balance"]
+    assert check["threshold"] == pytest.approx(1.5 * math.sqrt(1 / 200 + 1 / 600))
+    assert "differ in `x` (standardised mean difference up to 0.58)" in check["advice"]
+
+
+@pytest.mark.parametrize(("n_late", "passed"), [(3, True), (4, False)])
+def test_a_few_trial_patients_left_out_are_told_but_pass(n_late, passed):
+    rng = np.random.default_rng(1)
+    wait = np.where(np.arange(100) < n_late, 50, rng.uniform(0, 1, 100))
+    time = np.append(wait + rng.uniform(1, 9, 100), rng.uniform(1, 9, 200))
+    data = pd.DataFrame({"time": time, "cohort": np.arange(300) < 100, "R": np.resize(wait, 300)})
+    model = idimodel.idi("Surv(time) ~ cohort + index(R)", data.assign(R=data["R"][:100]))
+    with pytest.warns(IDIWarning, match=f"Excluded {n_late} of 100 trial patients"):
+        results = model.fit("riskset", n_boot=0)
+    assert results.diagnose().loc["trial_left_out", "passed"] == passed
+    assert sum("Excluded" in note for note in results.summary().notes) == 1

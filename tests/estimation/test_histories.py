@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 import idimodel
 from idimodel import IDIError, RiskSet
 from idimodel.datasets import load_colon_delay
+from idimodel.estimation.censoring import exposure
+from idimodel.estimation.censoring.exposure import CensoringModel
 from idimodel.estimation.methods import METHODS
 from idimodel.estimation.pipeline import Plan, Prepared, estimate, fit_models
 from idimodel.estimation.sample import draw_resample
@@ -78,7 +80,7 @@ def test_rows_with_no_change_equal_one_row_a_patient(method, more):
     pd.testing.assert_frame_equal(many.balance(), one.balance(), atol=1e-9)
 
 
-def test_a_patient_drawn_twice_counts_twice(scenario):
+def test_a_patient_drawn_twice_counts_twice(scenario, monkeypatch):
     rows = scenario.sample(rng=2)
     model = build(scenario, rows)
     (_, sample, endpoint), rng = Prepared.of(model._study), np.random.default_rng(0)
@@ -91,7 +93,9 @@ def test_a_patient_drawn_twice_counts_twice(scenario):
         rows[rows["id"].isin(model._study.ids[counts > copy])].eval(f"id = id + {1000 * copy}")
         for copy in range(counts.max())
     ]
-    expected = build(scenario, pd.concat(copies)).fit(n_imputations=500, n_boot=0, rng=1)
+    with monkeypatch.context() as patch:  # a patient's copies are no sign of grouped times
+        patch.setattr(exposure, "CensoringModel", lambda *x: CensoringModel(*x[:-1], False))
+        expected = build(scenario, pd.concat(copies)).fit(n_imputations=500, n_boot=0, rng=1)
 
     plan = Plan(sample, endpoint, Settings(RiskSet(), n_imputations=500))
     replicate = estimate(plan, *fit_models(plan, [resample])[0], rng).estimates
@@ -132,7 +136,8 @@ def test_index_dates_fall_where_a_control_is_observed_and_eligible(scenario):
     assert (aligned["patient"] == source["id"]).all()
     assert ((source["start"] <= start) & (start < source["stop"]) & ~(source["R"] <= start)).all()
     assert (source["x"] + source["poor"] < 1).all()
-    ends = rows["R"].fillna(rows["stop"]).groupby(rows["id"]).max()
+    starts = rows.query("start <= R < stop and x + poor < 1").set_index("id")["R"]
+    ends = starts.combine_first(rows.groupby("id")["stop"].max())  # other starts are usual care
     assert_allclose(start + aligned["time"], ends[aligned["patient"]])
 
 

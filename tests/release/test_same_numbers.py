@@ -16,13 +16,20 @@ RELEASED = {
 }
 # Results that were corrected after a release, which the changelog names. Each is given by its case,
 # table, row and column as the record spells them, where * stands for any text.
+_LOOSER_CHECKS = [
+    ("*", "diagnose", check, column)
+    for check in ("balance", "trial_left_out")
+    for column in ("threshold", "passed")
+] + [("*", "eligibility_sensitivity", "*", "n_failed_checks")]
 CORRECTED = {
     "0.1.0": [
+        *_LOOSER_CHECKS,
         ("*", "diagnose", "treatment_censoring", "*"),
         ("compare", "table", "idi_matching", "*"),  # the colon data have tied scores
         ("compare_efron_terms", "table", "idi_matching", "*"),
     ],
     "0.2.0": [
+        *_LOOSER_CHECKS,
         *(("*", "diagnose", f"{who}_censoring", "*") for who in ("dropout", "treatment")),
         # These have censoring weights with tied times or an event that ends eligibility.
         *(

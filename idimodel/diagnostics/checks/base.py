@@ -21,6 +21,7 @@ class Check(NamedTuple):
     advice: str
     is_minimum: bool = False
     warns: bool = False
+    counts_losses: bool = False  # of patients, which are told even when they are few enough to pass
 
     @property
     def passed(self) -> bool:

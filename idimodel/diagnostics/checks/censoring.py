@@ -43,8 +43,11 @@ def _need_for_weights(fit: Fit) -> Iterator[Check]:
     weighted = with_default_weights(study, fit.point)
     shift = weighted.log_ratio - fit.point.arms.log_ratio
     # A small shift may be the noise of the weights, unless something is known to drive them.
-    models = censoring_models(weighted)
-    is_driven = (waits and has_states) or any(independence_pvalue(x) < _CLEAR for x in models)
+    limit, lower_limit = material_gap(fit, 0.05), material_gap(fit, 0.03, share=1 / 5)
+    if lower_limit < abs(shift) <= limit:
+        pvalues = map(independence_pvalue, censoring_models(weighted))
+        if (waits and has_states) or any(pvalue < _CLEAR for pvalue in pvalues):
+            limit = lower_limit
     who = (
         "Waiting patients are censored when they start treatment, and they or those who drop out"
         if waits
@@ -58,7 +61,7 @@ def _need_for_weights(fit: Fit) -> Iterator[Check]:
     yield Check(
         "treatment_censoring" if waits else "dropout_censoring",
         abs(shift),
-        material_gap(fit, 0.03, share=1 / 5) if is_driven else material_gap(fit, 0.05),
+        limit,
         f"{who} may differ in prognosis from those who stay, which biases the curves. {size}. To "
         f"use such weights, add {labels.censoring_advice or '+ censoring(...)'}.",
     )

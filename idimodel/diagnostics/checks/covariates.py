@@ -1,5 +1,6 @@
 """Checks that the arms are alike in their covariates."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,11 +20,14 @@ def check_covariates(fit: Fit) -> Iterator[Check]:
         return
     balance = fit.tables["balance_index"]
     smd = np.nan_to_num(np.abs(balance["smd_after"][:-1]))  # the last row is the index time
-    worst = [balance["covariate"][at] for at in np.argsort(-smd) if smd[at] > BALANCE_THRESHOLD]
+    # In a small study even randomization would leave differences of this standard deviation.
+    by_chance = math.sqrt(sum(1 / size for size in fit.tables["cohorts"]["ess"]))
+    limit = max(BALANCE_THRESHOLD, 1.5 * by_chance)
+    worst = [balance["covariate"][at] for at in np.argsort(-smd) if smd[at] > limit]
     yield Check(
         "balance",
         smd.max(),
-        BALANCE_THRESHOLD,
+        limit,
         f"The analysed arms still differ in {named(worst, 4)} (standardised mean difference up to "
         f'{smd.max():.2f}). See balance(); method="riskset" balances the means exactly.',
     )

@@ -11,6 +11,7 @@ from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, event_counts
 from idimodel.records.study import OUTCOME
 from idimodel.text.wording import count
 
+_FEW_LEFT_OUT = 0.03  # a share of the trial arm
 INFLUENCE_THRESHOLD = 0.5  # in standard errors
 
 
@@ -45,10 +46,11 @@ def check_sizes(fit: Fit) -> Iterator[Check]:
         yield Check(
             "trial_left_out",
             n_left_out,
-            0,
+            math.floor(_FEW_LEFT_OUT * n_trial),
             f"Excluded {n_left_out:,} of {count(n_trial, 'trial patient')} who {cause}. The "
             "estimate describes the others. See attrition().",
             warns=True,
+            counts_losses=True,
         )
 
 

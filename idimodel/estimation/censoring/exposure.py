@@ -7,6 +7,7 @@ one reason is not at risk of the later ones.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -155,11 +156,16 @@ class _Arm:
         stop = np.where(exposed, np.maximum(stop, start), start)
         intervals = RiskIntervals(start, stop, self._ending == ending)
         names = self._terms.names if has_terms else ()
-        design = self._terms.matrix[row] if has_terms else np.empty((len(row), 0))
-        varying = {key: x for key, x in columns.items() if len(np.unique(x[stop > start])) > 1}
-        design = np.column_stack([design, *varying.values()])
+        is_counted = stop > start
+        varying = {
+            key: x for key, x in columns.items() if (x[is_counted] != x[is_counted][:1]).any()
+        }
+        design = np.empty((len(row), len(names) + len(varying)), order="F")
+        own = (self._terms.matrix[row, place] for place in range(len(names)))
+        for place, column in enumerate(chain(own, varying.values())):
+            design[:, place] = column
         basis = find_basis(design)
-        covariates = basis.transform(design)
+        covariates = basis.transform_in_place(design)
         return CensoringModel(
             name, intervals, exposed, (*names, *varying), basis, covariates, self._is_current
         )
