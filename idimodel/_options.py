@@ -15,6 +15,7 @@ Seed = int | np.random.Generator | None
 # These catch a slip of the finger. Below them, `check_memory` refuses what a machine cannot hold.
 MAX_REPEATS = 1_000_000  # replicates, draws for each control, or simulated samples
 MAX_COPIES = 10_000
+MAX_CUTS = 100  # between periods, whose ratios' covariance grows with the square of their number
 MAX_JOBS = 1_024
 MAX_SIMULATED_PATIENTS = 100_000_000
 

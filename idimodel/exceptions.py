@@ -8,6 +8,10 @@ class IDIError(ValueError):
     """Input that cannot be analysed, or an estimate that the data cannot give."""
 
 
+class UnavailableError(IDIError, AttributeError):
+    """Something that these results do not hold. To `hasattr` and `inspect` it is just absent."""
+
+
 class IDIWarning(UserWarning):
     """Something about the data or the fit that the analyst should know."""
 

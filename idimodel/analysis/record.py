@@ -7,7 +7,7 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, checked_settings
 from idimodel.estimation.settings import Inference, Run, Settings
 from idimodel.estimation.support import why_not_smooth
-from idimodel.exceptions import IDIError
+from idimodel.exceptions import IDIError, UnavailableError
 from idimodel.inputs.drafts import Source
 from idimodel.records.patients import PatientResults
 
@@ -32,7 +32,7 @@ class FitRecord(NamedTuple):
     def require(self, wanted: str) -> PatientResults:
         """Return the patients' results, or raise an error that names the `wanted` method."""
         if self.patients is None:
-            raise IDIError(
+            raise UnavailableError(
                 f"{wanted} needs the patients' data, which remove_data removed from these results. "
                 "Fit the model again, or load a file that was saved with its data."
             )

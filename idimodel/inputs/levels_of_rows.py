@@ -10,7 +10,7 @@ from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.arguments import ArrayReader
 from idimodel.inputs.columns.vectors import as_factor
 from idimodel.inputs.drafts import Source
-from idimodel.text.wording import count, counted_rows
+from idimodel.text.wording import count, counted_rows, noun_of, see_rows
 
 _MOST_LEVELS = 30
 
@@ -48,8 +48,8 @@ def rows_by_level(source: Source, by: Any, notes: list[str]) -> tuple[str, dict[
             )
         if draft is drafts[0] and (own < 0).any():
             notes.append(
-                f"`{name}` is missing for {counted_rows(timeline.patients, own < 0)}, "
-                "left out of every subgroup."
+                f"`{name}` is missing for {count(int((own < 0).sum()), noun_of(timeline.patients))}"
+                f", left out of every subgroup.{see_rows(timeline.patients, own < 0)}"
             )
         for code, level in enumerate(factor.levels):
             mask = masks.setdefault(level, np.zeros(len(source.labels), dtype=bool))

@@ -75,8 +75,13 @@ def select_rows(
     lost = ((timeline.progression <= start) & ~is_outcome) | ~rows.eligible[rows.at(start)]
     ineligible = trial & ~late & lost
 
-    def report(marked: Bools, cause: str, as_controls: str) -> str:
+    def report(marked: Bools, cause: str, as_controls: str, varies: bool) -> str:
         waiting = f" {as_controls}" if waits[marked].any() else ""
+        if varies:  # this copy's count would contradict the mean that the results give
+            return (
+                f"Excluded the trial patients {cause}. Who they are can differ between the "
+                f"completed copies, and attrition() gives their mean number.{waiting}"
+            )
         return (
             f"Excluded {int(marked.sum()):,} of {count(int(trial.sum()), 'trial patient')} "
             f"{cause}.{waiting}{see_rows(patients, marked)}"
@@ -84,13 +89,14 @@ def select_rows(
 
     if late.any():
         cause = f"whose `{names.index}` is over {number_label(limit)}"
-        notes.append(report(late, cause, "Their waiting time still counts as untreated."))
+        as_controls = "Their waiting time still counts as untreated."
+        notes.append(report(late, cause, as_controls, timeline.starts_vary))
         exclusions.append(Exclusion("late_index", int(late.sum()), 0))
     if ineligible.any():
         criteria = named([*names.eligibility, *filter(None, [names.when])])
         cause = f"who lost eligibility ({criteria}) at or before `{names.index}`"
         as_controls = "Such treatment is usual care, so they are followed through it as controls."
-        notes.append(report(ineligible, cause, as_controls))
+        notes.append(report(ineligible, cause, as_controls, timeline.eligibility_varies))
         exclusions.append(Exclusion("ineligible", int(ineligible.sum()), 0))
     excluded = late | ineligible
     if not (trial & ~excluded).any():

@@ -25,7 +25,7 @@ from idimodel.analysis.refits.subgroups import analyse_subgroup
 from idimodel.estimation.methods import Method
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Imputation, Inference, Interval
-from idimodel.exceptions import IDIError, warn
+from idimodel.exceptions import IDIError, UnavailableError, warn
 from idimodel.inputs.arrays import read_arrays
 from idimodel.inputs.completion.copies import completed_copies
 from idimodel.inputs.display_names import DisplayNames
@@ -434,13 +434,17 @@ class IDI(Model):  # type: ignore[misc]
         name, masks = rows_by_level(source, by, notes)
         for note in notes:
             warn(note)
+        copies: dict[str, str | None] = {}
+
+        def studies_of(level: str) -> list[CheckedStudy]:
+            studies = completed_copies(source, run.seed, rows=masks[level])
+            copies[f"{name} = {level}"] = studies[0].labels.copies
+            return studies
+
         levels = {
-            level: analyse_subgroup(
-                partial(completed_copies, source, run.seed, rows=rows), settings, run
-            )
-            for level, rows in masks.items()
+            level: analyse_subgroup(partial(studies_of, level), settings, run) for level in masks
         }
-        facts = subgroup_facts(self._study, settings, run, notes)
+        facts = subgroup_facts(self._study, copies, settings, run, notes)
         return Subgroups(name, levels, facts, self._study.labels, run.seed)
 
     def predict(self, *args: object, **kwargs: object) -> NoReturn:
@@ -496,7 +500,7 @@ class IDI(Model):  # type: ignore[misc]
     @property
     def _study(self) -> CheckedStudy:
         if not self._studies:
-            raise IDIError("This model's data were removed. Build it again from the data.")
+            raise UnavailableError("This model's data were removed. Build it again from the data.")
         return self._studies[0]
 
     @cached_property

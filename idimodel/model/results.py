@@ -23,7 +23,8 @@ from idimodel.analysis.tables.evalues import evalue_table
 from idimodel.analysis.tables.time_options import read_horizon, read_numbers, read_times
 from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.estimation.settings import Inference
-from idimodel.exceptions import IDIError
+from idimodel.exceptions import IDIError, UnavailableError
+from idimodel.model.annotated_table import LOG_SCALE, AnnotatedTable
 from idimodel.model.docstrings import with_shared_help
 from idimodel.model.sensitivity_table import SensitivityTable
 from idimodel.model.step_results import (
@@ -32,13 +33,16 @@ from idimodel.model.step_results import (
     PropensityResults,
     TruncationResults,
 )
+from idimodel.reporting.attrition_words import meanings_of_keys
 from idimodel.reporting.document import Summary
 from idimodel.reporting.figures import FitFigures, RiskTable
 from idimodel.reporting.fit_summary import fit_summary
 from idimodel.reporting.methods_paragraph import methods_paragraph
 from idimodel.reporting.plots.adjustment import draw_balance
 from idimodel.reporting.report.contents import report_sections
-from idimodel.reporting.report.formats import report_writer
+from idimodel.reporting.report.fonts import note_missing_letters
+from idimodel.reporting.report.formats import render, report_writer
+from idimodel.reporting.report.sections import undrawn_letters
 from idimodel.reporting.table_one import formatted_table_one
 from idimodel.storage.atomic import as_path, replacing
 from idimodel.storage.saved_fit import load_fit, save_fit
@@ -176,7 +180,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
     @property
     def llf(self) -> NoReturn:
         """Raise `IDIError`: a weighted model of imputed rows has no likelihood to compare."""
-        raise IDIError(
+        raise UnavailableError(
             "IDI has no log-likelihood, because its rows are weighted and repeated. To compare "
             "models, use wald_test() or wald_test_terms()."
         )
@@ -393,9 +397,12 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         pandas.DataFrame
             ``input``, a row for each reason for leaving, and ``analysed``. Controls are averaged
             over the draws. ``total`` includes rows of unknown cohort. In a single cohort,
-            ``waiting_time_added`` joins the controls; every other reason subtracts.
+            ``waiting_time_added`` joins the controls; every other reason subtracts. ``died``
+            stands for the outcome and ``progressed`` for the events of ``eligible()``, whatever
+            those are, as the printed table says.
         """
-        return self._findings.table("attrition")
+        meanings = meanings_of_keys(self._findings.labels)
+        return AnnotatedTable.explaining(self._findings.table("attrition"), meanings)
 
     def balance(
         self, at: Literal["index", "entry"] = "index", *, prognostic: Any = None
@@ -515,14 +522,16 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         Returns
         -------
         pandas.DataFrame
-            By lag: an inference table of the log hazard ratio, the ``hazard_ratio``, the
-            ``trial_analysed`` and ``controls_analysed``, ``n_failed`` replicates, and
-            ``n_failed_checks``. A check that this fit passes, but a lag fails, gives a warning.
+            By lag: an inference table of the log hazard ratio; the ``hazard_ratio`` itself, with
+            its limits ``hazard_ratio_lower`` and ``hazard_ratio_upper``; the ``trial_analysed``
+            and ``controls_analysed``, ``n_failed`` replicates, and ``n_failed_checks``. A check
+            that this fit passes, but a lag fails, gives a warning.
         """
         repeat = self._record.repeat(
             "eligibility_sensitivity()", n_boot, alpha, n_jobs, progress, inference
         )
-        return lag_table(self._record, read_numbers(lags, "lags"), repeat)
+        table = lag_table(self._record, read_numbers(lags, "lags"), repeat)
+        return AnnotatedTable.explaining(table, LOG_SCALE)
 
     # Missing values and unmeasured confounders
 
@@ -570,14 +579,15 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         Returns
         -------
         pandas.DataFrame
-            By shift: an inference table of the log hazard ratio, and the ``hazard_ratio``. Its
-            ``tipping_point`` says where the conclusion changes, and `plot_sensitivity` draws it.
+            By shift: an inference table of the log hazard ratio, and the ``hazard_ratio`` with
+            ``hazard_ratio_lower`` and ``hazard_ratio_upper``. Its ``tipping_point`` says where
+            the conclusion changes, and `plot_sensitivity` draws it.
         """
         repeat = self._record.repeat(
             "missing_sensitivity()", n_boot, alpha, n_jobs, progress, inference
         )
         found = shift_table(self._record, variable, read_numbers(shifts, "shifts"), repeat)
-        return SensitivityTable._of(*found, variable=variable, alpha=alpha)
+        return SensitivityTable._of(*found, LOG_SCALE, variable=variable, alpha=alpha)
 
     def confounding_sensitivity(
         self,
@@ -613,7 +623,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         found = confounding_table(
             self._findings, hazard_ratios, trial_prevalence, control_prevalences, alpha
         )
-        return SensitivityTable._of(*found, alpha=alpha)
+        return SensitivityTable._of(*found, {}, alpha=alpha)
 
     def plot_sensitivity(
         self, table: SensitivityTable | None = None, *, ax: Axes | None = None
@@ -647,7 +657,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         """Describe the patients of each arm, before and after adjustment.
 
         "Before" is everyone who entered the fit, with their observed values: the trial arm at
-        treatment start, and the never-treated on their first row that has every covariate.
+        treatment start, and the other cohort on their first row that has every covariate.
         "After" is the weighted arms at the index date, with any imputed values. Its counts are the
         weighted percentages of the number analysed. Index times include imputed ones in both.
         Percentages leave out missing values, and the standardised mean differences are those of
@@ -739,7 +749,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         Parameters
         ----------
         cuts : float or list of float
-            Times from the index date. An event at a cut belongs to the period that ends there.
+            At most 100 times from the index date. An event at a cut belongs to the period that
+            ends there.
         n_boot, alpha, n_jobs, progress, inference
             As in `eligibility_sensitivity`.
 
@@ -943,7 +954,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         write = report_writer(as_path(path))
         sections = list(report_sections(self._record, times, tau, variables))
         with replacing(path) as file:
-            write(file, sections)
+            file.write(render(write, sections))
+        note_missing_letters(undrawn_letters(sections))
 
     def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
         """Write the results to a file that every later version can open. It holds no pickle.

@@ -1,39 +1,44 @@
 """The result of a sensitivity analysis."""
 
-import html
-import textwrap
-from typing import Self
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, Self
 
 import pandas as pd
 
 from idimodel._typing import Axes
 from idimodel.exceptions import IDIError
+from idimodel.model.annotated_table import AnnotatedTable
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.plots.sensitivity import draw_shifts
 
 
-class SensitivityTable(pd.DataFrame):  # type: ignore[misc]
+class SensitivityTable(AnnotatedTable):
     """A data frame that also says, as `tipping_point`, where the conclusion would change."""
 
-    _metadata = ["tipping_point", "_options"]  # noqa: RUF012
+    _metadata = ["_meanings", "tipping_point", "_options", "_keys"]  # noqa: RUF012
+    tipping_point = ""
+    _options: Mapping[str, Any] = MappingProxyType({})
+    _keys: tuple[str, ...] = ()  # the columns that it was made with
 
     @classmethod
-    def _of(cls, table: pd.DataFrame, tipping_point: str, **options: object) -> Self:
-        result = cls(table)
-        result.tipping_point, result._options = tipping_point, options
+    def _of(
+        cls, table: pd.DataFrame, tipping_point: str, meanings: Mapping[str, str], **options: object
+    ) -> Self:
+        result = cls.explaining(table, meanings)
+        result.tipping_point, result._options, result._keys = tipping_point, options, (*table,)
         return result
 
     @classmethod
     def _draw(cls, table: object, figures: FitFigures, ax: Axes | None) -> Axes:
-        if not isinstance(table, cls):
+        if not (
+            isinstance(table, cls) and table._keys and len(table) and {*table._keys} <= {*table}
+        ):
             raise IDIError(
                 "`table` must be what confounding_sensitivity() or missing_sensitivity() returned."
             )
         draw = draw_shifts if "variable" in table._options else figures.confounding
         return draw(ax, table, **table._options)
 
-    def __repr__(self) -> str:
-        return f"{super().__repr__()}\n\n{textwrap.fill(self.tipping_point, 80)}"
-
-    def _repr_html_(self) -> str:
-        return f"{super()._repr_html_()}<p>{html.escape(self.tipping_point)}</p>"
+    def _footnotes(self) -> list[str]:
+        return [*super()._footnotes(), *filter(None, [self.tipping_point])]

@@ -7,9 +7,14 @@ import pandas as pd
 
 from idimodel._r_session import public_seed
 from idimodel._typing import Axes
-from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, heterogeneity_test
+from idimodel.analysis.inference.frames import (
+    INFERENCE_COLUMNS,
+    heterogeneity_test,
+    with_hazard_ratios,
+)
 from idimodel.analysis.refits.subgroups import Subgroup
 from idimodel.exceptions import warn
+from idimodel.model.annotated_table import LOG_SCALE, AnnotatedTable
 from idimodel.records.study import Labels
 from idimodel.reporting.document import Summarised, Summary
 from idimodel.reporting.plots.forest import ForestRow, draw_forest
@@ -25,8 +30,9 @@ class Subgroups(Summarised):
     Attributes
     ----------
     table : pandas.DataFrame
-        By level: an inference table of the log hazard ratio, the ``hazard_ratio``, the patients
-        and events of each arm, and ``notes``. A level with no estimate has NaN, and the reason.
+        By level: an inference table of the log hazard ratio, the ``hazard_ratio`` with
+        ``hazard_ratio_lower`` and ``hazard_ratio_upper``, the patients and events of each arm,
+        and ``notes``. A level with no estimate has NaN, and the reason.
     interaction : pandas.Series
         The ``statistic``, ``df`` and ``pvalue`` of Wald's test that the levels with an estimate
         have one hazard ratio.
@@ -60,7 +66,7 @@ class Subgroups(Summarised):
         rows = [[*effect.inference(alpha), *sizes] for effect, sizes in self._levels.values()]
         index = pd.Index(list(self._levels), name=self._by)
         table = pd.DataFrame(rows, index, [*INFERENCE_COLUMNS, *_SIZES])
-        table.insert(len(INFERENCE_COLUMNS), "hazard_ratio", np.exp(table["estimate"]))
+        table = AnnotatedTable.explaining(with_hazard_ratios(table), LOG_SCALE)
         notes = [" ".join(effect.warnings + effect.notes) for effect, _ in self._levels.values()]
         return table.assign(notes=notes)
 

@@ -14,6 +14,7 @@ class Design(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     description: ClassVar[str]
+    untreated: ClassVar[str]  # what the patients of the other cohort are called
     uses_waiting_time: ClassVar[bool] = False  # the wait for treatment is control time
 
     def __reduce__(self) -> str:
@@ -31,6 +32,7 @@ class Design(ABC):
 class _External(Design):
     name, title = "external", "External controls"
     description = f"{title} (a separate cohort, not the never-treated patients of the trial's own)"
+    untreated = "external controls"
 
     def resampling_groups(self, trial: Ints, controls: Ints) -> list[Ints]:
         return [trial, controls]
@@ -41,6 +43,7 @@ class _SingleCohort(Design):
     description = (
         "Single cohort (ever and never treated; the wait for treatment counts as control time)"
     )
+    untreated = "never-treated"
     uses_waiting_time = True
 
     def resampling_groups(self, trial: Ints, controls: Ints) -> list[Ints]:

@@ -83,6 +83,14 @@ class Labels:
         return self.arms[arm != "trial"] if self.arms else arm.title()
 
     @property
+    def outcome(self) -> str:
+        """What marks the outcome: a column with its value, or a condition as it was written."""
+        is_condition = (
+            self.event_value == "True" and not self.event.replace(".", "_").isidentifier()
+        )
+        return self.event if is_condition else f"{self.event} = {self.event_value}"
+
+    @property
     def censoring_terms(self) -> str:
         """What the censoring models use, and any cap on their weights."""
         terms = "with no covariates" if self.censoring == "1" else f"on {self.censoring}"

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
+from idimodel.text.wording import without_controls
+
 WIDTH = 80
 _GAP = "  "
 _LATEX = str.maketrans(
@@ -68,8 +70,8 @@ class Summary:
         # The classes stop Jupyter from typesetting a pair of dollar signs as mathematics.
         parts = ['<div class="idimodel tex2jax_ignore mathjax_ignore" style="max-width:52em">']
         tables = Table((), self.facts, 2), *self.tables
-        parts += [f"<h3>{html.escape(self.title)}</h3>", *map(html_table, tables), "<ol>"]
-        parts += [f"<li>{html.escape(note)}</li>" for note in self.notes]
+        parts += [f"<h3>{html_text(self.title)}</h3>", *map(html_table, tables), "<ol>"]
+        parts += [f"<li>{html_text(note)}</li>" for note in self.notes]
         return "\n".join([*parts, "</ol>", "</div>"])
 
     def as_latex(self) -> str:
@@ -139,6 +141,11 @@ def format_pvalue(pvalue: float) -> str:
     return "<0.001" if pvalue < 0.001 else format_number(pvalue, 3)
 
 
+def html_text(text: str) -> str:
+    """Make a user's text safe to put in a web page."""
+    return html.escape(without_controls(text))
+
+
 def html_table(table: Table) -> str:
     """Return one table as HTML."""
 
@@ -160,7 +167,7 @@ def _sides(table: Table) -> list[str]:
 
 
 def _cell(tag: str, text: str, side: str) -> str:
-    return f'<{tag} style="text-align:{side};white-space:pre-wrap">{html.escape(text)}</{tag}>'
+    return f'<{tag} style="text-align:{side};white-space:pre-wrap">{html_text(text)}</{tag}>'
 
 
 def _wrap(text: str, width: int) -> list[str]:
@@ -200,7 +207,7 @@ def _text_table(table: Table) -> Iterator[str]:
 
 
 def _latex(text: str) -> str:
-    escaped = " ".join(text.split()).translate(_LATEX)
+    escaped = " ".join(without_controls(text).split()).translate(_LATEX)
     return rf"\quad {escaped}" if text.startswith(" ") else escaped
 
 

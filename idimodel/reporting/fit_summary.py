@@ -9,8 +9,10 @@ import pandas as pd
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.tables.estimates import coefficient_table, missing_information
+from idimodel.estimation.methods import Method
 from idimodel.estimation.support import FEATURES
 from idimodel.records.study import ARMS
+from idimodel.reporting.attrition_words import REASONS
 from idimodel.reporting.document import (
     Summary,
     Table,
@@ -18,7 +20,7 @@ from idimodel.reporting.document import (
     format_interval,
     interval_heading,
 )
-from idimodel.text.wording import count
+from idimodel.text.wording import count, mean_count
 
 _Row = dict[str, Any]
 _POPULATIONS = {
@@ -70,10 +72,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         population = "each cohort as it is: the curves are unadjusted"
     yield "Estimand", f"Survival from the index date, treated against untreated, in {population}"
     unit = "" if labels.unit is None else f"; times in {labels.unit}"
-    event = f"{labels.event} = {labels.event_value}"
-    if not labels.event.replace(".", "_").isidentifier() and labels.event_value == "True":
-        event = labels.event
-    yield "Event", event + unit
+    yield "Event", labels.outcome + unit
     others = f" or {', '.join(labels.eligibility)}" if features.eligibility_events else ""
     if features.competing:
         yield "Competing", str(labels.competing)
@@ -100,6 +99,11 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         share = missing_information(findings)
         lost = "" if math.isnan(share) else f"; {share:.0%} of the information is missing"
         yield "Copies", f"{labels.copies}; pooled by Rubin's rules{lost}"
+        left = {key: attrition[key] for key in ("late_index", "ineligible") if key in attrition}
+        completion = features.completion
+        if left and (completion.starts or completion.spreads or any(n % 1 for n in left.values())):
+            reasons = "; ".join(f"{mean_count(n)} {REASONS[key]}" for key, n in left.items())
+            yield "Excluded", f"From the trial arm, on average over the copies: {reasons}"
 
     source = "the trial's index times, corrected for truncation"
     if settings.method.draws_from_risk_sets:
@@ -114,8 +118,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if needs := [need[0].lower() + need[1:] for need in needs]:
         adjustment += f", the only method for {' and for '.join(needs)}"
     if is_crude:
-        method = adjustment if settings.method.draws_from_risk_sets else "index dates only"
-        adjustment = f"{method}; with no covariates, the curves are unadjusted"
+        adjustment = crude_adjustment(settings.method, adjustment)
     yield "Adjustment", adjustment[0].upper() + adjustment[1:]
     if features.censoring:
         starts = ", and of starting treatment" if findings.design.uses_waiting_time else ""
@@ -139,14 +142,24 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
             if math.isfinite(findings.df)
             else ""
         )
-        yield (
-            "Clusters",
-            (
-                f"The levels of {labels.cluster} are the units ({trial:,} in the trial arm and "
-                f"{controls:,} among the controls){df}"
-            ),
-        )
+        yield "Clusters", _units(labels.cluster, trial, controls) + df
     yield "Seed", str(findings.seed)
+
+
+def _units(cluster: str | None, n_trial: int, n_controls: int) -> str:
+    if n_trial == n_controls == 1:
+        return f"Each arm comes from one level of {cluster}, so the patients are the units"
+    sizes = f"{n_trial:,} in the trial arm and {n_controls:,} among the controls"
+    if 1 in (n_trial, n_controls):
+        sizes += "; in the arm with one level, its patients are"
+    return f"The levels of {cluster} are the units ({sizes})"
+
+
+def crude_adjustment(method: Method, description: str) -> str:
+    """Say what is left of a method, with this `description`, when there are no covariates."""
+    kept = description if method.draws_from_risk_sets or method.matches else "index dates only"
+    arbitrary = "the matches are arbitrary and " if method.matches else ""
+    return f"{kept}; with no covariates, {arbitrary}the curves are unadjusted"
 
 
 def _cohorts(findings: Findings) -> Table:
@@ -157,11 +170,7 @@ def _cohorts(findings: Findings) -> Table:
         f"{', and waiting time' * findings.design.uses_waiting_time})",
     ]
     rows = [
-        [name, f"{table['patients'][at]:,.0f}"]
-        + [
-            f"{table[column][at]:,.1f}".removesuffix(".0")
-            for column in ("analysed", "events", "ess")
-        ]
+        [name, *(mean_count(table[key][at]) for key in ("patients", "analysed", "events", "ess"))]
         for at, name in enumerate(names)
     ]
     return Table(["Arm", "Patients", "Analysed", "Events", "Effective size"], rows)

@@ -6,7 +6,8 @@ import numpy as np
 
 from idimodel.analysis.findings import Findings
 from idimodel.estimation.censoring.exposure import STATE_TERMS
-from idimodel.text.wording import count
+from idimodel.reporting.attrition_words import SELECTION
+from idimodel.text.wording import count, mean_count, without_controls
 
 PAPER = (
     "Le Coent, Rosner, Wang and Hu. Index Date Imputation for Survival Analysis in Externally "
@@ -35,12 +36,13 @@ def methods_paragraph(findings: Findings) -> str:
         f"Analyses used the Python package idimodel, version {findings.versions['idimodel']}, "
         f"with the random seed {findings.seed}."
     )
-    return " ".join([*(sentence for part in parts for sentence in part(findings)), software])
+    sentences = [*(sentence for part in parts for sentence in part(findings)), software]
+    return without_controls(" ".join(sentences))
 
 
 def _design(findings: Findings) -> Iterator[str]:
     labels = findings.labels
-    trial, controls = (f"{n:,.0f}" for n in findings.tables["cohorts"]["patients"])
+    trial, controls = map(mean_count, findings.tables["cohorts"]["patients"])
     attrition = findings.table("attrition")
     names = [f" ({name})" for name in labels.arms] or ["", ""]
     if findings.design.uses_waiting_time:
@@ -48,8 +50,8 @@ def _design(findings: Findings) -> Iterator[str]:
         never = findings.tables["cohorts"]["patients"][1] - waiting
         yield (
             f"Within one cohort, we compared {trial} patients who started treatment{names[0]} with "
-            f"the untreated follow-up{names[1]} of {never:,.0f} who never did and of "
-            f"{waiting:,.0f} who did so later, censored when their treatment started."
+            f"the untreated follow-up{names[1]} of {mean_count(never)} who never did and of "
+            f"{mean_count(waiting)} who did so later, censored when their treatment started."
         )
     else:
         yield (
@@ -61,9 +63,11 @@ def _design(findings: Findings) -> Iterator[str]:
         ("late_index", "who started treatment after the latest time allowed"),
         ("ineligible", "who were not eligible when they started treatment"),
     ):
-        if n := round(attrition["total"].get(reason, 0)):
+        if n := attrition["total"].get(reason, 0):
             left = "the analysis" if reason == "subset" else "the treated arm"
             yield f"We left out of {left} {count(n, 'patient')} {words}."
+    if (attrition.filter(SELECTION, axis=0) % 1).any(axis=None):
+        yield "These numbers are means over completed copies of the data."
     if findings.n_rescued:
         yield (
             "Treatment after the loss of eligibility was regarded as usual care, so the follow-up "
@@ -74,7 +78,7 @@ def _design(findings: Findings) -> Iterator[str]:
 
 
 def _gaps(findings: Findings) -> Iterator[str]:
-    if n := round(findings.table("attrition").loc["missing", "total"]):
+    if n := findings.table("attrition").loc["missing", "total"]:
         yield f"We excluded {count(n, 'patient')} with missing values."
     if (completion := findings.features.completion) is None:
         return
@@ -126,6 +130,16 @@ def _adjustment(findings: Findings) -> Iterator[str]:
     terms = _terms(findings.terms.covariates)
     if not (findings.terms.covariates and method.balances_covariates):
         yield "The arms were not balanced on any covariate."
+        if method.matches:
+            yield (
+                f"Patients were chosen by {method.describe(with_target=False)}, but with no "
+                "covariates all scores were equal, and the matches were arbitrary."
+            )
+        elif method.draws_from_risk_sets:
+            yield (
+                "Controls were weighted so that their distribution of index dates equalled that "
+                "of the treated patients."
+            )
     elif method.draws_from_risk_sets:
         periods = getattr(method, "periods", 1)
         yield (
@@ -153,8 +167,8 @@ def _adjustment(findings: Findings) -> Iterator[str]:
     if findings.table("attrition")["trial"].filter(["unmatched", "no_eligible_control"]).sum():
         analysed = findings.tables["cohorts"]["analysed"][0]
         yield (
-            f"Treated patients with no comparable control were left out, and {analysed:,.0f} "
-            "remained."
+            f"Treated patients with no comparable control were left out, and "
+            f"{mean_count(analysed)} remained."
         )
     if findings.features.censoring:
         starts = " and of starting treatment" if findings.design.uses_waiting_time else ""

@@ -1,10 +1,13 @@
 """The words and table of an analysis by subgroups."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.inference.kinds import KINDS
+from idimodel.estimation.methods import Method
 from idimodel.estimation.settings import Run, Settings
 from idimodel.records.study import ARMS, CheckedStudy, Labels
 from idimodel.reporting.document import (
@@ -14,7 +17,8 @@ from idimodel.reporting.document import (
     format_pvalue,
     interval_heading,
 )
-from idimodel.text.wording import count, without_rows
+from idimodel.reporting.fit_summary import crude_adjustment
+from idimodel.text.wording import count, shared_messages, without_rows
 
 _CAUTION = (
     "Judge a difference between levels by the test of interaction, not by which of their own "
@@ -56,21 +60,37 @@ def subgroup_summary(
 
 
 def subgroup_facts(
-    study: CheckedStudy, settings: Settings, run: Run, notes: list[str]
+    study: CheckedStudy,
+    copies: Mapping[str, str | None],
+    settings: Settings,
+    run: Run,
+    notes: list[str],
 ) -> list[tuple[str, str]]:
-    """Say what was done within each level."""
+    """Say what was done within each level. `copies` says how each level's data were completed."""
     source, features = KINDS[settings.inference].planned(run).capitalize(), study.features
     facts = {
         "Formula": study.labels.formula,
         "Design": study.design.title,
-        "Adjustment": f"Within each level, {settings.method.describe()}",
-        "Copies": f"Within each level, {study.labels.copies}" * (features.completion is not None),
+        "Adjustment": f"Within each level, {_adjustment(study, settings.method)}",
+        "Copies": _completion(copies),
         "Clusters": f"The levels of {study.labels.cluster} are the units" * features.clusters,
         "Data": " ".join(map(without_rows, (*study.notes, *notes))),
         "Inference": f"{source} for each level; {settings.interval} "
         f"intervals, or exact ones for few events; seed {run.seed}",
     }
     return [(name, text) for name, text in facts.items() if text]
+
+
+def _adjustment(study: CheckedStudy, method: Method) -> str:
+    words = method.describe()
+    return words if study.terms.covariates else crude_adjustment(method, words)
+
+
+def _completion(copies: Mapping[str, str | None]) -> str:
+    first, *others = dict.fromkeys(copies.values()) or [None]
+    if first and not others:
+        return f"Within each level, {first}"
+    return ". ".join(shared_messages({level: [x] for level, x in copies.items() if x}))
 
 
 def interaction_words(test: pd.Series) -> str:

@@ -10,6 +10,7 @@ from idimodel.diagnostics.balance import INDEX_TIME
 from idimodel.diagnostics.table_one import PATIENTS
 from idimodel.records.study import ARMS, Labels
 from idimodel.reporting.document import format_number
+from idimodel.text.wording import mean_count
 
 _ARM_COLUMNS = (0, 1, 3, 4)
 
@@ -70,4 +71,4 @@ def _both(first: str, second: float, decimals: int) -> str:
 
 
 def _count(n: float) -> str:
-    return "" if math.isnan(n) else f"{n:,.1f}".removesuffix(".0")
+    return "" if math.isnan(n) else mean_count(n)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from idimodel._typing import Axes, Floats
 from idimodel.reporting.plots.style import (
-    BLACK,
     GREY,
     analysis_colours,
+    ink,
     legend_above,
     plain,
     prepare_axes,
@@ -65,7 +65,7 @@ def plot_estimates(estimates: pd.DataFrame, truth: pd.Series, ax: Axes | None) -
         ax.hlines(heights, lower, upper, color=colour, linewidth=8, label=plain(name))
         ax.plot(median, heights, "|", color="white", markersize=8)
     rows = np.arange(len(truth))
-    ax.vlines(truth, rows - 0.45, rows + 0.45, color=BLACK, linestyles="dashed", label="Truth")
+    ax.vlines(truth, rows - 0.45, rows + 0.45, color=ink(), linestyles="dashed", label="Truth")
     ax.set_xlabel("Log hazard ratio (median, quartiles and middle 95%)")
     _legend(ax)
     return ax

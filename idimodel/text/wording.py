@@ -11,11 +11,17 @@ import pandas as pd
 from idimodel._typing import Bools
 
 PATIENT_IDS = "patient id"  # as the name of an index, it makes messages speak of patients
+_CONTROL_CODES = re.compile(r"[\x00-\t\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def shorten(text: str, width: int = 60) -> str:
     """Cut long text, so that one odd value cannot swamp a message."""
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def without_controls(text: str) -> str:
+    """Put a space for each control character, and each code that is no letter. Lines stay."""
+    return _CONTROL_CODES.sub(" ", text)
 
 
 def listing(items: Sequence[str], limit: int = 8) -> str:
@@ -39,9 +45,14 @@ def as_term(name: str) -> str:
     return name if is_plain else f"`{name}`"
 
 
-def count(number: int, noun: str) -> str:
+def mean_count(number: float) -> str:
+    """Write a count that may be a mean over draws or completed copies."""
+    return "<0.1" if 0 < number < 0.05 else f"{number:,.1f}".removesuffix(".0")
+
+
+def count(number: float, noun: str) -> str:
     """Write a number with its noun, in the singular or the plural."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{mean_count(number)} {noun}{'' if number == 1 else 's'}"
 
 
 def noun_of(labels: pd.Index) -> str:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import idimodel
 from idimodel import datasets
-from idimodel.reporting.plots.flow import REASONS
+from idimodel.reporting.attrition_words import REASONS
 
 pytestmark = pytest.mark.usefixtures("allow_idi_warnings", "close_figures")
 

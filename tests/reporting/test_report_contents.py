@@ -54,7 +54,7 @@ def test_the_tables_hold_the_hand_calculated_numbers(read_report, fit_ten):
     attrition = sections["Attrition"].rows
     assert attrition[""] == ["Trial", "Control", "Total"]
     assert attrition["Input"] == ["4", "6", "10"]
-    assert attrition["Died"] == ["0", "1.3", "1.3"]
+    assert attrition["Had the outcome first"] == ["0", "1.3", "1.3"]
     assert attrition["Analysed"] == ["4", "4.3", "8.3"]
     # The controls' x is 2/6 before and 5/13 after, and the trial arm's variance is 1/3.
     balance = sections["Balance"].rows

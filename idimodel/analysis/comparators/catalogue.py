@@ -63,7 +63,7 @@ _CATALOGUE = (
         "Delayed entry",
         "The hazard ratio at equal times from pathway entry, with trial patients at risk from "
         "treatment start.",
-        f"The controls are external, only death ends eligibility, and {_ALIKE}.",
+        f"The controls are external, only the outcome ends eligibility, and {_ALIKE}.",
     ),
     Comparator(
         "time_dependent",
@@ -122,7 +122,7 @@ _NEVER_TREATED = (
 )
 _MISFITS = {
     (EXTERNAL, "time_dependent"): "Biased with external controls: the trial arm's wait adds "
-    'untreated time in which nobody could die. Use "delayed_entry".',
+    'untreated time in which nobody had the outcome. Use "delayed_entry".',
     (SINGLE_COHORT, "delayed_entry"): _NEVER_TREATED,
 }
 

@@ -40,6 +40,15 @@ def clipped(table: pd.DataFrame, lowest: float, highest: float) -> pd.DataFrame:
     return edited(table, ci_lower=lower, ci_upper=upper)
 
 
+def with_hazard_ratios(logs: pd.DataFrame) -> pd.DataFrame:
+    """Put the hazard ratio and its limits after the inference columns of a table of logarithms."""
+    ratios, at = as_ratios(logs), len(INFERENCE_COLUMNS)
+    added = ratios[["estimate", "ci_lower", "ci_upper"]].set_axis(
+        ["hazard_ratio", "hazard_ratio_lower", "hazard_ratio_upper"], axis=1
+    )
+    return pd.concat([logs.iloc[:, :at], added, logs.iloc[:, at:]], axis=1)
+
+
 def as_ratios(logs: pd.DataFrame) -> pd.DataFrame:
     """Turn a table of log ratios into one of ratios, with the delta method's standard error."""
     estimate, std_err, lower, upper = (logs[name].to_numpy() for name in INFERENCE_COLUMNS[:4])

@@ -1,6 +1,5 @@
 """How far the estimate would move if events were recorded late, or gaps were not at random."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Floats
-from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, with_hazard_ratios
 from idimodel.analysis.record import FitRecord, Repeat
 from idimodel.analysis.refits.refit import Refit, refit
 from idimodel.estimation.pipeline import Prepared
@@ -44,7 +43,7 @@ def lag_table(record: FitRecord, lags: Floats, repeat: Repeat) -> pd.DataFrame:
                 "n_failed_checks": len(failed),
             }
         rows.append(row)
-    return pd.DataFrame(rows, pd.Index(lags, name="lag"))
+    return with_hazard_ratios(pd.DataFrame(rows, pd.Index(lags, name="lag")))
 
 
 def shift_table(
@@ -61,7 +60,7 @@ def shift_table(
         return [*map(Prepared.of, studies)]
 
     rows = [row for _, row, _ in _refit_each("shift", shifts, shifted, repeat, False)]
-    table = pd.DataFrame(rows, pd.Index(shifts, name="shift"))
+    table = with_hazard_ratios(pd.DataFrame(rows, pd.Index(shifts, name="shift")))
     return table, _tipping_point(table.sort_index(), variable)
 
 
@@ -78,7 +77,7 @@ def _refit_each(
         if found.error is not None:
             warn(f"With a {noun} of {size:g} there is no estimate: {found.error.reason}.")
         row = dict(zip(INFERENCE_COLUMNS, found.effect.inference(repeat.alpha), strict=True))
-        yield size, row | {"hazard_ratio": math.exp(row["estimate"])}, found
+        yield size, row, found
 
 
 def _with_earlier_events(study: CheckedStudy, lag: float) -> CheckedStudy:

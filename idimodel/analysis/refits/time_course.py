@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from idimodel._options import MAX_CUTS
 from idimodel._typing import Floats
 from idimodel.analysis.inference.exact import ExactRatio
 from idimodel.analysis.inference.frames import as_ratios, edited
@@ -22,6 +23,7 @@ from idimodel.estimation.pipeline import Prepared
 from idimodel.exceptions import IDIError, warn
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import CONTROL, OUTCOME, TRIAL
+from idimodel.text.wording import listing
 
 
 def trend_table(record: FitRecord, repeat: Repeat) -> pd.DataFrame:
@@ -40,6 +42,11 @@ def trend_table(record: FitRecord, repeat: Repeat) -> pd.DataFrame:
 
 def period_table(record: FitRecord, cuts: Floats, repeat: Repeat) -> pd.DataFrame:
     """Give each period its own hazard ratio, with exact limits where it has few events."""
+    if len(cuts) > MAX_CUTS:
+        raise IDIError(
+            f"`cuts` may have at most {MAX_CUTS} times, not {len(cuts):,}. Each period needs "
+            "events in both arms, so choose a few. For a trend, use proportional_hazards()."
+        )
     end, quantity = record.findings.follow_up.min(), PeriodRatios(tuple(cuts))
     if (np.diff([0, *cuts, end]) <= 0).any():
         raise IDIError(
@@ -48,7 +55,7 @@ def period_table(record: FitRecord, cuts: Floats, repeat: Repeat) -> pd.DataFram
         )
     fits, rows = _fits(record.require("hazard_ratio_by_period()"), quantity, repeat), []
     uncertainty, points = intervals_of(fits).uncertainty, [fit.point for fit in fits]
-    ratios = uncertainty.of(quantity.name)
+    ratios, empty = uncertainty.of(quantity.name), []
     periods = [quantity.period_of(point.arms.time, point.arms.tolerance) for point in points]
     for number, (start, stop) in enumerate(pairwise([0, *cuts, np.inf])):
         ratio: Uncertain = ratios.column(number)
@@ -58,16 +65,19 @@ def period_table(record: FitRecord, cuts: Floats, repeat: Repeat) -> pd.DataFram
         ]
         counts = np.mean([event_counts(*pair) for pair in events], axis=0)
         if np.isnan(ratio.values).any():
-            warn(
-                f"The period from {start:g} to {stop:g} has no hazard ratio, as an arm has no "
-                "events in it while the other is followed. Use fewer `cuts`."
-            )
+            empty.append(f"from {start:g} to {stop:g}")
         elif counts.min() < FEWEST_EVENTS and uncertainty.has_errors:
             with np.errstate(all="ignore"):
                 sizes = [effective_events(*pair, ratio.values.mean()) for pair in events]
             ratio = ExactRatio.of(ratio, np.mean(sizes, axis=0))
         table = ratio.table(repeat.alpha)
         rows.append(table.assign(trial_events=counts[TRIAL], control_events=counts[CONTROL]))
+    if empty:
+        subject = "The period {} has" if len(empty) == 1 else f"{len(empty)} periods ({{}}) have"
+        warn(
+            f"{subject.format(listing(empty, 4))} no hazard ratio, as an arm has no events then "
+            "while the other is followed. Use fewer `cuts`."
+        )
     index = pd.IntervalIndex.from_breaks([0.0, *cuts, np.inf], name="period")
     return as_ratios(pd.concat(rows).set_axis(index))
 

@@ -112,7 +112,7 @@ def _lost_with_eligibility(fit: Fit) -> Check:
         0.4,
         f"Of the {count(n, ('trial patient', 'control')[worst])} who lost eligibility "
         f"({named(study.labels.eligibility)}), {n_lost:,} are censored at that very time. Their "
-        "later deaths are hidden, and censoring weights cannot make up for so many. Find their "
+        "later events are hidden, and censoring weights cannot make up for so many. Find their "
         "later follow-up, or make the outcome the first of the two events, as in progression-free "
         "survival.",
     )

@@ -96,7 +96,7 @@ def check_starts(fit: Fit) -> Iterator[Check]:
             0.02,
             f"`{study.labels.index}` is missing for {n_unknown:,} of "
             f"{count(n_treated, 'treated patient')}, who were dropped. The time that they survived "
-            "untreated is lost, while every untreated death is kept, and this favours the "
+            "untreated is lost, while every untreated event is kept, and this favours the "
             'treatment. Impute their start times with missing="impute".',
             warns=True,
         )

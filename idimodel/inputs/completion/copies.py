@@ -14,6 +14,7 @@ from idimodel.inputs.completion.times import (
     impute_starts,
     spread_within_steps,
     unknown_starts_of,
+    with_variation_marked,
 )
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Impute, Missing, Shift
@@ -85,6 +86,7 @@ def completed_copies(
             if shift is not None and shift.column == name:
                 controls = timeline.arms.control[timeline.rows.patient]
                 completed[name] = _shifted(by_copy[number], cells & controls, shift, first)
+        timeline = with_variation_marked(timeline, [first.timeline, drafts[-1].timeline])
         if shift is not None:
             _check_shift(shift, gaps)
         study = source.names.put_on(draft.finish(timeline, completed))

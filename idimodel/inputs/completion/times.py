@@ -1,6 +1,8 @@
 """Impute unknown start times, and the part of each time that rounding has cut off."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -96,3 +98,15 @@ def impute_starts(timeline: Timeline, rng: np.random.Generator) -> Timeline:
         chosen = donors[nearest_donors(length[donors], length[takers], rng)]
         index_time[takers] = timeline.entry[takers] + length[takers] * wait[chosen] / length[chosen]
     return replace(timeline, index_time=np.minimum(index_time, timeline.time))
+
+
+def with_variation_marked(timeline: Timeline, given: Sequence[Timeline]) -> Timeline:
+    """Record whether a copy's times were drawn, or differ from those of `given` copies."""
+
+    def varies(part: str) -> bool:
+        own, *others = map(attrgetter(part), (timeline, *given))
+        return not all(np.array_equal(own, other, equal_nan=True) for other in others)
+
+    starts = varies("index_time")
+    eligibility = starts or varies("progression") or varies("rows.eligible")
+    return replace(timeline, starts_vary=starts, eligibility_varies=eligibility)

@@ -49,6 +49,8 @@ class Timeline:
     is_converted: bool  # origin() made the times from dates or durations, so their unit is sure
     is_dated: bool  # follow-up was given as dates
     remarks: tuple[str, ...]  # for the summary, and no cause for a warning
+    starts_vary: bool = False  # between completed copies, like the next
+    eligibility_varies: bool = False
 
     @property
     def event(self) -> Bools:

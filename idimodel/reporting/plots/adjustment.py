@@ -10,11 +10,12 @@ from idimodel.exceptions import IDIError
 from idimodel.records.study import ARMS, Labels
 from idimodel.reporting.plots.style import (
     ARM_COLOURS,
-    BLACK,
     BLUE,
     GREY,
     arm_label,
+    ink,
     legend_above,
+    paper,
     plain,
     prepare_axes,
 )
@@ -27,14 +28,14 @@ def draw_balance(ax: Axes | None, table: pd.DataFrame, at: str, labels: Labels) 
         raise IDIError("There is no balance to draw: the model has no covariates.")
     ax = prepare_axes(ax, (6.4, min(1.6 + 0.28 * len(table), 40)))
     rows, before, after = np.arange(len(table)), table["smd_before"], table["smd_after"]
-    ax.axvline(0, color=BLACK, lw=0.8)
+    ax.axvline(0, color=ink(), lw=0.8)
     for side in (-BALANCE_THRESHOLD, BALANCE_THRESHOLD):
         ax.axvline(side, color=GREY, lw=0.8, ls=":")
     # Before alignment the index time differs by design, and often by far more than any covariate.
     others = table.drop(index=INDEX_TIME, errors="ignore")["smd_before"]
     reach = 1.25 * np.nanmax(np.abs([2 * BALANCE_THRESHOLD, *others, *after]))
     for row in np.flatnonzero(before.abs() > reach):
-        ax.plot(reach, row, ">", color=GREY, markerfacecolor="white")
+        ax.plot(reach, row, ">", color=GREY, markerfacecolor=paper())
         ax.annotate(
             f"{before.iloc[row]:.2f}",
             (reach, row),
@@ -50,7 +51,7 @@ def draw_balance(ax: Axes | None, table: pd.DataFrame, at: str, labels: Labels) 
         rows,
         "o",
         color=GREY,
-        markerfacecolor="white",
+        markerfacecolor=paper(),
         label="Unadjusted",
     )
     moment = "the index date" if at == "index" else "pathway entry"
@@ -71,7 +72,7 @@ def draw_overlap(ax: Axes | None, histogram: pd.DataFrame, labels: Labels) -> Ax
         name = arm_label(labels, arm)
         ax.stairs(before, edges, fill=True, color=colour, alpha=0.3, label=f"{name}, unweighted")
         ax.stairs(after, edges, color=colour, lw=1.5, label=f"{name}, weighted")
-    ax.axhline(0, color=BLACK, lw=0.8)
+    ax.axhline(0, color=ink(), lw=0.8)
     ax.yaxis.set_major_formatter(lambda share, _: f"{abs(share):g}")
     ax.set(xlabel="Propensity score", ylabel="Share of the arm (%)")
     legend_above(ax, 2)

@@ -8,27 +8,10 @@ import pandas as pd
 
 from idimodel._typing import Axes
 from idimodel.records.study import Labels
-from idimodel.reporting.plots.style import ARM_COLOURS, GREY, plain, prepare_axes
+from idimodel.reporting.attrition_words import REASONS, SELECTION
+from idimodel.reporting.plots.style import ARM_COLOURS, GREY, paper, plain, prepare_axes
+from idimodel.text.wording import mean_count
 
-# The reasons that apply before anything is fitted, and then those of alignment.
-_SELECTION = {
-    "subset": "outside the subset",
-    "missing": "with missing values",
-    "late_index": "started treatment too late",
-    "ineligible": "not eligible at treatment start",
-}
-REASONS = _SELECTION | {
-    "waiting_time_added": "treated patients, while they wait",
-    "unmatched": "not matched",
-    "no_eligible_control": "with no eligible control",
-    "entered_too_late": "not yet under observation",
-    "not_eligible_or_measured": "not eligible or not measured",
-    "died": "had the outcome first",
-    "competing_event": "had the competing event first",
-    "progressed": "lost eligibility first",
-    "started_treatment": "started treatment first",
-    "follow_up_ended": "no longer followed",
-}
 _LINE_INCHES, _WIDTH_INCHES, _LETTERS = 0.165, 7.0, 38
 
 
@@ -54,7 +37,7 @@ def draw_flow(ax: Axes | None, attrition: pd.DataFrame, labels: Labels) -> Axes:
             spine, middle = column + 0.07, top + len(box.lines) / 2
             frame = {
                 "boxstyle": "square,pad=0.4",
-                "fc": "white",
+                "fc": paper(),
                 "ec": GREY if box.side else colour,
             }
             text, left = plain("\n".join(box.lines)), column + (0.2 if box.side else 0.02)
@@ -81,34 +64,33 @@ def _levels(attrition: pd.DataFrame, labels: Labels) -> list[tuple[_Box | None, 
 
 def _boxes(counts: pd.Series, name: str) -> Iterator[_Box | None]:
     def aside(heading: str, part: pd.Series, side: int = 1) -> _Box | None:
-        lines = [f"{_number(n)} {REASONS[reason]}" for reason, n in part.items() if n > 1e-9]
+        lines = [f"{mean_count(n)} {REASONS[reason]}" for reason, n in part.items() if n > 1e-9]
         return _Box([heading, *lines], side) if lines else None
 
     steps = counts.drop(["input", "analysed"])
-    selected, added = steps.index.isin(list(_SELECTION)), steps.index == "waiting_time_added"
-    yield _Box([*textwrap.wrap(name, _LETTERS), f"{_number(counts['input'])} in the data"])
+    selected, added = steps.index.isin(list(SELECTION)), steps.index == "waiting_time_added"
+    yield _Box([*textwrap.wrap(name, _LETTERS), f"{mean_count(counts['input'])} in the data"])
     yield aside("Left out before the fit:", steps[selected])
-    yield _Box([f"{_number(counts['input'] - steps[selected].sum())} entered the fit"])
+    yield _Box([f"{mean_count(counts['input'] - steps[selected].sum())} entered the fit"])
     yield aside("Also serve as controls:", steps[added], side=-1)
     yield aside("Left out at the index date:", steps[~selected & ~added])
-    yield _Box([f"{_number(counts['analysed'])} analysed"])
+    yield _Box([f"{mean_count(counts['analysed'])} analysed"])
 
 
 def _footnotes(attrition: pd.DataFrame) -> list[str]:
     notes, first = [], attrition.loc["input"]
     if (unknown := first["total"] - first["trial"] - first["control"]) > 1e-9:
-        notes.append(f"A further {_number(unknown)} belong to neither arm, and were left out.")
-    if ((attrition - attrition.round()).abs() > 1e-9).any(axis=None):
+        notes.append(f"A further {mean_count(unknown)} belong to neither arm, and were left out.")
+    is_mean = (attrition - attrition.round()).abs() > 1e-9
+    if is_mean["trial"].any():  # only completed copies can differ in the trial arm
+        notes.append("Fractions are means over the completed copies and the draws of index dates.")
+    elif is_mean.any(axis=None):
         notes.append("Fractions are means over the draws of index dates.")
     return notes
 
 
 def _height(level: tuple[_Box | None, ...]) -> float:
     return max(len(box.lines) for box in level if box) + 1.6
-
-
-def _number(count: float) -> str:
-    return "<0.1" if 0 < count < 0.05 else f"{count:,.1f}".removesuffix(".0")
 
 
 def _arrow(ax: Axes, start: tuple[float, float], end: tuple[float, float]) -> None:

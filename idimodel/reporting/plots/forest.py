@@ -8,7 +8,15 @@ import pandas as pd
 
 from idimodel._typing import Axes
 from idimodel.reporting.document import format_interval, format_number
-from idimodel.reporting.plots.style import ANALYSIS_COLOURS, BLACK, GREEN, GREY, plain, prepare_axes
+from idimodel.reporting.plots.style import (
+    ANALYSIS_COLOURS,
+    GREEN,
+    GREY,
+    ink,
+    paper,
+    plain,
+    prepare_axes,
+)
 
 
 class ForestRow(NamedTuple):
@@ -34,9 +42,9 @@ def draw_forest(
     for place, ((ratio, lower, upper), (name, is_biased)) in enumerate(
         zip(ratios, rows, strict=True)
     ):
-        colour = ANALYSIS_COLOURS.get(name, BLACK)
+        colour = ANALYSIS_COLOURS.get(name, ink())
         ax.plot([lower, upper], [place, place], color=colour, solid_capstyle="butt")
-        (marker,) = ax.plot(ratio, place, "s", color=colour, mfc="white" if is_biased else colour)
+        (marker,) = ax.plot(ratio, place, "s", color=colour, mfc=paper() if is_biased else colour)
         if is_biased:
             legend.setdefault("Biased by design", marker)
     if reference is not None:

@@ -7,20 +7,21 @@ from idimodel._typing import Axes
 from idimodel.records.study import ARMS, CENSORED, COMPETING, OUTCOME, Labels
 from idimodel.reporting.plots.style import (
     ARM_COLOURS,
-    BLACK,
     BLUE,
     GREY,
     ORANGE,
     VERMILION,
     arm_label,
+    ink,
     legend_above,
+    paper,
     prepare_axes,
     time_label,
 )
 
 _DISTRIBUTIONS = {
     "observed": ("{trial}, observed", BLUE, "-"),
-    "corrected": ("Corrected for truncation", BLACK, ":"),
+    "corrected": ("Corrected for truncation", None, ":"),
     "retained": ("{control}, imputed", VERMILION, "--"),
 }
 
@@ -31,7 +32,9 @@ def draw_distributions(ax: Axes | None, cdfs: pd.DataFrame, labels: Labels) -> A
     for column, cdf in cdfs.items():
         name, colour, dashes = _DISTRIBUTIONS[column]
         name = name.format(**_names(labels, "Trial arm", "Retained controls"))
-        ax.step([0, *cdf.index], [0, *cdf], where="post", color=colour, ls=dashes, label=name)
+        ax.step(
+            [0, *cdf.index], [0, *cdf], where="post", color=colour or ink(), ls=dashes, label=name
+        )
     ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Cumulative probability")
     ax.set_xlabel(time_label("Index time, from pathway entry", labels.unit))
     ax.legend(loc="best", frameon=False, fontsize="small")
@@ -70,18 +73,18 @@ def draw_timelines(ax: Axes | None, table: pd.DataFrame, labels: Labels) -> Axes
         if rows.any():
             ax.hlines(level[rows], left[rows], right[rows], colour, dashes, label=name, lw=width)  # type: ignore[arg-type]
     if len(visits := table["visits"].explode().dropna()):
-        ax.plot(visits.astype(float), level[visits.index], ".", c=BLACK, ms=3, label="Visit")
+        ax.plot(visits.astype(float), level[visits.index], ".", c=ink(), ms=3, label="Visit")
     for rows, times, name, marker, fill in (
-        (~is_trial & (entry > 0), entry, "Late entry", ">", "white"),
-        (retained, start, "Index date", "|", BLACK),
-        (table["progression"].notna(), table["progression"], "Eligibility event", "^", "white"),
-        (table["cause"] == OUTCOME, end, "Outcome event", "x", BLACK),
-        (table["cause"] == COMPETING, end, "Competing event", "D", BLACK),
-        (table["cause"] == CENSORED, end, "Censored", "o", "white"),
+        (~is_trial & (entry > 0), entry, "Late entry", ">", paper()),
+        (retained, start, "Index date", "|", ink()),
+        (table["progression"].notna(), table["progression"], "Eligibility event", "^", paper()),
+        (table["cause"] == OUTCOME, end, "Outcome event", "x", ink()),
+        (table["cause"] == COMPETING, end, "Competing event", "D", ink()),
+        (table["cause"] == CENSORED, end, "Censored", "o", paper()),
     ):
         if rows.any():
             size = 8 if marker == "|" else 5
-            ax.plot(times[rows], level[rows], marker, c=BLACK, mfc=fill, ms=size, label=name)
+            ax.plot(times[rows], level[rows], marker, c=ink(), mfc=fill, ms=size, label=name)
 
     middles = level.groupby(table["arm"]).mean()
     arms = [arm for arm in ARM_COLOURS if arm in middles]

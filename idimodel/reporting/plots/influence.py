@@ -8,9 +8,9 @@ from idimodel.diagnostics.checks.precision import INFLUENCE_THRESHOLD
 from idimodel.records.study import ARMS, Labels
 from idimodel.reporting.plots.style import (
     ARM_COLOURS,
-    BLACK,
     GREY,
     arm_label,
+    ink,
     legend_above,
     plain,
     prepare_axes,
@@ -26,7 +26,7 @@ def draw_influence(ax: Axes | None, table: pd.DataFrame, n_labelled: int, labels
         own = table[table["treated"].round() == ARMS[arm]]
         style = {"color": colour, "alpha": 0.6, "ms": 3, "rasterized": len(table) > 20_000}
         ax.plot(own["time"], own["influence"], "o", label=arm_label(labels, arm), **style)  # type: ignore[arg-type]
-    ax.axhline(0, color=BLACK, lw=0.8)
+    ax.axhline(0, color=ink(), lw=0.8)
     limit = INFLUENCE_THRESHOLD * float(np.linalg.norm(table["influence"]))
     ax.axhline(limit, color=GREY, lw=0.8, ls=":", label="Half a standard error")
     ax.axhline(-limit, color=GREY, lw=0.8, ls=":")

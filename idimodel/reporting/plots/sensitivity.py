@@ -9,11 +9,11 @@ from idimodel._typing import Axes
 from idimodel.records.study import Labels
 from idimodel.reporting.plots.style import (
     ARM_COLOURS,
-    BLACK,
     BLUE,
     GREY,
     VERMILION,
     arm_label,
+    ink,
     legend_above,
     plain,
     prepare_axes,
@@ -33,7 +33,7 @@ def draw_imputed(ax: Axes | None, shares: pd.DataFrame, labels: Labels) -> Axes:
         heights, style = (100 if arm == "trial" else -100) * column, {"color": ARM_COLOURS[arm]}
         look = {"fill": True, "alpha": 0.3} if kind == "observed" else {"lw": 1.5}
         ax.stairs(heights, edges, label=f"{arm_label(labels, arm)}, {kind}", **style, **look)  # type: ignore[arg-type]
-    ax.axhline(0, color=BLACK, lw=0.8)
+    ax.axhline(0, color=ink(), lw=0.8)
     ax.yaxis.set_major_formatter(lambda share, _: f"{abs(share):g}")
     ax.set(xlabel=plain(shares.index.name), ylabel="Share of those values (%)")
     legend_above(ax, 2)

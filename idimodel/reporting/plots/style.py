@@ -1,17 +1,17 @@
 """The look that all plots share."""
 
-import re
 from collections.abc import Iterable
 from itertools import cycle
 
 from idimodel._typing import Axes
 from idimodel.exceptions import IDIError
 from idimodel.records.study import Labels
+from idimodel.text.wording import without_controls
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#6E6E6E"
-_OTHER_COLOURS = (VERMILION, GREEN, PURPLE, ORANGE, BLACK)
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#6E6E6E"
+_OTHER_COLOURS = (VERMILION, GREEN, PURPLE, ORANGE)
 ARM_COLOURS = {"trial": BLUE, "control": VERMILION}
 # In every plot the naive analysis is grey, and IDI's are blues.
 ANALYSIS_COLOURS = {
@@ -22,6 +22,20 @@ ANALYSIS_COLOURS = {
     "idi_matching": SKY,
     "idi_none": "#7F9FE0",
 }
+
+
+def ink() -> str:
+    """Return black, or the colour that a dark style writes in."""
+    from matplotlib import colors, rcParams
+
+    return colors.to_hex(rcParams["text.color"])
+
+
+def paper() -> str:
+    """Return white, or the background of the caller's style."""
+    from matplotlib import rcParams
+
+    return str(rcParams["figure.facecolor"])
 
 
 def prepare_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axes:
@@ -40,7 +54,7 @@ def prepare_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axe
 
 def plain(text: object) -> str:
     """Keep matplotlib from reading a user's text as mathematics, or drawing control codes."""
-    return re.sub(r"[\x00-\t\x0b-\x1f]", " ", str(text)).replace("$", r"\$")
+    return without_controls(str(text)).replace("$", r"\$")
 
 
 def time_label(text: str, unit: str | None) -> str:
@@ -56,7 +70,7 @@ def arm_label(labels: Labels, arm: str) -> str:
 
 def analysis_colours(names: Iterable[str]) -> list[str]:
     """Give each of several analyses its own colour."""
-    others = cycle(_OTHER_COLOURS)
+    others = cycle([*_OTHER_COLOURS, ink()])
     return [ANALYSIS_COLOURS.get(name) or next(others) for name in names]
 
 

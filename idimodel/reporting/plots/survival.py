@@ -8,8 +8,8 @@ from idimodel.records.study import Labels
 from idimodel.reporting.plots.style import (
     ANALYSIS_COLOURS,
     ARM_COLOURS,
-    BLACK,
     arm_label,
+    ink,
     plain,
     prepare_axes,
     time_label,
@@ -95,7 +95,7 @@ def _write_at_risk(ax: Axes, table: pd.DataFrame, labels: Labels) -> None:
         )
 
     for block, column in enumerate(table.columns.drop(["time", "arm"])):
-        write(_RISK_HEADINGS[column], 0, 3 * block, -12, ha="left", color=BLACK)
+        write(_RISK_HEADINGS[column], 0, 3 * block, -12, ha="left", color=ink())
         for line, (arm, colour) in enumerate(ARM_COLOURS.items(), start=3 * block + 1):
             write(arm_label(labels, arm), 0, line, -24, ha="right", color=colour)
             for time, value in table.loc[table["arm"] == arm, ["time", column]].to_numpy():

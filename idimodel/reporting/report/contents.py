@@ -16,6 +16,7 @@ from idimodel.analysis.tables.estimates import summary_table
 from idimodel.analysis.tables.evalues import evalue_table
 from idimodel.analysis.tables.patients import described_patients, lasting_findings
 from idimodel.records.study import ARMS
+from idimodel.reporting.attrition_words import row_heading
 from idimodel.reporting.document import Table, estimate_cells
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.fit_summary import fit_summary
@@ -57,21 +58,26 @@ def report_sections(record: FitRecord, times: Any, tau: Any, variables: Any) -> 
 def _patients(figures: FitFigures, described: pd.DataFrame | None) -> Iterator[Section]:
     findings, patients, _ = figures
     attrition = findings.table("attrition")
+    copies = (
+        ", and both arms over the completed copies"
+        if findings.features.completion is not None
+        else ""
+    )
     yield Section(
         "Attrition",
         [
             "From the input patients to the analysed ones. Controls are averaged over their "
-            "draws of index dates.",
+            f"draws of index dates{copies}.",
             picture(figures.flow, "Flow diagram", flow_size(attrition, findings.labels)[1]),
-            _by_arm(findings, attrition.rename(index=as_words), decimals=1),
+            _by_arm(findings, attrition.rename(index=row_heading), decimals=1),
         ],
     )
     if described is not None:
         text = formatted_table_one(described, findings.labels).reset_index()
         words = (
-            "Before: the treated and the never-treated who entered the fit, with their observed "
-            "values. After: the weighted arms at the index date, with any imputed values. SD is "
-            "the standard deviation, and SMD the standardised mean difference."
+            f"Before: the treated and the {findings.design.untreated} who entered the fit, with "
+            "their observed values. After: the weighted arms at the index date, with any imputed "
+            "values. SD is the standard deviation, and SMD the standardised mean difference."
         )
         yield Section("Table 1", [words, Table(list(text), text.to_numpy().tolist())])
     if "missingness" not in findings.tables:
@@ -104,9 +110,9 @@ def _effects(
         ours = estimates[estimates["quantity"] == "hazard_ratio"].iloc[:1][naive.columns]
         ratios = pd.concat([naive, ours]).set_axis(["Naive, from pathway entry", "This analysis"])
         text = (
-            "The naive analysis follows the trial arm and the never-treated from pathway entry, "
-            "with no weights or clusters. It counts the wait for treatment as treated time, and so "
-            "has immortal time bias. It is here for comparison only."
+            f"The naive analysis follows the trial arm and the {findings.design.untreated} from "
+            "pathway entry, with no weights or clusters. It counts the wait for treatment as "
+            "treated time, and so has immortal time bias. It is here for comparison only."
         )
         yield Section("The naive estimate", [text, _inference("Hazard ratio", ratios)])
     blocks: list[Block] = [

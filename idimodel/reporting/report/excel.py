@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import tempfile
 from collections.abc import Sequence
 from typing import Any, BinaryIO
 
@@ -16,6 +17,7 @@ from idimodel.reporting.report.sections import TITLE, Numbers, Picture, Section,
 _WIDTHS = (38, *[17] * 11)  # of the columns, in letters
 _TEXT_COLUMNS = 6  # across which a paragraph runs
 _LINE_POINTS, _PIXELS_AN_INCH = 15, 96
+_SHEET_BYTES = 2**20  # ample: a sheet takes about 50 bytes for each cell
 _EXCEL_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
 
 
@@ -48,7 +50,18 @@ def write_excel(file: BinaryIO, sections: Sequence[Section]) -> None:
                 case str():
                     row = _put_paragraph(sheet, row, 1, block)
             row += 1
+    _check_temporary_room()
     workbook.save(file)
+
+
+def _check_temporary_room() -> None:
+    """Fail here on a full disk: openpyxl puts each sheet in a temporary file, and fails badly."""
+    try:
+        with tempfile.TemporaryFile() as file:
+            file.write(bytes(_SHEET_BYTES))
+    except OSError as error:
+        reason = f"{error.strerror or error} in the temporary folder, which a workbook needs"
+        raise OSError(error.errno, reason) from error
 
 
 def _put_table(sheet: Any, row: int, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> int:

@@ -1,5 +1,6 @@
 """Choose a report's format by the suffix of its file."""
 
+import io
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,13 +10,14 @@ from idimodel.exceptions import IDIError
 from idimodel.reporting.report.html import write_html
 from idimodel.reporting.report.sections import Section
 
+Writer = Callable[[BinaryIO, Sequence[Section]], None]
 _OTHER_FORMATS = re.compile(
     r"\.(pdf|docm?|od[tsp]|rtf|xls[mb]?|pptx?|tex|[rq]?md|txt|[ct]sv"
     r"|json|xml|ipynb|png|jpe?g|svg|zip)"
 )
 
 
-def report_writer(path: Path) -> Callable[[BinaryIO, Sequence[Section]], None]:
+def report_writer(path: Path) -> Writer:
     """Return the writer, or refuse before any time is spent. With no known suffix it is HTML."""
     suffix = path.suffix.lower()
     if _OTHER_FORMATS.fullmatch(suffix):
@@ -39,3 +41,10 @@ def report_writer(path: Path) -> Callable[[BinaryIO, Sequence[Section]], None]:
             'it, or the extra: pip install ".[office]" in a clone. An .html report needs nothing.'
         ) from error
     return write_html
+
+
+def render(write: Writer, sections: Sequence[Section]) -> bytes:
+    """Make a report in memory, since the Office libraries leave files open if a disk fills."""
+    buffer = io.BytesIO()
+    write(buffer, sections)
+    return buffer.getvalue()

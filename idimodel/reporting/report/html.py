@@ -2,10 +2,9 @@
 
 import base64
 from collections.abc import Sequence
-from html import escape
 from typing import BinaryIO
 
-from idimodel.reporting.document import Table, html_table
+from idimodel.reporting.document import Table, html_table, html_text
 from idimodel.reporting.report.sections import TITLE, Block, Numbers, Picture, Section
 
 _STYLE = """
@@ -41,7 +40,7 @@ def _block(block: Block) -> str:
     match block:
         case Picture(image, description):
             source = "data:image/png;base64," + base64.b64encode(image).decode("ascii")
-            return f'<img src="{source}" alt="{escape(description)}" width="680">'
+            return f'<img src="{source}" alt="{html_text(description)}" width="680">'
         case Numbers(table) | (Table() as table):
             return html_table(table)
-    return f"<p>{escape(block)}</p>"
+    return f"<p>{html_text(block)}</p>"

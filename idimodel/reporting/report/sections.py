@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from idimodel.reporting.document import Table, format_number
+from idimodel.reporting.report.fonts import missing_letters, report_style
 
 TITLE = "Index Date Imputation report"
 _ABBREVIATIONS = {"smd": "SMD", "ess": "ESS", "cv": "CV", "evalue": "E-value"}
@@ -20,6 +21,7 @@ class Picture(NamedTuple):
     image: bytes
     description: str
     inches: tuple[float, float]
+    missing_letters: frozenset[str] = frozenset()  # which the fonts lack
 
 
 class Numbers(NamedTuple):
@@ -44,10 +46,18 @@ def picture(draw: Callable[..., object], description: str, height: float = 4.4) 
     # A bare Figure needs no screen, and leaves the caller's pyplot as it was.
     from matplotlib.figure import Figure
 
-    figure, image = Figure((7, height), layout="constrained"), io.BytesIO()
-    draw(ax=figure.add_subplot())
-    figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
-    return Picture(image.getvalue(), description, (7, height))
+    with report_style():
+        figure, image = Figure((7, height), layout="constrained"), io.BytesIO()
+        draw(ax=figure.add_subplot())
+        figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
+        missing = frozenset(missing_letters(figure))
+    return Picture(image.getvalue(), description, (7, height), missing)
+
+
+def undrawn_letters(sections: Sequence[Section]) -> set[str]:
+    """Gather the letters that any figure could not draw."""
+    pictures = (x for section in sections for x in section.blocks if isinstance(x, Picture))
+    return {letter for figure in pictures for letter in figure.missing_letters}
 
 
 def numbers(frame: pd.DataFrame, decimals: int | None = None) -> Numbers:

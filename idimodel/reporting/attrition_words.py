@@ -1,0 +1,37 @@
+"""What each reason of the attrition table means, in words that hold for any outcome."""
+
+from idimodel.records.study import Labels
+
+# The reasons that apply before anything is fitted, and then those of alignment.
+SELECTION = {
+    "subset": "outside the subset",
+    "missing": "with missing values",
+    "late_index": "started treatment too late",
+    "ineligible": "not eligible at treatment start",
+}
+REASONS = SELECTION | {
+    "waiting_time_added": "treated patients, while they wait",
+    "unmatched": "not matched",
+    "no_eligible_control": "with no eligible control",
+    "entered_too_late": "not yet under observation",
+    "not_eligible_or_measured": "not eligible or not measured",
+    "died": "had the outcome first",
+    "competing_event": "had the competing event first",
+    "progressed": "lost eligibility first",
+    "started_treatment": "started treatment first",
+    "follow_up_ended": "no longer followed",
+}
+
+
+def row_heading(reason: str) -> str:
+    """Name a row of the attrition table for the reader of a report."""
+    return REASONS.get(reason, reason).capitalize()
+
+
+def meanings_of_keys(labels: Labels) -> dict[str, str]:
+    """Explain the two keys that are named after death and progression, whatever the events are."""
+    events = ", ".join(labels.eligibility) or "none is named"
+    return {
+        "died": f'"died" means had the outcome ({labels.outcome}) before the index date.',
+        "progressed": f'"progressed" means had another event that ends eligibility ({events}).',
+    }
