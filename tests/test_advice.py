@@ -57,6 +57,15 @@ def split(table):
     return rows.assign(start=rows["R"], stop=rows["time"]).reset_index(drop=True)
 
 
+def hurried():
+    """Return a trial whose patients have the event so soon that few can have waited long."""
+    rng = np.random.default_rng(2)
+    x, wait = rng.normal(size=400), np.sort(rng.uniform(0, 2000, 200))
+    time = np.r_[wait + rng.exponential(np.exp(-2 * x[:200])), rng.exponential(900, 200)]
+    table = pd.DataFrame({"time": time, "event": 1, "cohort": np.arange(400) < 200, "x": x})
+    return table.assign(R=pd.Series(wait))
+
+
 def fit(model, *method, **options):
     return model.fit(*method, **{"n_boot": 0, "n_imputations": 2, "rng": 1} | options)
 
@@ -65,7 +74,9 @@ def names_for(table):
     """Return what a case may use: the columns, and short ways to build a model of this table."""
 
     def formula(terms="1", y="Surv(time, event)", index="index(R)", data=table, **options):
-        return idimodel.idi(f"{y} ~ cohort | {' + '.join(filter(None, [terms, index]))}", data, **options)
+        return idimodel.idi(
+            f"{y} ~ cohort | {' + '.join(filter(None, [terms, index]))}", data, **options
+        )
 
     def arrays(endog=None, exog=None, **options):
         usual = {"status": table["event"], "cohort": table["cohort"], "index": table["R"]}
@@ -73,13 +84,14 @@ def names_for(table):
 
     tools = {name: getattr(idimodel, name) for name in idimodel.__all__}
     tools |= {"idimodel": idimodel, "np": np, "pd": pd, "pandas": pd, "DAY": DAY, "fit": fit}
-    tools |= {"Scenario": Scenario, "run_study": run_study, "split": split}
+    tools |= {"Scenario": Scenario, "run_study": run_study, "split": split, "hurried": hurried}
     return tools | dict(table.items()) | {"data": table, "F": formula, "A": arrays}
 
 
 def edited(table, *edits):
     for edit in filter(None, edits):
-        table = eval(edit if edit.startswith(("data", "split", "pd.", "Sc")) else f"data.assign({edit})", names_for(table))
+        gives_columns = re.match(r"\w+=", edit)
+        table = eval(f"data.assign({edit})" if gives_columns else edit, names_for(table))
     return table
 
 
@@ -134,5 +146,5 @@ def test_following_the_advice_works(case):
     right, expected = run(case["right"], clean)
     assert answer is not None, said
     assert right is not None, expected
-    assert said.count("\n") == expected.count("\n") and bool(said) == bool(expected), said  # noqa: PT018
+    assert len(said.splitlines()) == len(expected.splitlines()), said
     np.testing.assert_allclose(numbers(answer), numbers(right), rtol=1e-9, atol=1e-9)

@@ -173,7 +173,8 @@ def refuse_nested_specials(tree: Node) -> None:
         if node.function in SPECIAL_TERMS:
             raise node.span.error(
                 f"{node.function}() must stand by itself, added with +. It cannot be subtracted, "
-                "or be part of an interaction, a comparison or another call."
+                "or be part of an interaction, a comparison or another call. A comparison takes in "
+                "all that is added after it, unless it is wrapped, as in I(age > 60)."
             )
         if node.function == "Surv":
             raise node.span.error("Surv() belongs on the left of the ~, or inside eligible().")

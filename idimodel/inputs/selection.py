@@ -105,7 +105,7 @@ def select_rows(
     kept = (~incomplete & (~excluded | waits)) | still_waiting
     coarse = find_coarseness(timeline, trial & ~excluded, kept, roles.fixes)
     notes += doubts_about_times(timeline, trial & ~excluded, kept, coarse)
-    notes += doubts_about_units(timeline, trial & ~excluded, kept)
+    notes += doubts_about_units(timeline, trial & ~excluded, kept, roles.fixes)
 
     of_kept, is_wait = kept[rows.patient], rows.start < start[rows.patient]
     is_control_time = np.where(

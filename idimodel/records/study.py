@@ -74,6 +74,7 @@ class Labels:
     lost: str | None = None  # the condition that marks dropouts
     max_time: float | None = None  # where follow-up was ended, from pathway entry
     max_time_advice: str = "Surv(..., max={value})"  # how to ask for that
+    max_index_advice: str = "index(..., max=...)"
     lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls

@@ -51,7 +51,8 @@ def _design(findings: Findings) -> Iterator[str]:
         yield (
             f"Within one cohort, we compared {trial} patients who started treatment{names[0]} with "
             f"the untreated follow-up{names[1]} of {mean_count(never)} who never did and of "
-            f"{mean_count(waiting)} who did so later, censored when their treatment started."
+            f"{mean_count(waiting)} who did so later, censored when their treatment started"
+            f"{' if they were still eligible' * bool(findings.n_rescued)}."
         )
     else:
         yield (

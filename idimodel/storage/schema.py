@@ -90,7 +90,7 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
-    "max_time_advice",
+    "max_index_advice max_time_advice",
     arms=_TUPLE,
     eligibility=_TUPLE,
 )

@@ -56,7 +56,7 @@ def check_index_times(fit: Fit) -> Iterator[Check]:
         f"One index time (`{index}` = {nuisance.sample.index_times[slot]:g}, "
         f"{count(int(distribution.n_observed[slot]), 'patient')}) takes "
         f"{distribution.probability[slot]:.0%} of the corrected index distribution, which makes "
-        f"the estimate unstable. Leave out late starters with index({index}, max=...).",
+        f"the estimate unstable. Leave out late starters with {fit.study.labels.max_index_advice}.",
         warns=True,
     )
     remedy = 'exp(-1) is used for each such step. method="riskset" needs no such correction.'

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from idimodel.diagnostics.checks.base import Check, Fit
+from idimodel.diagnostics.checks.trimming import LARGEST_SHARE, trimming_advice
 from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, event_counts
 from idimodel.records.study import OUTCOME
 from idimodel.text.wording import count
@@ -35,9 +36,9 @@ def check_sizes(fit: Fit) -> Iterator[Check]:
     yield Check(
         "largest_weight",
         share,
-        0.1,
+        LARGEST_SHARE,
         f"One patient carries {share:.0%} of an arm's weight. See weight_summary(), and try fewer "
-        "covariates or Weighting(trim=0.99).",
+        f"covariates{trimming_advice(fit) if share > LARGEST_SHARE else ''}.",
     )
     if cause := point.plan.settings.method.trial_left_out:
         n_trial = len(point.plan.sample.trial)

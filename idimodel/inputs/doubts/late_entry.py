@@ -33,12 +33,12 @@ def doubts_about_late_controls(timeline: Timeline, roles: Roles, kept: Bools) ->
     if beyond.sum() > by_chance / controls.sum() / 10:
         return []
     name = timeline.labels.index
+    fix = roles.fixes.late_entry.format(name=roles.fixes.term(name))
     return [
         f"`{name}` lies within the follow-up of {count(int(late.sum()), 'control')}, as if they "
         "entered late, but it is read for the trial arm only. They count as followed from time 0, "
         "which makes the controls look better than they are. If they came under observation then, "
-        f"write {roles.fixes.late_entry.format(name=name)}. If not, make their `{name}` missing."
-        + see_rows(timeline.patients, late)
+        f"write {fix}. If not, make their `{name}` missing." + see_rows(timeline.patients, late)
     ]
 
 
@@ -57,7 +57,7 @@ def doubts_about_split_rows(timeline: Timeline, roles: Roles, kept: Bools) -> li
         f"Trial rows begin (`{names.index}`) just where censored control rows end "
         f"(`{names.time}`), as if each treated patient had a row for the wait too. Every row is "
         "read as a patient followed from time 0, which biases the estimate. For such rows, write "
-        f"{fixes.late_entry.format(name=names.index)}, name the patients with "
+        f"{fixes.late_entry.format(name=fixes.term(names.index))}, name the patients with "
         f'{fixes.patient.format(name="patient")}, and pass design="single_cohort".'
         + see_rows(timeline.patients, starters)
     ]
