@@ -128,9 +128,22 @@ def numbers(result):
 
 
 @pytest.mark.usefixtures("close_figures")
-@pytest.mark.parametrize("case", CASES, ids=[case["says"][:50] for case in CASES])
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(x, marks=[pytest.mark.slow] * ("slow" in x), id=x["says"][:50]) for x in CASES],
+)
 def test_following_the_advice_works(case):
-    assert case.keys() <= {"data", "fault", "wrong", "says", "mend", "then", "right", "next"}
+    assert case.keys() <= {
+        "data",
+        "fault",
+        "wrong",
+        "says",
+        "mend",
+        "then",
+        "right",
+        "next",
+        "slow",
+    }
     clean = edited(patients(), case.get("data"))
     faulty = edited(clean, case.get("fault"))
     message = run(case["wrong"], faulty)[1]
@@ -148,3 +161,16 @@ def test_following_the_advice_works(case):
     assert right is not None, expected
     assert len(said.splitlines()) == len(expected.splitlines()), said
     np.testing.assert_allclose(numbers(answer), numbers(right), rtol=1e-9, atol=1e-9)
+
+
+def test_a_fit_with_no_gaps_is_not_told_to_impute_them():
+    said = run("fit(F('age', missing='impute')).plot_imputed()", patients())[1]
+    assert said == "Nothing was imputed in this fit, because no value is missing."
+
+
+@pytest.mark.parametrize("method", ["'riskset'", "'entropy'"])
+def test_trimming_is_offered_only_for_weights_that_can_be_trimmed(method):
+    table = edited(patients(), "x=(x + 1.2 * cohort).mask(patient == 0, 3)")
+    said = run(f"fit(F('x'), {method})", table)[1]
+    assert "One patient carries" in said
+    assert "trim" not in said

@@ -104,6 +104,7 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         notes=(*map(without_rows, study.notes), *study.remarks, *fit_notes),
         n_rows=None if study.ids is None else len(study.covariates),
         n_late_controls=int((study.entry[sample.controls.patient] > 0).sum()),
+        exclusions_vary=any(fit.study.exclusions != study.exclusions for fit in fits),
         n_rescued=round(np.mean([fit.study.n_rescued for fit in fits])),
         needs=tuple(item.key for item in obstacles(study, Settings(Weighting()))),
         few_events=pool_few_events([fit.few_events for fit in fits]),

@@ -42,6 +42,7 @@ class Findings:
     few_events: FewEvents | None = None  # if so, intervals and tests are exact ones
     df: float = math.inf  # of Student's t, where clusters are resampled
     n_clusters: tuple[int, ...] = ()  # in the trial arm, and among the controls
+    exclusions_vary: bool = False  # between completed copies, so that their counts are means
     n_rescued: int = 0  # controls who were treated when no longer eligible, and followed on
 
     @cached_property

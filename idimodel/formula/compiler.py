@@ -110,7 +110,10 @@ class FormulaDraft(Draft):
             # Each column is let go as soon as its last use is copied, to hold only one copy of all.
             table.forget()
             take = variables.__getitem__ if unbuilt else variables.pop
-            values = {x: on_kept_rows(x, take(x).values, kept, labels, FIXES, notes) for x in nodes}
+            values = {
+                x: on_kept_rows(x, take(x).values, kept, labels, self.roles.fixes, notes)
+                for x in nodes
+            }
             for name in names:
                 check_width(models[name], values)
             return {name: build_design(models[name], values, len(labels)) for name in names}

@@ -44,6 +44,7 @@ _FIXES = Fixes(
     many_categories='pandas.Categorical({name}).rename_categories("level {{}}".format)',
     keeping_gaps="({test}).where({name}.notna())",
     as_number="pandas.to_numeric({name})",
+    as_truth='{name}.str.contains("true", case=False)',
     renamed='({test}).rename("event")',
 )
 

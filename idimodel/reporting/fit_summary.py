@@ -101,7 +101,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         yield "Copies", f"{labels.copies}; pooled by Rubin's rules{lost}"
         left = {key: attrition[key] for key in ("late_index", "ineligible") if key in attrition}
         completion = features.completion
-        if left and (completion.starts or completion.spreads or any(n % 1 for n in left.values())):
+        if left and (completion.starts or completion.spreads or findings.exclusions_vary):
             reasons = "; ".join(f"{mean_count(n)} {REASONS[key]}" for key, n in left.items())
             yield "Excluded", f"From the trial arm, on average over the copies: {reasons}"
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from idimodel.analysis.findings import Findings
 from idimodel.estimation.censoring.exposure import STATE_TERMS
-from idimodel.reporting.attrition_words import SELECTION
 from idimodel.text.wording import count, mean_count, without_controls
 
 PAPER = (
@@ -67,7 +66,7 @@ def _design(findings: Findings) -> Iterator[str]:
         if n := attrition["total"].get(reason, 0):
             left = "the analysis" if reason == "subset" else "the treated arm"
             yield f"We left out of {left} {count(n, 'patient')} {words}."
-    if (attrition.filter(SELECTION, axis=0) % 1).any(axis=None):
+    if findings.exclusions_vary:
         yield "These numbers are means over completed copies of the data."
     if findings.n_rescued:
         yield (

@@ -115,7 +115,8 @@ _COPY = _record(
 FINDINGS = _record(
     Findings,
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
-    "tolerance tables notes n_rows n_late_controls needs few_events df n_clusters n_rescued",
+    "tolerance tables notes n_rows n_late_controls needs few_events df n_clusters n_rescued "
+    "exclusions_vary",
     few_events=_record(FewEvents, "events times sizes"),
     needs=_TUPLE,
     labels=_LABELS,

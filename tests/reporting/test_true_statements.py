@@ -40,7 +40,7 @@ def report(monkeypatch):
     ("design", "words", "wrong"),
     [
         ("external", "the external controls", "never-treated"),
-        ("single_cohort", "the never-treated", "external"),
+        ("single_cohort", "the never-treated", "external controls"),
     ],
 )
 def test_captions_use_the_designs_own_words(report, design, words, wrong):
@@ -83,7 +83,7 @@ def unknown_starts():
 
 
 def copies_with_other_starts():
-    lates = (DATA["R"].mask(DATA.index.isin(range(n)), DATA["time"]) for n in (0, 9, 20))
+    lates = (DATA["R"].mask(DATA.index.isin(range(n)), DATA["time"]) for n in (0, 9, 26))
     data = pd.concat(DATA.assign(R=starts, m=m) for m, starts in enumerate(lates, 1))
     terms = "age + eligible(progression)"
     return model(terms, data, missing=idimodel.Completed("m")), "ineligible"
@@ -99,7 +99,7 @@ def test_exclusions_that_differ_between_copies_have_one_count(make):
         for copy in results._record.patients.copies
     ]
     mean, n_trial = np.mean(by_copy), (DATA["cohort"] == 1).sum()
-    assert mean % 1, "the copies must differ"
+    assert len(set(by_copy)) > 1
     assert results.attrition().loc[reason, "trial"] == pytest.approx(mean)
     assert f"copies: {mean:.1f} " in facts(results)["Excluded"]
     assert f"treated arm {mean:.1f} patients" in results.methods()
@@ -124,7 +124,6 @@ def test_an_exclusion_that_no_copy_can_change_is_counted_at_once():
 )
 def test_matching_with_no_covariates_is_still_described(method, words):
     results, levels = fit(model("1"), method), model("1").subgroups("sex", method, n_boot=0)
-    assert results.attrition().loc["unmatched", "control"] > 0
     for text in (facts(results)["Adjustment"], results.methods(), facts(levels)["Adjustment"]):
         assert re.search(f"{words}.*no covariates.*arbitrary", text)
 

@@ -186,7 +186,7 @@ def _read_text(text: Vector, notes: list[str]) -> Vector:
         return Vector("number", text.values, name)
     if all(spelling(level) in ("true", "false") for level in text.levels):
         truth = [spelling(level) == "true" for level in text.levels]
-        return Vector("logical", text.by_level(truth), name)
+        return Vector("logical", text.by_level(truth), name, from_text=True)
     return _merge_spellings(text, notes, fold_case=True)
 
 

@@ -43,6 +43,7 @@ class Fixes:
     many_categories: str  # for a column that is refused even when it is categorical
     keeping_gaps: str = "{test}"  # where a comparison would turn a missing value into False
     as_number: str = "{name}"  # where text is never equal to a number
+    as_truth: str = "{name}"  # or to true or false
     renamed: str = "{test}"  # where a comparison keeps its column's name
     columns: tuple[str, ...] = ()  # those of a formula's table, whose names may need backticks
 
@@ -56,7 +57,7 @@ class Fixes:
         is_code = re.fullmatch(r"-?\d+(\.\d+)?", label)
         value = label if is_code else quoted([label])
         if is_code and (column.has_levels or column.from_text):
-            term = self.as_number.format(name=name)
+            term = (self.as_truth if column.kind == "logical" else self.as_number).format(name=name)
         test = self.compare.format(name=term, value=value)
         if column.missing.any():
             test = self.keeping_gaps.format(test=test, name=name)

@@ -30,7 +30,7 @@ class Vector:
     name: str = ""
     levels: tuple[str, ...] = ()
     contrast: str | None = None  # patsy's name for a factor's coding, if one was asked for
-    from_text: bool = False  # numbers that the data held as text
+    from_text: bool = False  # numbers, or true and false, that the data held as text
     code_list: str = ""  # one of those texts, such as "2,3", if all could be lists of codes
 
     def __len__(self) -> int:
