@@ -5,7 +5,10 @@ already follow are not repeated here.
 """
 
 import re
+import shutil
+import subprocess
 import warnings
+import zipfile
 from functools import cache
 from pathlib import Path
 
@@ -16,6 +19,7 @@ import pytest
 import idimodel
 from idimodel.model.comparison import Comparison
 from idimodel.simulation import Scenario, run_study
+from idimodel.storage import archive
 
 TEXT = Path(__file__).with_name("advice_cases.txt").read_text(encoding="utf-8")
 BLOCKS = re.sub(r"(?m)^#.*\n", "", TEXT).strip().split("\n\n")
@@ -174,3 +178,30 @@ def test_trimming_is_offered_only_for_weights_that_can_be_trimmed(method):
     said = run(f"fit(F('x'), {method})", table)[1]
     assert "One patient carries" in said
     assert "trim" not in said
+
+
+def test_results_too_large_to_save_fit_without_their_patients(tmp_path, monkeypatch):
+    results, path = run("fit(F('age'))", patients())[0], tmp_path / "fit.idi"
+    results.save(path)
+    with zipfile.ZipFile(path) as saved:
+        monkeypatch.setattr(archive, "MAX_BYTES", sum(x.file_size for x in saved.infolist()) - 1)
+    with pytest.raises(idimodel.IDIError, match="more than a saved file may hold") as error:
+        results.save(path)
+    option = re.search(r"with (\S+)\.", str(error.value))[1]
+    eval(f"results.save(path, {option})")
+    assert idimodel.IDIResults.load(path).params.equals(results.params)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_a_list_from_r_is_told_how_to_become_a_table(tmp_path):
+    pytest.importorskip("rdata")
+
+    def saved_by(code):
+        script = f"x <- list(time = c(3, 5)); {code.removesuffix(')')}, 'x.rds')"
+        subprocess.run(["Rscript", "-e", script], cwd=tmp_path, check=True)
+        return idimodel.read_data(tmp_path / "x.rds")
+
+    with pytest.raises(idimodel.IDIError, match="does not hold a data frame") as error:
+        saved_by("saveRDS(x)")
+    assert saved_by(re.search(r"saveRDS.*\)", str(error.value))[0])["time"].tolist() == [3, 5]
