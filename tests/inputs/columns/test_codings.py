@@ -37,7 +37,7 @@ def test_blanks_beside_both_answers_are_unknown(build, tiny):
     "name", ["PUF_VITAL_STATUS", "vitalStatus", "cens", "os_cens", "CENS1", "zensiert"]
 )
 def test_names_under_which_one_means_alive(build, tiny, name):
-    with pytest.warns(IDIWarning, match=f"1 means censored.* {name} == 0"):
+    with pytest.warns(IDIWarning, match=rf"1 means censored.*\b{name} == 0"):
         build(tiny.assign(**{name: 1 - tiny["event"]}), event=name)
 
 
