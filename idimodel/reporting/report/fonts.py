@@ -11,7 +11,7 @@ from idimodel.text.wording import shorten
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FONT_SETTINGS = ("font.family", "font.sans-serif", "font.serif")
+_FONT_SETTINGS = r"^font\.(family|sans-serif|serif)$"
 
 
 @contextmanager
@@ -19,7 +19,7 @@ def report_style() -> Iterator[None]:
     """Draw black on white, whatever the caller's style. Only their choice of fonts is kept."""
     from matplotlib import rcParams, style
 
-    fonts = {key: rcParams[key] for key in _FONT_SETTINGS}
+    fonts = dict(rcParams.find_all(_FONT_SETTINGS))
     with style.context(["default", fonts]), warnings.catch_warnings():
         # These come for each letter, each time that it is drawn.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
