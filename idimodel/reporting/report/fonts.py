@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from idimodel.exceptions import warn
 from idimodel.text.wording import shorten
@@ -19,7 +19,7 @@ def report_style() -> Iterator[None]:
     """Draw black on white, whatever the caller's style. Only their choice of fonts is kept."""
     from matplotlib import rcParams, style
 
-    fonts = dict(rcParams.find_all(_FONT_SETTINGS))
+    fonts: Any = dict(rcParams.find_all(_FONT_SETTINGS))
     with style.context(["default", fonts]), warnings.catch_warnings():
         # These come for each letter, each time that it is drawn.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
