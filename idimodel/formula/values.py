@@ -11,7 +11,7 @@ from idimodel.inputs.columns.dates import looks_like_dates, parse_dates
 from idimodel.inputs.columns.number_text import numbers_from_levels
 from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.text.levels import find_level, spelling
-from idimodel.text.wording import quoted, shorten
+from idimodel.text.wording import as_term, quoted, shorten
 
 _TRUTH = {"true": "1", "false": "0", "t": "1", "f": "0", "1": "True", "0": "False"}
 
@@ -43,7 +43,7 @@ def truth(vector: Vector) -> Floats:
         example = quoted(vector.levels[:1]) if vector.has_levels else "value"
         raise IDIError(
             f"`{shorten(vector.name)}` must be true or false, but holds {vector.kind} values. "
-            f"Compare it with one, as in {shorten(vector.name)} == {example}."
+            f"Compare it with one, as in {as_term(shorten(vector.name))} == {example}."
         )
     return np.where(vector.missing, np.nan, vector.values != 0)
 

@@ -26,17 +26,26 @@ _FIXES = Fixes(
     timed_event="eligible=[(its_time, {name})]",
     compare="{name} == {value}",
     categories="pandas.Categorical({name})",
-    dates="Pass numbers, such as ({name} - entry_date).dt.days, or use a formula with origin()",
+    dates="Pass numbers, such as (pandas.to_datetime({name}) - entry_date).dt.days, or use a "
+    "formula with origin()",
     durations="Pass numbers, such as {name} / pandas.Timedelta(days=1)",
     competing="competing={name}",
     patient="id={name}",
     cluster="cluster={name}",
     start_stop="start= beside id=",
     late_entry="start={name}",
-    flag="{name} == {value}",
+    flag="{name}.isin([{value}])",
     resolution="resolution={value}",
     lost="lost=, true for those who dropped out",
     max_time="max_time={value}",
+    max_index="max_index=...",
+    add_index="index={name}",
+    day_numbers="subtract the date of pathway entry from every time.",
+    many_categories='pandas.Categorical({name}).rename_categories("level {{}}".format)',
+    keeping_gaps="({test}).where({name}.notna())",
+    as_number="pandas.to_numeric({name})",
+    as_truth='{name}.str.contains("true", case=False)',
+    renamed='({test}).rename("event")',
 )
 
 

@@ -10,7 +10,7 @@ from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.text.levels import spelling
 from idimodel.text.numerals import means_no_number
-from idimodel.text.wording import quoted
+from idimodel.text.wording import as_term, quoted
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
@@ -101,7 +101,7 @@ def parse_dates(vector: Vector, layout: str | None = None) -> Vector:
     vector = vector.drop_unused()
     vector = vector.with_levels([text for text in vector.levels if not means_no_number(text)])
     levels = vector.levels
-    fix = f'state the layout, as in as.Date({vector.name or "x"}, "%d/%m/%Y")'
+    fix = f'state the layout, as in as.Date({as_term(vector.name or "x")}, "%d/%m/%Y")'
     if layout is not None:
         readings = [[_days_by_format(level, layout) for level in levels]]
         fix = f'check the layout "{layout}"'

@@ -3,6 +3,7 @@
 import numpy as np
 
 from idimodel._typing import Bools
+from idimodel.inputs.columns.roles import Fixes
 from idimodel.inputs.columns.times import how_to_read_dates
 from idimodel.inputs.doubts.coarseness import Coarseness
 from idimodel.inputs.doubts.time_units import doubts_about_arm_units
@@ -48,7 +49,7 @@ def doubts_about_times(
     return notes
 
 
-def doubts_about_units(timeline: Timeline, trial: Bools, kept: Bools) -> list[str]:
+def doubts_about_units(timeline: Timeline, trial: Bools, kept: Bools, fixes: Fixes) -> list[str]:
     """Note times that seem to be in different units, or to be dates."""
     notes = []
     names, time = timeline.labels, timeline.time[kept]
@@ -74,8 +75,8 @@ def doubts_about_units(timeline: Timeline, trial: Bools, kept: Bools) -> list[st
     if not timeline.is_converted and time.min() > max(_SMALLEST_DAY_NUMBER, time.max() / 3):
         notes.append(
             f"`{names.time}` runs from {time.min():.0f} to {time.max():.0f}, as dates held as "
-            "numbers do, but is read as time from pathway entry. If they are dates, use origin(). "
-            f"{how_to_read_dates(names.time, time)}"
+            "numbers do, but is read as time from pathway entry. If they are dates, "
+            + fixes.day_numbers.format(how=how_to_read_dates(names.time, time))
         )
     return notes
 
