@@ -146,7 +146,7 @@ def test_a_few_trial_patients_left_out_are_told_but_pass(n_late, passed):
     wait = np.where(np.arange(100) < n_late, 50, rng.uniform(0, 1, 100))
     time = np.append(wait + rng.uniform(1, 9, 100), rng.uniform(1, 9, 200))
     data = pd.DataFrame({"time": time, "cohort": np.arange(300) < 100, "R": np.resize(wait, 300)})
-    model = idimodel.idi("Surv(time) ~ cohort + index(R)", data.assign(R=data["R"][:100]))
+    model = idimodel.idi("Surv(time, time < 8) ~ cohort + index(R)", data.assign(R=data["R"][:100]))
     with pytest.warns(IDIWarning, match=f"Excluded {n_late} of 100 trial patients"):
         results = model.fit("riskset", n_boot=0)
     assert results.diagnose().loc["trial_left_out", "passed"] == passed

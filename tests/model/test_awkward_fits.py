@@ -87,7 +87,8 @@ def test_extreme_truncation_weights_are_named_as_the_cause(method):
 def test_a_lag_that_leaves_few_controls_shows_its_checks(paper_data):
     progression = paper_data["time"].where(paper_data.index % 100 > 0) * 0.999
     formula = "Surv(time, event) ~ cohort + index(R) + eligible(progression)"
-    data = paper_data.assign(progression=progression.where(progression > paper_data["R"].fillna(0)))
+    progression = progression.where(progression > paper_data["R"].fillna(0))
+    data = paper_data.assign(progression=progression, event=1)  # nobody is lost after progression
     results = idimodel.idi(formula, data).fit("riskset", n_boot=0, rng=1)
     with pytest.warns(IDIWarning) as caught:
         table = results.eligibility_sensitivity([0, 50])
