@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from shared import SEED, option_parser, over_samples, print_table
+from shared import SEED, option_parser, over_samples, print_table, run_parts
 
 import idimodel
 from idimodel.analysis.comparators.classical import unweighted_cox
@@ -173,7 +173,8 @@ def coverage_rows(options):
 
             def interval(rng, pathway=PATHWAYS[label], effect=effect):
                 data, seed = sample(pathway, 600, effect, rng), rng.integers(2**32)
-                results = fit(pathway, data, n_boot=options.boot, interval="normal", rng=seed)
+                settings = {"n_boot": options.boot, "interval": "normal", "n_imputations": 4}
+                results = fit(pathway, data, rng=seed, **settings)
                 lower, upper = results.conf_int().loc["arm"]
                 return results.params["arm"] - effect, lower < effect < upper
 
@@ -181,20 +182,23 @@ def coverage_rows(options):
             yield [label, effect, mean_and_error(errors), mean_and_error(covers)]
 
 
-PARTS = {
-    "bias": (
-        ["Pathway", "Bias at first", *(f"Check fails, {n}" for n in SIZES), "No effect", "-0.5"],
-        bias_rows,
-    ),
-    "survival": (["Yearly dropouts", "Error at 15 months", "At 30 months"], survival_rows),
-    "coverage": (["Pathway", "Effect", "Bias", "Coverage"], coverage_rows),
-}
+def bias(options):
+    fails = (f"A check fails, {n} patients" for n in SIZES)
+    header = ["Pathway", "Bias at first", *fails, "As advised, no effect", "Effect -0.5"]
+    print_table(header, list(bias_rows(options)))
+
+
+def survival(options):
+    header = ["Yearly dropouts", "Error at 15 months", "At 30 months"]
+    print_table(header, list(survival_rows(options)))
+
+
+def coverage(options):
+    print_table(["Pathway", "Effect", "Bias", "Coverage"], list(coverage_rows(options)))
+
 
 if __name__ == "__main__":
     parser = option_parser(__doc__, samples=1000, boot=100, checkpoints=False)
     parser.add_argument("--size", type=int, default=50_000, help="patients in a large sample")
     parser.add_argument("--large", type=int, default=8, help="large samples a scenario")
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    options = parser.parse_args()
-    for header, rows in map(PARTS.get, options.parts):
-        print_table(header, list(rows(options)))
+    run_parts(parser, bias, survival, coverage)
