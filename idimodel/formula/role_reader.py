@@ -49,6 +49,10 @@ FIXES = Fixes(
         'Surv(last_clear, event_time, type="interval2")',
         'eligible(Surv(last_clear, progression, type="interval2"))',
     ),
+    max_index="index({name}, max=...)",
+    add_index="+ index({name})",
+    day_numbers="use origin(). {how}",
+    many_categories="factor({name})",
 )
 
 
@@ -76,7 +80,7 @@ class RoleReader:
             index=None if index is None else self._times(index.time),
             eligibility=tuple(event for event in events if event is not None),
             origin=None if formula.origin is None else self._origin(formula.origin),
-            fixes=replace(FIXES, index_clock=clock),
+            fixes=replace(FIXES, index_clock=clock, columns=tuple(self._table.names)),
             formula=formula.text,
             start=None if formula.outcome.start is None else self._times(formula.outcome.start),
             left=None if formula.outcome.left is None else self._times(formula.outcome.left),

@@ -1,6 +1,7 @@
 """The columns of an analysis by the part they play, before they are decoded and checked."""
 
 import numbers
+import re
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from idimodel._typing import Ints
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.records.design import DESIGNS
+from idimodel.text.wording import as_term, quoted
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,31 @@ class Fixes:
     lost: str
     max_time: str
     intervals: tuple[str, str]  # for the outcome, and for an event that ends eligibility
+    max_index: str
+    add_index: str
+    day_numbers: str
+    many_categories: str  # for a column that is refused even when it is categorical
+    keeping_gaps: str = "{test}"  # where a comparison would turn a missing value into False
+    as_number: str = "{name}"  # where text is never equal to a number
+    as_truth: str = "{name}"  # or to true or false
+    renamed: str = "{test}"  # where a comparison keeps its column's name
+    columns: tuple[str, ...] = ()  # those of a formula's table, whose names may need backticks
+
+    def term(self, name: str) -> str:
+        """Write a column's name, or leave an expression as it is."""
+        return as_term(name) if name in self.columns else name
+
+    def equals(self, column: Vector, label: str, *, rename: bool = False) -> str:
+        """Write the test that a column has the value with this label."""
+        name = term = self.term(column.name)
+        is_code = re.fullmatch(r"-?\d+(\.\d+)?", label)
+        value = label if is_code else quoted([label])
+        if is_code and (column.has_levels or column.from_text):
+            term = (self.as_truth if column.kind == "logical" else self.as_number).format(name=name)
+        test = self.compare.format(name=term, value=value)
+        if column.missing.any():
+            test = self.keeping_gaps.format(test=test, name=name)
+        return self.renamed.format(test=test) if rename else test
 
 
 @dataclass(frozen=True, eq=False)

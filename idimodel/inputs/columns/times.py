@@ -11,7 +11,7 @@ from idimodel.inputs.columns.dates import DAYS_IN, looks_like_dates, parse_dates
 from idimodel.inputs.columns.number_text import numbers_from_levels
 from idimodel.inputs.columns.roles import Fixes, Origin
 from idimodel.inputs.columns.vectors import Vector
-from idimodel.text.wording import counted_rows, named
+from idimodel.text.wording import as_term, counted_rows, named
 
 LARGEST_VALUE = 1e150  # beyond this a square overflows, so it counts as infinite
 _DAY_ZEROS = {"Excel": "1899-12-30", "SAS and Stata": "1960-01-01", "R": "1970-01-01"}
@@ -104,7 +104,7 @@ def _as_dates(start: Vector) -> Vector:
 
 def how_to_read_dates(name: str, values: Floats) -> str:
     """Say how to convert numbers that stand for dates."""
-    known = values[np.isfinite(values)]
+    known, name = values[np.isfinite(values)], as_term(name)
     typical = float(np.median(known)) if len(known) else 0.0
     if 18_000_000 < typical < 22_000_000:
         return f'For numbers such as 20200131, write as.Date({name}, "%Y%m%d").'

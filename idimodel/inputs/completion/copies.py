@@ -15,6 +15,7 @@ from idimodel.inputs.completion.times import (
     impute_starts,
     spread_within_steps,
     unknown_starts_of,
+    with_variation_marked,
 )
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Impute, Missing, Shift
@@ -68,6 +69,8 @@ def completed_copies(
                 else spread_within_steps(draft.timeline, step, first.options.clock, rng)
             )
             timeline = impute_starts(timeline, rng) if imputes else timeline
+            timeline = with_variation_marked(timeline, [first.timeline, drafts[-1].timeline])
+            # These draws keep to their side of treatment start, and so exclude nobody.
             timeline = scans.complete(timeline, rng) if scans else timeline
             values = impute_variables(variables, timeline, rng, shift) if names else {}
         filled = {

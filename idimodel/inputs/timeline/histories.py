@@ -108,9 +108,10 @@ class Histories:
                 'If they waited for treatment as controls, pass design="single_cohort". If they '
                 "are different patients, give each an id of their own.",
             )
+            fix = roles.fixes.add_index.format(name=roles.fixes.term(roles.start.name))
             raise IDIError(
-                "With external controls the formula needs index(). If each trial patient's first "
-                f"row begins at treatment start, add + index({roles.start.name})."
+                "With external controls the model needs an index time. If each trial patient's "
+                f"first row begins at treatment start, add {fix}."
             )
         join = f"Each {start} must equal the {stop} of the patient's row before."
         self.refuse(

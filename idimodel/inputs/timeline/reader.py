@@ -51,6 +51,8 @@ class Timeline:
     is_dated: bool  # follow-up was given as dates
     remarks: tuple[str, ...]  # for the summary, and no cause for a warning
     intervals: Intervals  # the times above hold each of these events at the end of its interval
+    starts_vary: bool = False  # between completed copies, like the next
+    eligibility_varies: bool = False
 
     @property
     def event(self) -> Bools:
@@ -168,6 +170,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         max_time=None if options.max_time is None else float(options.max_time),
         max_time_advice=roles.fixes.max_time,
         interval_advice=roles.fixes.intervals,
+        max_index_advice=roles.fixes.max_index.format(name=roles.fixes.term(index.name)),
     )
     last, trial = rows.at(np.full(len(histories.labels), np.inf)), histories.with_any(arms.trial)
     censored = (endings.cause[last] == CENSORED) & complete[last]

@@ -239,7 +239,7 @@ def test_dropping_every_censored_patient_is_said(make, column):
 
 @pytest.mark.parametrize("added", [0, 0.5])
 @pytest.mark.parametrize(("data", "options"), [(ONE, SINGLE), (EXT, {})])
-@pytest.mark.parametrize(("unit", "step"), [(1, "1"), (30, "30"), (1 / 12, "0.0833333")])
+@pytest.mark.parametrize(("unit", "step"), [(1, "1"), (30, "30"), (1 / 12, "0.0833333333333")])
 def test_whole_months_point_to_their_resolution(added, data, options, unit, step):
     data = data.assign(t=(np.floor(data["t"]) + added) * unit, R=np.floor(data["R"]) * unit)
     note = said(formula, data, **options)
