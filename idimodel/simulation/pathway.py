@@ -115,7 +115,7 @@ class PathwayScenario(PathwayParameters):
         -------
         pandas.DataFrame
             The columns of `formula`. ``progression`` is when it was found, and is missing if it
-            never was. For progression-free survival, it is when either event was found.
+            never was. ``first`` is that time or else the death, for progression-free survival.
         """
         return pathway_table(self, draw_patients(self, np.random.default_rng(resolve_seed(rng))))
 

@@ -28,10 +28,10 @@ def pathway_formula(scenario: PathwayParameters) -> str:
     outcome, terms = "Surv(time, event)", [covariates, "index(R)"]
     if has_rows(scenario):
         outcome, terms = "Surv(start, stop, event)", [*terms, "id(id)"]
-    if scenario.outcome == "overall" and scenario.progression:
+    if "progression" in columns:
         terms.append(f"eligible({_INTERVAL if 'last_clear' in columns else 'progression'})")
-    elif "last_clear" in columns:
-        outcome = _INTERVAL
+    if "first" in columns:
+        outcome = 'Surv(last_clear, first, type="interval2")'
     if has_dropout(scenario) or scenario.cohort_size:
         terms.append(f"censoring({covariates}{', lost=lost' if 'lost' in columns else ''})")
     terms += ["competing(competing)"] if scenario.competing else []
@@ -55,9 +55,8 @@ def pathway_table(scenario: PathwayParameters, patients: ByColumn) -> pd.DataFra
         "x": np.where(rows["has_gap"], np.nan, rows["x"]),
         "poor": (start >= rows["declined"]).astype(np.int64),
         "site": rows["site"] + 1,
+        "first": np.where(rows["event"] & is_last, rows["time"], np.nan),
     }
-    if scenario.outcome == "progression_free":  # a death, too, closes the interval
-        rows["progression"] = np.where(rows["event"], rows["time"], np.nan)
     return pd.DataFrame({name: rows[name] for name in _columns(scenario)})
 
 
@@ -70,6 +69,7 @@ def _columns(scenario: PathwayParameters) -> list[str]:
         "poor": scenario.decline,
         "last_clear": intervals,
         "progression": intervals or (is_overall and scenario.progression),
+        "first": intervals and not is_overall,
         "lost": scenario.records_lost and has_dropout(scenario),
         "competing": scenario.competing,
         "site": scenario.sites,

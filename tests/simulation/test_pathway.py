@@ -83,7 +83,8 @@ def test_progression_free_survival_ends_at_the_scan_or_at_death():
     data = replace(scenario, outcome="progression_free").sample(rng=1)
     assert_allclose(data["time"], np.fmin(overall["time"], overall["progression"]))
     assert (data["event"] == (overall["progression"].notna() | overall["event"])).all()
-    assert data["progression"].equals(data["time"].where(data["event"] == 1))
+    assert data["first"].equals(data["time"].where(data["event"] == 1))
+    assert data["progression"].equals(overall["progression"])
 
 
 def test_rescue_and_dropout_wait_for_the_scan():
@@ -153,7 +154,8 @@ def test_the_truth_counts_a_changing_hazard_from_pathway_entry():
         ),
         (
             {"outcome": "progression_free", "trial_scans": 3, "sites": 5, "competing": 0.1},
-            f"{INTERVAL} ~ cohort | x + index(R) + competing(competing) + cluster(site)",
+            f"{INTERVAL.replace('progression', 'first')} ~ cohort | x + index(R) + "
+            f"eligible({INTERVAL}) + competing(competing) + cluster(site)",
         ),
         (
             {"outcome": "progression_free", "trial_scans": 3, "decline": 0.1},
@@ -165,7 +167,7 @@ def test_the_formula_uses_every_column_on_record(settings, formula):
     scenario = PathwayScenario(**settings)
     assert scenario.formula == formula
     unused = {name for name in scenario.sample(rng=1) if name not in formula}
-    assert unused <= ({"time", "event"} if formula.startswith(INTERVAL) else set())
+    assert unused <= ({"time", "event"} if "first" in formula else set())
 
 
 def test_a_study_fits_the_formula_with_imputation():
