@@ -36,7 +36,8 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
 def whole_number(value: object) -> int | None:
     """Return the integer that a value is, or None. 20.0 counts, because R sends 20 as a float."""
     if isinstance(value, float | np.floating):
-        return int(value) if float(value).is_integer() and abs(value) < _EXACT_FLOATS else None
+        number = float(value)
+        return int(number) if number.is_integer() and abs(number) < _EXACT_FLOATS else None
     return int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None
 
 

@@ -98,7 +98,6 @@ def test_options_that_the_data_bound_need_no_limit(method):
 
 UNDER_A_CAP = """
 import resource, time
-resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
 import idimodel
 from idimodel.simulation import Scenario
 
@@ -106,6 +105,9 @@ scenario = Scenario(n_controls=3000)
 data = scenario.sample(rng=1)
 model = idimodel.idi(scenario.formula, data)
 gappy = data.assign(x2=data["x2"].mask(data.index % 9 == 0))
+# Arrow and OpenBLAS reserve almost 2 GB of addresses that they do not use, so the cap is on top.
+cap = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize() + 2 * 10**9
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 for call in (
     lambda: model.fit(n_boot=10**6),
     lambda: model.fit(n_imputations=10**5),
@@ -122,9 +124,9 @@ for call in (
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
-def test_what_the_memory_cannot_hold_is_refused_at_once(monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # each thread takes address space
-    run = subprocess.run([sys.executable, "-c", UNDER_A_CAP], capture_output=True, text=True)
+def test_what_the_memory_cannot_hold_is_refused_at_once():
+    command = [sys.executable, "-c", UNDER_A_CAP]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=120)
     lines = [line.split(maxsplit=2) for line in run.stdout.splitlines()]
     names = [name.strip("`") for _, name, _ in lines]
     assert names == ["n_boot", "n_imputations", "n_imputations", "m", "n_controls"], run.stderr

@@ -7,7 +7,7 @@ ever if the worker that was to receive them had just been lost.
 import time
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import Any, cast
 
 import joblib
 import numpy as np
@@ -63,7 +63,7 @@ def run_on_cluster(
             for call in calls
         ]
         with cluster.retrieval_context():  # a caller that is itself a Dask task frees its thread
-            for future in as_completed(futures, loop=client.loop):
+            for future in cast(Any, as_completed)(futures, loop=client.loop):
                 yield future.result()
     except (CancelledError, KilledWorker, OSError) as error:
         raise WorkerLostError(

@@ -89,7 +89,7 @@ def _copied_rows(
     rest = start + np.pi * timeline.cause
     for place, vector in enumerate(covariates):
         rest += np.log(place + 2.5) * vector.values.reshape(len(rest), -1)[:, 0]
-    length = np.e * (timeline.time - start).astype(np.float32).astype(float)
+    length = np.exp(1) * (timeline.time - start).astype(np.float32).astype(float)
     copies = np.zeros(len(kept), dtype=bool)
     for arm in (kept & timeline.arms.trial, kept & timeline.arms.control):
         if _are_copied(length[arm], rest[arm], timeline.event[arm]):
