@@ -43,12 +43,12 @@ _ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.4, 3, 4, 5, 6, 8)
 
 
 class Diagnosis(NamedTuple):
-    """What a fit leaves behind, and what the analyst must be told of it."""
+    """A fit's findings and per-patient results, with its warnings and notes."""
 
     findings: Findings
     patients: PatientResults
     warnings: tuple[str, ...]
-    notes: tuple[str, ...]  # the failed checks that are no warnings
+    notes: tuple[str, ...]  # the advice of failed checks that raise no warning
 
 
 @single_threaded_blas()
@@ -104,6 +104,7 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         notes=(*map(without_rows, study.notes), *study.remarks, *fit_notes),
         n_rows=None if study.ids is None else len(study.covariates),
         n_late_controls=int((study.entry[sample.controls.patient] > 0).sum()),
+        n_rescued=round(np.mean([fit.study.n_rescued for fit in fits])),
         needs=tuple(item.key for item in obstacles(study, Settings(Weighting()))),
         few_events=pool_few_events([fit.few_events for fit in fits]),
         df=sample.units.df,
@@ -131,7 +132,7 @@ def _estimate(study: CheckedStudy, plan: Plan, seed: int) -> Steps:
 
 
 def _with_influence(fit: Fit) -> Fit:
-    """Give a fit its patients' influence wherever that exists, whatever its intervals rest on."""
+    """Add each patient's influence to a fit that is differentiable, even if it was bootstrapped."""
     if fit.point.estimates.failure or why_not_smooth(fit.study, fit.point.plan.settings.method):
         return fit._replace(influence=None)
     return fit._replace(influence=patient_influence(fit.point)) if fit.influence is None else fit
@@ -152,7 +153,7 @@ def _tabulate(point: Steps, patients: PatientResults) -> dict[str, ByColumn]:
     if not np.isnan(patients.scores).all():
         tables["propensity"] = propensity_table(study, point.nuisance)
     if study.censoring is not None:
-        tables["censoring_models"] = censoring_model_table(study, point)
+        tables["censoring_models"] = censoring_model_table(point)
         late = _followed_until(patients.aligned, TRIAL, share=0.2)
         tables["censoring_weights"] = censoring_weight_table(patients, late)
     return tables
