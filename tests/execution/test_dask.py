@@ -61,7 +61,7 @@ def test_losing_workers_in_mid_run_changes_nothing(client, fit_numbers, monkeypa
         while doomed:
             os.kill(doomed.pop(), signal.SIGKILL)
 
-    bar = SimpleNamespace(n=0, update=kill_after_the_first_batch)
+    bar = SimpleNamespace(n=0, disable=True, update=kill_after_the_first_batch)
     monkeypatch.setattr(tasks, "progress_bar", lambda *_: nullcontext(bar))
     # Workers take longer to restart than joblib is told to wait, as ten seconds is under load.
     impatient = joblib.parallel_config(backend="dask", wait_for_workers_timeout=0.01)

@@ -45,7 +45,9 @@ def test_flags_are_kept(record):
         flags = commands[command]
         for flag, expected in released.items():
             kept = [choice for choice in flags[flag]["choices"] if choice in expected["choices"]]
-            assert flags[flag] | {"choices": kept} == expected, (command, flag)
+            # A flag may gain choices, and may become repeatable.
+            repeats = expected["repeats"] and flags[flag]["repeats"]
+            assert flags[flag] | {"choices": kept, "repeats": repeats} == expected, (command, flag)
             assert bool(flags[flag]["choices"]) == bool(kept), (command, flag)
         assert not any(flags[flag]["required"] for flag in flags.keys() - released), command
 
