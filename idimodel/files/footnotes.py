@@ -12,6 +12,7 @@ from idimodel.text.numerals import is_number
 from idimodel.text.wording import count, quoted
 
 _MAX_FOOTNOTES = 20
+_ENOUGH_ROWS = 10  # to show which columns are always filled
 _CAPTION = re.compile(r"(grand )?(totals?|sum|mean|average|median)|.*\w ?[:=]", re.IGNORECASE)
 
 
@@ -65,13 +66,27 @@ def _filled_cells(row: Row) -> dict[int, object]:
 
 
 def note_totals(columns: Sequence[pd.Series], noun: str, request: Request) -> None:
-    """Warn of a last row that begins with a caption, such as "Total" or "Exported:"."""
-    first = next((column for column in columns if column.iloc[-1:].notna().any()), None)
-    if first is None or not _CAPTION.fullmatch(caption := str(first.iloc[-1])):
+    """Warn of a last row that begins with a caption, such as "Total", or is oddly empty."""
+    filled = [column for column in columns if column.iloc[-1:].notna().any()]
+    if not filled:
         return
+    caption = str(filled[0].iloc[-1])
     # A word that other rows have too is a level, as in a total resection.
-    if (first == caption).sum() == 1:
-        request.notes.append(
-            f'The last {noun} begins with "{caption}", and is read as data. If it sums up the '
-            "others, or is a note, remove it."
-        )
+    if _CAPTION.fullmatch(caption) and (filled[0] == caption).sum() == 1:
+        sign = f'begins with "{caption}"'
+    elif len(filled) <= len(columns) / 2 and _lacks_what_others_have(columns):
+        sign = f"holds only {quoted([str(column.iloc[-1]) for column in filled])}"
+    else:
+        return
+    request.notes.append(
+        f"The last {noun} {sign}, and is read as data. If it sums up the others, or is a note, "
+        "remove it."
+    )
+
+
+def _lacks_what_others_have(columns: Sequence[pd.Series]) -> bool:
+    """Whether the last row is empty in most of the columns that are otherwise complete."""
+    n_sure = max(len(columns[0]) - _MAX_FOOTNOTES, len(columns[0]) // 2)
+    complete = [column for column in columns if column.iloc[:n_sure].notna().all()]
+    n_lacking = sum(column.iloc[-1:].isna().all() for column in complete)
+    return n_sure >= _ENOUGH_ROWS and bool(n_lacking > max(1, len(complete) / 2))

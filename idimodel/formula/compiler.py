@@ -1,6 +1,7 @@
 """Build a study from a formula and its data."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from idimodel.formula.model_terms import model_terms
 from idimodel.formula.parsed import ParsedFormula
 from idimodel.formula.role_reader import FIXES, RoleReader
 from idimodel.formula.syntax.nodes import Name
+from idimodel.formula.values import with_dates
 from idimodel.formula.variables import (
     check_width,
     compute_variables,
@@ -25,6 +27,7 @@ from idimodel.inputs.columns.roles import RowOptions
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.drafts import Computed, Draft
 from idimodel.inputs.timeline.gaps import merge_gaps
+from idimodel.inputs.timeline.placeholders import doubts_about_subtracted_dates
 from idimodel.inputs.timeline.reader import read_timeline
 from idimodel.text.wording import named, suggestion
 
@@ -70,6 +73,10 @@ class FormulaDraft(Draft):
             )
 
         self.timeline = read_timeline(roles, self.options, notes)
+        if not isinstance(time := parsed.outcome.time, Name):
+            with suppress(IDIError):  # dates that only the formula's own format can read
+                columns = [with_dates(self.column(name)) for name in table.used_by(time)]
+                notes += doubts_about_subtracted_dates(roles, columns)
         self.left_out = reader.left_out(parsed, self.timeline, chosen) if is_subset else None
 
     def covariates(self) -> dict[str, Vector]:

@@ -1,5 +1,6 @@
 """A condition on the rows, such as ``age >= 18 & !is.na(ecog)``, in the formula's language."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -14,6 +15,8 @@ from idimodel.formula.syntax.source import FormulaError
 from idimodel.inputs.columns.vectors import Vector
 
 _EXAMPLE = '"age >= 18"'
+_PYTHON_WORDS = re.compile(r"\b(and|or|not|in) ")
+_IN_R = '\n\nConditions are written as in R: & for "and", | for "or", ! for "not", %in% for "in".'
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Condition:
             if any(joined_by(part, "~") for part in node.walk()):
                 raise node.span.error(f"A condition has nothing before a ~. Write {_EXAMPLE}.")
         except FormulaError as error:
-            raise FormulaError(f"In {about}: {error}") from None
+            hint = _IN_R if _PYTHON_WORDS.search(text) else ""
+            raise FormulaError(f"In {about}: {error}{hint}") from None
         return cls(node, about)
 
     @property

@@ -934,7 +934,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         ----------
         path : str or path
             A web page (``.html``), or with the ``office`` extra a Word document (``.docx``) or an
-            Excel workbook (``.xlsx``). If writing fails, an existing file stays as it was.
+            Excel workbook (``.xlsx``). If writing fails, an existing file stays as it was. A
+            workbook is replaced only if it is an earlier report.
         times, tau
             As in `summary_frame`.
         variables : list of str, optional

@@ -183,6 +183,20 @@ def test_a_summary_below_any_column_gets_a_warning(read, row):
         assert len(read(workbook(data=[*PATIENTS, row]))) == 3
 
 
+@pytest.mark.parametrize(
+    "row", [[None, "Exported", datetime.date(2020, 1, 1)], [None, 55.5], [None, None, "draft"]]
+)
+def test_a_last_row_that_lacks_what_all_others_have_gets_a_warning(read, row):
+    rows = [[*patient, "F"] for patient in PATIENTS[1:] * 15]
+    with pytest.warns(IDIWarning, match="last row holds only .* is read as data"):
+        read(workbook(data=[[*PATIENTS[0], "sex"], *rows, [], row]))
+
+
+def test_a_last_visit_with_few_measurements_is_no_note(read):
+    rows = [[n, 0, *(n if n % 4 == test else None for test in range(4))] for n in range(30)]
+    assert len(read(workbook(data=[["id", "day", *"abcd"], *rows, [30, 0]]))) == 31
+
+
 @pytest.mark.parametrize("row", [[None, None, "trial"], [3, None, "best supportive care"]])
 def test_a_last_patient_with_many_gaps_is_no_note(read, row):
     assert read(workbook(data=[*PATIENTS, row]))["arm"][2] == row[2]

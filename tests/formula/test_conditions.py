@@ -101,7 +101,7 @@ def test_what_was_recoded_to_judge_a_condition_is_said():
         ("1 > 0", "must use a column"),
         ("sex ~ age > 60", "In `subset`"),
         ("sex = 1", "In `subset`"),
-        ("age > 60 and sex == 1", "In `subset`"),
+        ("age > 60 and sex == 1", '(?s)In `subset`.*& for "and"'),
         ("age > 200", "chooses none of the 554 rows"),
     ],
 )

@@ -8,6 +8,7 @@ import pytest
 
 import idimodel
 from idimodel import IDIError
+from idimodel.reporting.report.formats import report_writer
 
 LEVELS = ["=1+1", "#N/A?", "<b>&\x07", "@SUM(A1)"]
 ARMS = ("=2+2", "_$x$ registry")
@@ -46,6 +47,15 @@ def test_excel_has_numbers_as_numbers_and_text_as_text(results, tmp_path):
     (row,) = (row for row in workbook["Summary"].values if row[0] == "hazard_ratio")
     assert row[3:8] == pytest.approx(list(results.hazard_ratio().iloc[0]), rel=1e-12)
     assert ("Input", 239, 315, 554) in [row[:4] for row in workbook["Attrition"].values]
+    assert report_writer(tmp_path / "report.xlsx")  # an earlier report may be replaced
+
+
+def test_a_workbook_of_data_is_never_replaced(results, tmp_path):
+    idimodel.datasets.load_colon_delay()[:5].to_excel(path := tmp_path / "trial.xlsx")
+    before = path.read_bytes()
+    with pytest.raises(IDIError, match="not an earlier report"):
+        results.report(path)
+    assert path.read_bytes() == before
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,13 @@ from idimodel.inputs.columns.dates import days_since_epoch
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.numerics.precision import from_single
 from idimodel.text.levels import number_label, spelling
-from idimodel.text.numerals import code_pairs, is_number, means_no_number, parse_numbers
+from idimodel.text.numerals import (
+    EXACT_INTEGERS,
+    code_pairs,
+    is_number,
+    means_no_number,
+    parse_numbers,
+)
 from idimodel.text.wording import count, listing, quoted
 
 R_INTEGER_NA = -(2**31)  # how R holds a missing integer, which reticulate hands over as it is
@@ -174,7 +180,10 @@ def _may_be_number(text: str) -> bool:
 def _read_text(text: Vector, notes: list[str]) -> Vector:
     name, levels = text.name, text.levels
     if all(map(_may_be_number, levels)) and any(map(is_number, levels)):
-        return _numbers_from(levels, text.by_level(parse_numbers(levels, name)), name)
+        values = parse_numbers(levels, name)
+        if not _are_long_ids(levels, values):
+            notes += _merged_codes(levels, values, name)
+            return _numbers_from(levels, text.by_level(values), name)
     if blanks := [level for level in levels if level.strip() in NO_CATEGORY]:
         text = text.with_levels([level for level in levels if level.strip() not in NO_CATEGORY])
         if written := [level for level in blanks if level.strip()]:
@@ -188,6 +197,26 @@ def _read_text(text: Vector, notes: list[str]) -> Vector:
         truth = [spelling(level) == "true" for level in text.levels]
         return Vector("logical", text.by_level(truth), name)
     return _merge_spellings(text, notes, fold_case=True)
+
+
+def _are_long_ids(texts: Sequence[str], values: Floats) -> bool:
+    """Whether some are whole numbers with more digits than a float holds, and so are names."""
+    return any(texts[at].strip().isdigit() for at in np.flatnonzero(values >= EXACT_INTEGERS))
+
+
+def _merged_codes(texts: Sequence[str], values: Floats, name: str) -> list[str]:
+    """Note codes such as "007" and "7", which become one number."""
+    shared = np.flatnonzero(pd.Index(values).duplicated(keep=False))
+    alike = defaultdict(set)
+    for at in shared:
+        if texts[at].strip().isdigit():
+            alike[values[at]].add(texts[at].strip())
+    if not (groups := [sorted(group) for group in alike.values() if len(group) > 1]):
+        return []
+    return [
+        f"`{name}` is read as numbers, so these become one value: {_list_groups(groups)}. If they "
+        "name different things, make the column categorical."
+    ]
 
 
 def _groups(levels: tuple[str, ...], *, fold_case: bool) -> list[list[str]]:

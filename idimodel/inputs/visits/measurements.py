@@ -17,7 +17,7 @@ from idimodel.text.wording import counted_rows
 _TEST_NAME = re.compile(
     r"param(cd)?|\w\wtest(cd)?|((lab_?)?test|analyte|loinc|parameter)(_?(name|code))?", re.I
 )
-_RESULT_NAME = re.compile(r"aval|\w\wstresn|(\w+_)?(value|result)", re.I)
+_RESULT_NAME = re.compile(r"avalc?|\w\w(stres[nc]|orres)|(\w+_)?(value|result)", re.I)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,15 @@
 """Choose a report's format by the suffix of its file."""
 
 import re
+import zipfile
+import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 from idimodel.exceptions import IDIError
 from idimodel.reporting.report.html import write_html
-from idimodel.reporting.report.sections import Section
+from idimodel.reporting.report.sections import TITLE, Section
 
 _OTHER_FORMATS = re.compile(
     r"\.(pdf|docm?|od[tsp]|rtf|xls[mb]?|pptx?|tex|[rq]?md|txt|[ct]sv"
@@ -22,6 +24,11 @@ def report_writer(path: Path) -> Callable[[BinaryIO, Sequence[Section]], None]:
         raise IDIError(
             f"Cannot write a report as {suffix}. End the name with .html, .docx or .xlsx. A "
             "browser or Word can then save it as a PDF."
+        )
+    if suffix == ".xlsx" and _is_another_workbook(path):
+        raise IDIError(
+            f"{path} is a workbook that is not an earlier report, and may hold data. Choose "
+            "another name, or delete it first."
         )
     try:
         if suffix == ".docx":
@@ -39,3 +46,16 @@ def report_writer(path: Path) -> Callable[[BinaryIO, Sequence[Section]], None]:
             'it, or the extra: pip install ".[office]" in a clone. An .html report needs nothing.'
         ) from error
     return write_html
+
+
+def _is_another_workbook(path: Path) -> bool:
+    """Whether the file is a workbook without the title that a report has in its properties."""
+    try:
+        if not path.is_file():
+            return False
+        with zipfile.ZipFile(path) as archive, archive.open("docProps/core.xml") as properties:
+            return TITLE.encode() not in properties.read(1 << 16)
+    except KeyError:  # it has no properties
+        return True
+    except (OSError, zipfile.BadZipFile, zlib.error):
+        return False

@@ -60,3 +60,18 @@ def test_sites_that_differ_in_case_are_kept_apart_with_a_word(tiny):
     assert model._study.clusters.tolist() == [0, 1, 2, 2] * 2
     model = idimodel.idi(f"{PLAIN} + cluster(site)", tiny.astype({"site": "category"}))
     assert len(set(model._study.clusters)) == 3
+
+
+def test_long_sites_are_levels_outside_cluster_too(data):
+    names = [str(LONG + site) for site in range(2)]
+    model = idimodel.idi(PLAIN, data.assign(site=np.resize(names, len(data))))
+    assert model.subgroups("site", n_boot=0, rng=1).table.index.tolist() == names
+
+
+def test_codes_that_become_one_number_are_named_and_the_fix_works(data):
+    data["site"] = np.resize(["007", "7", "8"], len(data))
+    formula = "Surv(time, event) ~ cohort | factor(site) + index(R)"
+    with pytest.warns(IDIWarning, match=r'become one value: \("007", "7"\)'):
+        idimodel.idi(formula, data)
+    results = idimodel.idi(formula, data.astype({"site": "category"})).fit(n_boot=0, rng=1)
+    assert {"factor(site)[007]", "factor(site)[7]"} < set(results.balance().index)

@@ -30,6 +30,22 @@ def test_an_open_end_is_named_and_its_fix_works(data, placeholder, dtype):
     assert idimodel.idi(DATED.format(fix), table).endog.tolist() == expected.tolist()
 
 
+@pytest.mark.parametrize(
+    "time", ["as.numeric(as.Date({}) - as.Date(entry))", 'difftime({}, entry, units="days")']
+)
+def test_an_open_end_is_found_where_the_formula_subtracts_dates(data, time):
+    table, is_open = dated(data), (data["cohort"] == 0) & (data["event"] == 0)
+    formula, latest = f"Surv({time}, event) ~ cohort + index(R)", table["end"][~is_open].max()
+    expected = idimodel.idi(
+        formula.format("end"), table.assign(end=table["end"].mask(is_open, latest))
+    )
+    table.loc[is_open, "end"] = "2099-12-31"
+    with pytest.warns(IDIWarning, match=f"`end` is 2099-12-31 in {is_open.sum()} rows") as heard:
+        idimodel.idi(formula.format("end"), table)
+    fix = re.search(r'pmin\(.*?"\)\)', str(heard[0].message))[0]
+    assert idimodel.idi(formula.format(fix), table).endog.tolist() == expected.endog.tolist()
+
+
 def test_one_placeholder_is_enough(data):
     table = dated(data)
     table.loc[5, "end"] = "2099-12-31"

@@ -141,9 +141,10 @@ def test_visits_may_repeat_their_patients_outcome():
         ("PARAMCD", "AVAL", [0, 0, 30, 30], [[13, 40], [11, 35]]),
         ("what", "level", [0, 0, 30, 30], [[13, 40], [11, 35]]),
         ("LBTESTCD", "LBSTRESN", [0, -1, 30, 31], [[13, 40], [11, 40], [11, 35]]),
+        ("LBTEST", "LBORRES", [0, -1, 30, 31], [[13, 40], [11, 40], [11, 35]]),
         ("test", "value", [0, 0, 0, 30], [[12, 40], [12, 35]]),
     ],
-    ids=["ADaM", "any names", "never on one day", "a repeated test"],
+    ids=["ADaM", "any names", "never on one day", "original results", "a repeated test"],
 )
 @pytest.mark.parametrize("until", ["end", "AVAL"])
 def test_a_long_table_is_told_to_pivot(test, result, days, expected, until):
@@ -283,3 +284,10 @@ def test_ties_are_judged_at_single_precision(single, unit):
 def test_rounding_opens_no_gap_before_the_end():
     visits = pd.DataFrame({"p": ["a"], "day": 0.7, "ecog": 1})
     assert merged(PATIENTS[:1].assign(end=0.8), visits, lookback=0.1)[-1] == ("a", 0.7, 0.8, 1, 1)
+
+
+@pytest.mark.parametrize("kind", [list, pd.Categorical])
+def test_survived_means_censored(kind):
+    patients = PATIENTS.assign(**{NAMES["event"]: kind(["Died", "Survived", "Died"])})
+    rows = merge_visits(patients, VISITS, **NAMES)
+    assert set(rows[NAMES["event"]][rows["p"].duplicated(keep="last")]) == {"Survived"}
