@@ -13,9 +13,7 @@ from idimodel.text.levels import number_label, spelling
 from idimodel.text.wording import listing, quoted
 
 _EVENT_WORDS = frozenset({"yes", "y", "true", "t", "dead", "died", "death", "deceased", "event"})
-_CENSORED_WORDS = frozenset(
-    {"no", "n", "false", "f", "alive", "living", "survived", "censored", "censor"}
-)
+_CENSORED_WORDS = frozenset({"no", "n", "false", "f", "alive", "living", "censored", "censor"})
 _OTHER_EVENTS = frozenset({"relapse", "relapsed", "recurrence", "progression", "progressed"})
 _CENSORING_NAME = re.compile(
     r"(?!.*dead)(as\.\w+\()?[\w. ]*"

@@ -6,6 +6,7 @@ from idimodel.exceptions import warn
 from idimodel.inputs.columns.reader import read_column
 from idimodel.inputs.columns.status import means_censored, sounds_like_event
 from idimodel.inputs.timeline.causes import sounds_censored
+from idimodel.text.levels import spelling
 from idimodel.text.numerals import is_number
 from idimodel.text.wording import quoted
 
@@ -16,6 +17,8 @@ def on_last_rows(event: pd.Series, earlier: pd.Series) -> pd.Series:
     is_factor = isinstance(event.dtype, pd.CategoricalDtype)
     levels = (event.cat.categories if is_factor else event.dropna().drop_duplicates()).tolist()
     censored = [level for level in levels if level == 0 or means_censored(str(level))]
+    if len(levels) == 2:  # among more, it may be a competing event, as discharge from a ward is
+        censored += [level for level in levels if spelling(str(level)) == "survived"]
     if is_factor and _begins_with_censoring(list(map(str, levels))):
         censored.append(levels[0])
     if censored or is_logical:
