@@ -97,6 +97,7 @@ def test_factors_dates_and_gaps_arrive_as_they_are(r):
     assert r.awkward == [ratio(idimodel.idi(formula + " + sex", data[1:])), len(COLON) - 9]
     assert "Dropped 8 of 553 rows" in r.stderr
     assert "See rows 2, 3, 4, 5, 7" in r.stderr
+    assert "read as missing" not in r.stderr  # the recipe sends gaps as gaps, and not as text
 
 
 def test_formulas_subsets_and_options(r, colon_model):

@@ -117,7 +117,7 @@ def earlier_warnings(studies, release):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=1000, help="simulated studies")
-    parser.add_argument("--seed", type=int, default=2, help="thresholds were tuned on seed 1")
+    parser.add_argument("--seed", type=int, default=3, help="seeds 1 and 2 tuned the thresholds")
     parser.add_argument("--release", type=Path, help="a checkout whose warnings do not count")
     parser.add_argument("--data", type=Path, help="a folder of further CSV files")
     parser.add_argument("--listen", action="store_true", help=argparse.SUPPRESS)

@@ -196,7 +196,22 @@ def _read_text(text: Vector, notes: list[str]) -> Vector:
     if all(spelling(level) in ("true", "false") for level in text.levels):
         truth = [spelling(level) == "true" for level in text.levels]
         return Vector("logical", text.by_level(truth), name)
-    return _merge_spellings(text, notes, fold_case=True)
+    text = _merge_spellings(text, notes, fold_case=True)
+    notes += _near_twins(text)
+    return text
+
+
+def _near_twins(text: Vector) -> list[str]:
+    """Note levels that differ only by a last full stop, or by the form of their letters."""
+    odd = [level for level in text.levels if level.endswith(".") or not level.isascii()]
+    plain = {level: unicodedata.normalize("NFKC", level).rstrip(".") for level in odd}
+    levels = set(text.levels) if odd else set()
+    if not (twins := [[twin, x] for x, twin in plain.items() if twin != x and twin in levels]):
+        return []
+    return [
+        f"`{text.name}` has values that are almost the same, and are kept apart: "
+        f"{_list_groups(twins)}. Write them alike, or else make the column categorical."
+    ]
 
 
 def _are_long_ids(texts: Sequence[str], values: Floats) -> bool:

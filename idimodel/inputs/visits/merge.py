@@ -82,7 +82,7 @@ def merge_visits(
     0       a    90     0    0.0  30.0     0
     1       a    90     1   30.0  90.0     2
     """
-    patients, visits = as_frame(patients, [id]).reset_index(drop=True), as_frame(visits, [id])
+    patients, visits = as_frame(patients, [id]), as_frame(visits, [id])
     events: list[Any] = list(event) if isinstance(event, list | tuple) and event else [event]
     outcome = [until, *events] if entry is None else [until, *events, entry]
     _check_columns(patients, "patients", [id, *outcome])
@@ -95,6 +95,7 @@ def merge_visits(
         raise IDIError(f"The rows get a `{taken[0]}` of their own. Rename that column first.")
 
     numbers, ids = number_patients(patients[id], patients.index)
+    patients = patients.reset_index(drop=True)
     if len(ids) < len(patients):
         raise IDIError(
             f"`patients` has more than one row for {counted_rows(ids, np.bincount(numbers) > 1)}. "

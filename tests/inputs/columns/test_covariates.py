@@ -102,3 +102,15 @@ def test_a_spreadsheet_error_is_no_level(build, tiny):
 def test_a_point_beside_hundreds_is_not_guessed(build, tiny):
     with pytest.raises(IDIError, match="decimal mark or a thousands separator"):
         build(tiny.assign(age=["229", "1.246"] * 4))
+
+
+@pytest.mark.parametrize("twin", ["male.", "\N{FULLWIDTH LATIN SMALL LETTER M}ale"])
+def test_a_level_that_is_almost_another_is_named_and_the_fixes_work(data, twin):
+    formula = "Surv(time, event) ~ cohort | sex + index(R)"
+    data["sex"] = np.resize(["male", "female"], len(data))
+    data.loc[data.index[data["cohort"] == 0][0], "sex"] = twin
+    with pytest.warns(IDIWarning, match=f'kept apart: \\("male", "{twin}"\\)'):
+        idimodel.idi(formula, data)
+    for fixed, n_levels in (data.astype({"sex": "category"}), 3), (data.replace(twin, "male"), 2):
+        balance = idimodel.idi(formula, fixed).fit("weighting", n_boot=0, rng=1).balance()
+        assert balance.index.str.startswith("sex[").sum() == n_levels

@@ -291,3 +291,9 @@ def test_survived_means_censored(kind):
     patients = PATIENTS.assign(**{NAMES["event"]: kind(["Died", "Survived", "Died"])})
     rows = merge_visits(patients, VISITS, **NAMES)
     assert set(rows[NAMES["event"]][rows["p"].duplicated(keep="last")]) == {"Survived"}
+
+
+def test_a_patient_without_an_id_is_named_by_the_tables_own_label():
+    patients = PATIENTS.assign(p=["a", None, "c"]).set_axis([11, 12, 13])
+    with pytest.raises(IDIError, match=r"\(row 12\)"):
+        merge_visits(patients, VISITS, **NAMES)
