@@ -34,7 +34,15 @@ study <- simulation$run_study(
   c("naive", "idi_riskset"), n_samples = 2, n_boot = 0, rng = 2^40
 )
 
+days <- as.Date(c("2020-01-01", "2020-03-01", "2020-06-01"))
+merged <- idimodel$merge_visits(
+  for_python(data.frame(id = 1L, seen = days[1], ended = days[3], died = TRUE)),
+  for_python(data.frame(id = 1, day = days[1:2], ecog = c(0L, 2L))),
+  id = "id", time = "day", until = "ended", event = "died", entry = "seen"
+)
+
 found <- list(
+  merged = for_python(merged)[c("start", "died")],
   summary = capture.output(print(results$summary())),
   estimates = estimates,
   balance = row.names(results$balance()),

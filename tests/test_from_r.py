@@ -35,7 +35,7 @@ def examples(page, language):
 
 
 def run_r(folder, *arguments):
-    python = {"RETICULATE_PYTHON": sys.executable, "PYTHONPATH": str(ROOT)}
+    python = {"RETICULATE_PYTHON": sys.executable, "PYTHONPATH": str(ROOT), "TZ": "America/Lima"}
     options = {"cwd": folder, "env": os.environ | python, "capture_output": True, "text": True}
     return subprocess.run([RSCRIPT, *arguments], timeout=600, **options)
 
@@ -97,7 +97,11 @@ def test_factors_dates_and_gaps_arrive_as_they_are(r):
     assert r.awkward == [ratio(idimodel.idi(formula + " + sex", data[1:])), len(COLON) - 9]
     assert "Dropped 8 of 553 rows" in r.stderr
     assert "See rows 2, 3, 4, 5, 7" in r.stderr
-    assert "read as missing" not in r.stderr  # the recipe sends gaps as gaps, and not as text
+    assert '"NaN"' not in r.stderr  # the recipe sends gaps as gaps, and not as text
+
+
+def test_merged_rows_come_back_with_their_own_dates(r):
+    assert r.merged == {"start": ["2020-01-01", "2020-03-01"], "died": ["FALSE", "TRUE"]}
 
 
 def test_formulas_subsets_and_options(r, colon_model):

@@ -80,6 +80,8 @@ def _convert(
     blanks = NO_VALUE.union(request.na_values)
     is_id = name in request.identifiers
     if isinstance(cells, pd.Series):
+        if not request.na_values and _are_padded_codes(cells.dropna()):
+            return cells
         codes, found = pd.factorize(cells.fillna(""))
         if (numbers := _plain_numbers(found.tolist(), blanks, file_marks, is_id)) is not None:
             return as_column(numbers[codes])
@@ -106,6 +108,14 @@ def _convert(
             values = pd.Series([cell if isinstance(cell, kind) else None for cell in distinct])
             return values.take(codes).reset_index(drop=True)
     return _as_text(distinct, codes)
+
+
+def _are_padded_codes(texts: pd.Series) -> bool:
+    """Spot a column of ids such as 007 at once, as a registry may have a million of them."""
+    sample = texts[:100].tolist()
+    if not (all(map(str.isdigit, sample)) and are_identifiers(sample, is_declared=False)):
+        return False
+    return bool(texts.str.fullmatch("[0-9]+").all())
 
 
 def _from_numerals(

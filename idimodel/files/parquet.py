@@ -45,8 +45,8 @@ def arrow_frame(table: Any, **options: Any) -> pd.DataFrame:
     exact = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}
     for name, column in zip(table.column_names, table.columns, strict=True):
         found = frame.get(name)
-        may_be_rounded = str(column.type) in exact and column.null_count
-        if may_be_rounded and isinstance(found, pd.Series) and found.abs().max() >= EXACT_INTEGERS:
+        are_floats = isinstance(found, pd.Series) and found.dtype.kind == "f"
+        if str(column.type) in exact and are_floats and found.abs().max() >= EXACT_INTEGERS:
             frame[name] = exact[str(column.type)].__from_arrow__(column)
     return frame
 

@@ -104,3 +104,11 @@ def test_one_odd_id_anywhere_keeps_the_column_as_written(read, usual, odd, place
     ids = [usual.format(row + 1) for row in range(250)]
     ids[place] = odd
     assert read("x,id\n" + "\n".join(f"0.5,{id_}" for id_ in ids))["id"].tolist() == ids
+
+
+@pytest.mark.parametrize("last", ["0250", "", "NA", ".a", "A10", "2.5"])
+def test_padded_ids_are_read_as_they_are_line_by_line(read, monkeypatch, last):
+    content = "x,id\n" + "".join(f"0.5,{row:04}\n" for row in range(250)) + f"0.5,{last}"
+    in_bulk = outcome(read, content, {})
+    monkeypatch.setattr("idimodel.files.bulk._MIN_BYTES", len(content))
+    assert in_bulk == outcome(read, content, {})

@@ -21,12 +21,15 @@ def on_last_rows(event: pd.Series, earlier: pd.Series) -> pd.Series:
         censored += [level for level in levels if spelling(str(level)) == "survived"]
     if is_factor and _begins_with_censoring(list(map(str, levels))):
         censored.append(levels[0])
-    if censored or is_logical:
-        return event.mask(earlier, [*censored, False][0])
+    if censored:
+        return event.mask(earlier, censored[0])
+    is_text = any(isinstance(level, str) for level in levels)
     new: str | int = "censored"
-    if all(is_number(str(level)) for level in levels):
-        new = "0" if any(isinstance(level, str) for level in levels) else 0
-    if len(levels) > 1 and earlier.any():
+    if is_logical:
+        new = "FALSE" if is_text else False
+    elif all(is_number(str(level)) for level in levels):
+        new = "0" if is_text else 0
+    if len(levels) > 1 and earlier.any() and not is_logical:
         warn(
             f"No value of `{event.name}` ({quoted(sorted(map(str, levels)))}) is known to mean "
             f"censored, so a patient's earlier rows get {new!r}. If one of them does mean that, "

@@ -297,3 +297,10 @@ def test_a_patient_without_an_id_is_named_by_the_tables_own_label():
     patients = PATIENTS.assign(p=["a", None, "c"]).set_axis([11, 12, 13])
     with pytest.raises(IDIError, match=r"\(row 12\)"):
         merge_visits(patients, VISITS, **NAMES)
+
+
+@pytest.mark.parametrize("kind", [list, pd.Categorical])
+@pytest.mark.parametrize(("true", "false"), [(True, False), ("TRUE", "FALSE")])
+def test_when_everyone_died_earlier_rows_are_false_in_the_columns_type(kind, true, false):
+    patients = PATIENTS.assign(**{NAMES["event"]: kind([true] * 3)})
+    assert set(merge_visits(patients, VISITS, **NAMES)[NAMES["event"]]) == {true, false}
