@@ -13,9 +13,10 @@ from idimodel.text.wording import quoted
 
 def on_last_rows(event: pd.Series, earlier: pd.Series) -> pd.Series:
     """Mark the `earlier` rows as censored, in the column's own words where it has any."""
-    is_logical = read_column(event, str(event.name), []).kind == "logical"
     is_factor = isinstance(event.dtype, pd.CategoricalDtype)
     levels = (event.cat.categories if is_factor else event.dropna().drop_duplicates()).tolist()
+    plain = pd.Series(levels) if is_factor else event
+    is_logical = read_column(plain, str(event.name), []).kind == "logical"
     censored = [level for level in levels if level == 0 or means_censored(str(level))]
     if len(levels) == 2:  # among more, it may be a competing event, as discharge from a ward is
         censored += [level for level in levels if spelling(str(level)) == "survived"]
