@@ -7,6 +7,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -216,16 +217,15 @@ def _near_twins(text: Vector) -> list[str]:
 
 def _are_long_ids(texts: Sequence[str], values: Floats) -> bool:
     """Whether some are whole numbers with more digits than a float holds, and so are names."""
-    return any(texts[at].strip().isdigit() for at in np.flatnonzero(values >= EXACT_INTEGERS))
+    return any(text.strip().isdigit() for text in compress(texts, values >= EXACT_INTEGERS))
 
 
 def _merged_codes(texts: Sequence[str], values: Floats, name: str) -> list[str]:
     """Note codes such as "007" and "7", which become one number."""
-    shared = np.flatnonzero(pd.Index(values).duplicated(keep=False))
-    alike = defaultdict(set)
-    for at in shared:
-        if texts[at].strip().isdigit():
-            alike[values[at]].add(texts[at].strip())
+    shared, alike = pd.Index(values).duplicated(keep=False), defaultdict(set)
+    for text, value in zip(map(str.strip, compress(texts, shared)), values[shared], strict=True):
+        if text.isdigit():
+            alike[value].add(text)
     if not (groups := [sorted(group) for group in alike.values() if len(group) > 1]):
         return []
     return [
