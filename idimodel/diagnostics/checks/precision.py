@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from idimodel.diagnostics.checks.base import Check, Fit
+from idimodel.diagnostics.checks.trimming import LARGEST_SHARE, trimming_advice
 from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, event_counts
 from idimodel.records.study import OUTCOME
 from idimodel.text.wording import count
 
+_FEW_LEFT_OUT = 0.03  # a share of the trial arm
 INFLUENCE_THRESHOLD = 0.5  # in standard errors
 
 
@@ -35,9 +37,9 @@ def check_sizes(fit: Fit) -> Iterator[Check]:
     yield Check(
         "largest_weight",
         share,
-        0.1,
+        LARGEST_SHARE,
         f"One patient carries {share:.0%} of an arm's weight. See weight_summary(), and try fewer "
-        "covariates or Weighting(trim=0.99).",
+        f"covariates{trimming_advice(fit) if share > LARGEST_SHARE else ''}.",
     )
     if cause := point.plan.settings.method.trial_left_out:
         n_trial = len(point.plan.sample.trial)
@@ -45,10 +47,11 @@ def check_sizes(fit: Fit) -> Iterator[Check]:
         yield Check(
             "trial_left_out",
             n_left_out,
-            0,
+            math.floor(_FEW_LEFT_OUT * n_trial),
             f"Excluded {n_left_out:,} of {count(n_trial, 'trial patient')} who {cause}. The "
             "estimate describes the others. See attrition().",
             warns=True,
+            counts_losses=True,
         )
 
 
