@@ -77,6 +77,7 @@ class Labels:
     max_index_advice: str = "index(..., max=...)"
     lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
+    interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
 
     def name_of(self, arm: str) -> str:
@@ -108,6 +109,8 @@ class Completion(NamedTuple):
     covariates: tuple[str, ...] = ()
     starts: bool = False  # unknown times of starting treatment
     spreads: bool = False  # times that had been rounded down
+    intervals: tuple[str, ...] = ()  # the events whose times were drawn between two scans
+    allows_for_deaths: bool = False  # and so for events that no scan showed
 
 
 class Features(NamedTuple):
