@@ -7,6 +7,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,13 @@ from idimodel.inputs.columns.dates import days_since_epoch
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.numerics.precision import from_single
 from idimodel.text.levels import number_label, spelling
-from idimodel.text.numerals import code_pairs, is_number, means_no_number, parse_numbers
+from idimodel.text.numerals import (
+    EXACT_INTEGERS,
+    code_pairs,
+    is_number,
+    means_no_number,
+    parse_numbers,
+)
 from idimodel.text.wording import count, listing, quoted
 
 R_INTEGER_NA = -(2**31)  # how R holds a missing integer, which reticulate hands over as it is
@@ -174,7 +181,10 @@ def _may_be_number(text: str) -> bool:
 def _read_text(text: Vector, notes: list[str]) -> Vector:
     name, levels = text.name, text.levels
     if all(map(_may_be_number, levels)) and any(map(is_number, levels)):
-        return _numbers_from(levels, text.by_level(parse_numbers(levels, name)), name)
+        values = parse_numbers(levels, name)
+        if not _are_long_ids(levels, values):
+            notes += _merged_codes(levels, values, name)
+            return _numbers_from(levels, text.by_level(values), name)
     if blanks := [level for level in levels if level.strip() in NO_CATEGORY]:
         text = text.with_levels([level for level in levels if level.strip() not in NO_CATEGORY])
         if written := [level for level in blanks if level.strip()]:
@@ -187,7 +197,41 @@ def _read_text(text: Vector, notes: list[str]) -> Vector:
     if all(spelling(level) in ("true", "false") for level in text.levels):
         truth = [spelling(level) == "true" for level in text.levels]
         return Vector("logical", text.by_level(truth), name, from_text=True)
-    return _merge_spellings(text, notes, fold_case=True)
+    text = _merge_spellings(text, notes, fold_case=True)
+    notes += _near_twins(text)
+    return text
+
+
+def _near_twins(text: Vector) -> list[str]:
+    """Note levels that differ only by a last full stop, or by the form of their letters."""
+    odd = [level for level in text.levels if level.endswith(".") or not level.isascii()]
+    plain = {level: unicodedata.normalize("NFKC", level).rstrip(".") for level in odd}
+    levels = set(text.levels) if odd else set()
+    if not (twins := [[twin, x] for x, twin in plain.items() if twin != x and twin in levels]):
+        return []
+    return [
+        f"`{text.name}` has values that are almost the same, and are kept apart: "
+        f"{_list_groups(twins)}. Write them alike, or else make the column categorical."
+    ]
+
+
+def _are_long_ids(texts: Sequence[str], values: Floats) -> bool:
+    """Whether some are whole numbers with more digits than a float holds, and so are names."""
+    return any(text.strip().isdigit() for text in compress(texts, values >= EXACT_INTEGERS))
+
+
+def _merged_codes(texts: Sequence[str], values: Floats, name: str) -> list[str]:
+    """Note codes such as "007" and "7", which become one number."""
+    shared, alike = pd.Index(values).duplicated(keep=False), defaultdict(set)
+    for text, value in zip(map(str.strip, compress(texts, shared)), values[shared], strict=True):
+        if text.isdigit():
+            alike[value].add(text)
+    if not (groups := [sorted(group) for group in alike.values() if len(group) > 1]):
+        return []
+    return [
+        f"`{name}` is read as numbers, so these become one value: {_list_groups(groups)}. If they "
+        "name different things, make the column categorical."
+    ]
 
 
 def _groups(levels: tuple[str, ...], *, fold_case: bool) -> list[list[str]]:
