@@ -9,6 +9,7 @@ from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.formula.advice import with_bar
 from idimodel.formula.data_columns import DataColumns
+from idimodel.formula.derived_terms import derived_terms
 from idimodel.formula.matrices import build_design
 from idimodel.formula.model_terms import model_terms
 from idimodel.formula.parsed import ParsedFormula
@@ -23,6 +24,7 @@ from idimodel.formula.variables import (
 from idimodel.inputs.assembly import ModelColumns
 from idimodel.inputs.columns.roles import RowOptions
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.drafts import Computed, Draft
 from idimodel.inputs.timeline.gaps import merge_gaps
 from idimodel.inputs.timeline.reader import read_timeline
@@ -56,6 +58,9 @@ class FormulaDraft(Draft):
         self.options = reader.with_term_options(options, parsed)
         self._variables = compute_variables(models.values(), table, namespace)
         self._lacking = set(merge_gaps(*(variable.gaps for variable in self._variables.values())))
+        if (when := roles.when) is not None:
+            columns = self.condition_columns().items()
+            self._lacking |= {name for name, x in columns if (x.missing & when.missing).any()}
         self.codes = {
             name
             for node, variable in self._variables.items()
@@ -77,9 +82,19 @@ class FormulaDraft(Draft):
         nodes = (node for terms in self._models.values() for term in terms for node in term)
         return {name: self.column(name) for node in nodes for name in self._table.used_by(node)}
 
+    def condition_columns(self) -> dict[str, Vector]:
+        """Return the columns from which the condition of eligibility is computed."""
+        return {name: self.column(name) for name in self._table.used_by(self._parsed.when)}
+
     def lacking(self) -> set[str]:
-        """Name those of them whose gaps leave a term without a value."""
+        """Name the columns whose gaps leave a term, or that condition, without a value."""
         return self._lacking
+
+    def derived_terms(self) -> list[DerivedTerm]:
+        """List the terms that are more than a plain column, and the condition if it is."""
+        terms = [term for terms in self._models.values() for term in terms]
+        terms += [] if self._parsed.when is None else [(self._parsed.when,)]
+        return derived_terms(terms, self._table, self._namespace)
 
     def column(self, name: str) -> Vector:
         """Return any column of the data."""

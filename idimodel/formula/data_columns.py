@@ -64,7 +64,10 @@ class DataColumns:
 
     def sample(self, size: int) -> "DataColumns":
         """Return a table of at least `size` evenly spaced rows, whose notes are discarded."""
-        rows = pd.RangeIndex(len(self))[:: len(self) // size].to_numpy()
+        return self.take(pd.RangeIndex(len(self))[:: len(self) // size].to_numpy())
+
+    def take(self, rows: Ints) -> "DataColumns":
+        """Return a table of some of these rows, whose notes are discarded."""
         return DataColumns(self._frame, rows if self._rows is None else self._rows[rows], [])
 
     def all_rows(self) -> "DataColumns":

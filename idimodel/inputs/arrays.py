@@ -53,8 +53,12 @@ class _ArrayDraft(Draft):
     def covariates(self) -> dict[str, Vector]:
         return {column.name: column for part in self._parts.values() for column in part}
 
+    def condition_columns(self) -> dict[str, Vector]:
+        return {} if self.roles.when is None else {self.roles.when.name: self.roles.when}
+
     def lacking(self) -> set[str]:
-        return {name for name, column in self.covariates().items() if column.missing.any()}
+        columns = self.covariates() | self.condition_columns()
+        return {name for name, column in columns.items() if column.missing.any()}
 
     def column(self, name: str) -> Vector:
         if name not in self.covariates():
@@ -74,7 +78,8 @@ class _ArrayDraft(Draft):
         def build(names: Sequence[str], kept: Bools, _: pd.Index) -> dict[str, ModelColumns]:
             return {x: _main_effects(parts[x], x, kept, self._terms, notes) for x in names}
 
-        return Computed((column for part in parts.values() for column in part), gaps, build)
+        when = self.roles.when and completed.get(self.roles.when.name)
+        return Computed((column for part in parts.values() for column in part), gaps, build, when)
 
 
 @dataclass(eq=False)

@@ -10,7 +10,7 @@ from idimodel._typing import Bools, Floats
 from idimodel.inputs.columns.covariates import check_finite
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.selection import Selection
-from idimodel.inputs.timeline.reader import Timeline
+from idimodel.inputs.timeline.reader import Timeline, known_rows
 from idimodel.numerics.collinearity import find_basis
 from idimodel.records.rows import Rows
 from idimodel.records.study import CensoringTerms, CheckedStudy, DesignMatrices, Exclusion, Terms
@@ -63,7 +63,9 @@ def assemble_study(
     truncation, censoring = designs.get("truncation"), designs.get("censoring")
     labels = kept_labels(timeline, selection.rows)
     numbers, kept = pd.factorize(timeline.rows.patient[selection.rows])
-    rows = Rows._make(part[selection.rows] for part in timeline.rows)._replace(patient=numbers)
+    rows = Rows._make(part[selection.rows] for part in known_rows(timeline))._replace(
+        patient=numbers
+    )
     treated = timeline.arms.trial[kept]
     notes, remarks = [*selection.notes, *notes], list(selection.remarks)
     if outcome.names and not propensity.names:
@@ -86,7 +88,7 @@ def assemble_study(
         censoring = _without_aliases(
             censoring, "censoring models", kept_labels(timeline, used), notes
         )
-        own_rows = Rows._make(part[used] for part in timeline.rows)
+        own_rows = Rows._make(part[used] for part in known_rows(timeline))
         own_rows = own_rows._replace(patient=pd.Index(kept).get_indexer(own_rows.patient))
         terms = CensoringTerms(
             own_rows, censoring.block[:, 1:], censoring.names, max_weight or np.inf

@@ -13,6 +13,7 @@ from idimodel._typing import Bools, Ints
 from idimodel.inputs.assembly import ModelColumns, assemble_study, kept_labels
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.doubts.repeats import doubts_about_rows
 from idimodel.inputs.missing_rules import Missing
@@ -51,8 +52,16 @@ class Draft(ABC):
         """Return the columns from which the models' terms are computed."""
 
     @abstractmethod
+    def condition_columns(self) -> dict[str, Vector]:
+        """Return the columns from which the condition of eligibility is computed."""
+
+    @abstractmethod
     def lacking(self) -> set[str]:
-        """Name those of them whose gaps leave a term without a value."""
+        """Name the columns whose gaps leave a term, or that condition, without a value."""
+
+    def derived_terms(self) -> list[DerivedTerm]:
+        """List the terms that are more than a plain column, and the condition if it is."""
+        return []
 
     @abstractmethod
     def column(self, name: str) -> Vector:

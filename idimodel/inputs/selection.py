@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from idimodel._typing import Bools
+from idimodel._typing import Bools, Floats
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.times import time_of_day_advice
@@ -53,8 +53,7 @@ def select_rows(
     gaps = merge_gaps(timeline.gaps, found.by_column)
     incomplete = any_gap(gaps, len(timeline.time))
     if gaps:
-        fillable = {name: gap for name, gap in found.by_column.items() if name not in when_gaps}
-        imputable = any_gap(fillable, len(incomplete))
+        imputable = any_gap(found.by_column, len(incomplete))
         imputable |= _unknown_starts(timeline) & (options.clock == "entry")
         advice = _advise_on_missing(timeline, imputable & (options.missing != "impute"), incomplete)
         notes.append(_report_missing(timeline, gaps, incomplete, options, advice))
@@ -101,10 +100,11 @@ def select_rows(
     is_control_time = np.where(
         timeline.arms.trial[rows.patient], is_wait & waits[rows.patient], True
     )
-    holes = of_kept & is_control_time & ~found.complete_rows
+    unknown = merge_gaps(row_gaps, timeline.filled_at_index)
+    holes = of_kept & is_control_time & any_gap(unknown, len(of_kept))
     lacks_terms = of_kept & any_gap(censoring_gaps, len(of_kept))
     for marked, columns, fate in (
-        (holes, row_gaps, "They get no index date while it lasts, but are still followed."),
+        (holes, unknown, "They get no index date while it lasts, but are still followed."),
         (lacks_terms, censoring_gaps, "The censoring models use their last known values."),
     ):
         if marked.any():
@@ -117,7 +117,7 @@ def select_rows(
         waiting_only=(excluded | still_waiting) & kept,
         rows=of_kept & found.complete_rows,
         censoring_rows=of_kept & ~lacks_terms,
-        gaps=_count_gaps(timeline, row_gaps),
+        gaps=_count_gaps(timeline, unknown, start[trial & ~excluded]),
         has_holes=bool(holes.any()),
         exclusions=tuple(exclusions),
         notes=tuple(notes),
@@ -126,14 +126,34 @@ def select_rows(
     )
 
 
-def _count_gaps(timeline: Timeline, row_gaps: dict[str, Bools]) -> tuple[Gap, ...]:
+def _count_gaps(timeline: Timeline, row_gaps: dict[str, Bools], dates: Floats) -> tuple[Gap, ...]:
     patient, size = timeline.rows.patient, len(timeline.time)
     by_patient = {
         name: np.bincount(patient[rows], minlength=size) > 0 for name, rows in row_gaps.items()
     }
     sizes = timeline.arms.tally(np.ones(size, dtype=bool))[:2]
     gaps = merge_gaps(timeline.gaps, by_patient)
-    return tuple(Gap(name, timeline.arms.tally(gap)[:2], sizes) for name, gap in gaps.items())
+    shares = _shares_of_dates(timeline, row_gaps, dates) if len(patient) > size and row_gaps else {}
+    return tuple(
+        Gap(name, timeline.arms.tally(gap)[:2], sizes, dates_share=shares.get(name))
+        for name, gap in gaps.items()
+    )
+
+
+def _shares_of_dates(
+    timeline: Timeline, row_gaps: dict[str, Bools], dates: Floats
+) -> dict[str, float]:
+    """Find what share of the pairs of a control and an index date at which it is followed lack each column."""
+    rows, dates = timeline.rows, np.sort(dates)
+    until = np.fmin(timeline.index_time, np.minimum(timeline.progression, timeline.assessed_until))
+    stop = np.minimum(rows.stop, until[rows.patient])
+    waits = timeline.design.gives_control_time(timeline.arms.trial)[rows.patient]
+    n_dates = (dates.searchsorted(stop) - dates.searchsorted(rows.start)) * (
+        waits & (rows.start < stop)
+    )
+    return {
+        name: float(n_dates[gap].sum() / max(n_dates.sum(), 1)) for name, gap in row_gaps.items()
+    }
 
 
 def _unknown_starts(timeline: Timeline) -> Bools:
@@ -157,6 +177,8 @@ def _advise_on_missing(timeline: Timeline, imputable: Bools, dropped: Bools) -> 
         )
     if any(imputable[arm].sum() > _WORTH_IMPUTING * arm.sum() for arm in names.values()):
         advice += ' Over a tenth of an arm lacks values that missing="impute" can fill in.'
+        if len(timeline.rows.patient) > len(dropped):
+            advice += " It leaves a control's gaps in a column that changes."
     return advice
 
 

@@ -5,10 +5,15 @@ import math
 import numpy as np
 from scipy.special import softmax
 
-from idimodel._typing import Floats, Ints
+from idimodel._typing import Bools, Floats, Ints
+from idimodel.numerics.cox import breslow_hazard, cox_objective
 from idimodel.numerics.newton import LOOSE, minimise
+from idimodel.numerics.risk_intervals import RiskIntervals
+from idimodel.numerics.sums import running_sums
 
 _N_DONORS = 5
+_N_CANDIDATES = 10
+_COX_RIDGE = 1.0  # a standard normal prior on the log hazard ratio of each whitened column
 _RIDGE = 0.1  # keeps the coefficients finite where a predictor separates the levels
 
 
@@ -76,12 +81,86 @@ def draw_levels(log_odds: Floats, uniforms: Floats) -> Ints:
     )
 
 
+def similar_donors(
+    predictors: Floats, values: Floats, takers: Bools, rng: np.random.Generator
+) -> Ints:
+    """Offer each of the `takers` itself, and some rows whose predicted value is near its own.
+
+    With its own value among the offers, a choice by likelihood leaves the right distribution
+    unchanged, however few the offers are. Rows count by the weights of a Bayesian bootstrap.
+    """
+    (design, _), size = _whitened(predictors, predictors[:0]), len(values)
+    weights = rng.standard_exponential(size)
+    scores = design @ np.linalg.solve((design.T * weights) @ design, (design.T * weights) @ values)
+    order = rng.permutation(size)
+    order = order[scores[order].argsort(kind="stable")]
+    # The pool is all who have the taker's score, widened if need be to 2 sqrt(n) rows.
+    gap = 1e-12 * np.abs(scores).max()
+    first, stop = (
+        scores[order].searchsorted(scores[takers] + x * gap, side)
+        for x, side in ((-1, "left"), (1, "right"))
+    )
+    width = np.maximum(stop - first, min(size, math.ceil(2 * math.sqrt(size))))
+    first = np.clip((first + stop - width) // 2, 0, size - width)
+    totals = running_sums(weights[order])
+    points = rng.uniform(totals[first], totals[first + width], (_N_CANDIDATES, len(first)))
+    donors = order[np.minimum(totals.searchsorted(points.T, "right") - 1, size - 1)]
+    return np.column_stack([np.flatnonzero(takers), donors])
+
+
+def draw_cox_model(
+    intervals: RiskIntervals, predictors: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Fit a Cox model to a Bayesian bootstrap. Return its slopes, and each row's expected events."""
+    centred = predictors - predictors.mean(axis=0)
+    rotation, weights = _rotation(centred), rng.standard_exponential(len(centred))
+    design = rotation.T @ centred.T
+    likelihood = cox_objective(intervals, design, weights, "breslow")
+
+    def objective(params: Floats) -> tuple[float, Floats, Floats]:
+        value, gradient, hessian = likelihood(params)
+        return (
+            value + _COX_RIDGE * params.dot(params) / 2,
+            gradient + _COX_RIDGE * params,
+            hessian + _COX_RIDGE * np.eye(len(params)),
+        )
+
+    params = minimise(objective, np.zeros(len(design)), weights.dot(intervals.event), LOOSE).params
+    risk = np.exp(params @ design)
+    hazard = breslow_hazard(intervals, risk, weights)
+    return rotation @ params, risk * (hazard[intervals.stop] - hazard[intervals.first])
+
+
+def draw_normal_model(
+    predictors: Floats, responses: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Draw the slopes of a linear model of several responses, and return them with its residuals.
+
+    The responses are recombined so that their errors are independent and standard normal. If
+    there are too few rows to tell how, none is left.
+    """
+    centred, responses = (x - x.mean(axis=0) for x in (predictors, responses))
+    rotation, size = _rotation(centred), len(centred)
+    design, n_free = centred @ rotation, size - rotation.shape[1] - 1
+    if n_free < 2 * responses.shape[1]:
+        return np.zeros((centred.shape[1], 0)), np.zeros((size, 0))
+    fitted = design.T @ responses / size
+    scaling = _rotation(responses - design @ fitted) * math.sqrt(n_free / size)
+    # The noise is projected from the rows, so that the predictors' rotation does not decide it.
+    slopes = fitted @ scaling + design.T @ rng.standard_normal((size, scaling.shape[1])) / size
+    return rotation @ slopes, responses @ scaling - design @ slopes
+
+
 def _whitened(known: Floats, unknown: Floats) -> tuple[Floats, Floats]:
     """Add an intercept, and make the known rows' columns uncorrelated, with a variance of 1."""
     centre = known.mean(axis=0)
     known, unknown = known - centre, unknown - centre
-    variances, directions = np.linalg.eigh(known.T @ known / len(known))
-    kept = variances > 1e-8  # the columns come on a unit scale
-    rotation = directions[:, kept] / np.sqrt(variances[kept])
+    rotation = _rotation(known)
     first, second = (np.column_stack([np.ones(len(x)), x @ rotation]) for x in (known, unknown))
     return first, second
+
+
+def _rotation(centred: Floats) -> Floats:
+    variances, directions = np.linalg.eigh(centred.T @ centred / len(centred))
+    kept = variances > 1e-8  # the columns come on a unit scale
+    return np.asarray(directions[:, kept] / np.sqrt(variances[kept]))

@@ -95,6 +95,10 @@ class Completion(NamedTuple):
     covariates: tuple[str, ...] = ()
     starts: bool = False  # unknown times of starting treatment
     spreads: bool = False  # times that had been rounded down
+    at_index: tuple[str, ...] = ()  # covariates imputed only for trial patients, at the index date
+    compatible: tuple[str, ...] = ()  # covariates drawn by the likelihood of Cox models
+    terms: tuple[str, ...] = ()  # predictors that are more than a plain column
+    histories: tuple[str, ...] = ()  # columns that change, whose summaries are predictors
 
 
 class Features(NamedTuple):
@@ -135,6 +139,7 @@ class Gap(NamedTuple):
     was_missing: Bools | None = None
     treated: Bools | None = None
     levels: tuple[str, ...] = ()
+    dates_share: float | None = None  # of the controls' index dates, where only some are lost
 
 
 class CensoringTerms(NamedTuple):

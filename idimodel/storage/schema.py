@@ -96,7 +96,11 @@ _LABELS = _record(
 _FEATURES = _record(
     Features,
     "eligibility_events condition competing censoring clusters completion",
-    completion=_record(Completion, "covariates starts spreads", covariates=_TUPLE),
+    completion=_record(
+        Completion,
+        "covariates starts spreads at_index compatible terms histories",
+        **dict.fromkeys(("covariates", "at_index", "compatible", "terms", "histories"), _TUPLE),
+    ),
 )
 _TERMS = _record(Terms, "outcome covariates", outcome=_TUPLE, covariates=_TUPLE)
 _COPY = _record(
@@ -143,7 +147,7 @@ _STUDY = _record(
     gaps=_each(
         _record(
             Gap,
-            "column n_missing n_patients values was_missing treated levels",
+            "column n_missing n_patients values was_missing treated levels dates_share",
             n_missing=_TUPLE,
             n_patients=_TUPLE,
             levels=_TUPLE,

@@ -1,182 +1,238 @@
 """Impute covariates by chained equations, each cohort apart."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from idimodel._typing import Bools, Floats
-from idimodel.exceptions import IDIError
-from idimodel.inputs.columns.vectors import Vector, as_factor
-from idimodel.inputs.drafts import Draft
+from idimodel._typing import Bools, Floats, Ints
+from idimodel.inputs.completion.compatible import (
+    Candidates,
+    Hazard,
+    event_log_likelihoods,
+    find_hazards,
+    history_log_likelihoods,
+)
+from idimodel.inputs.completion.predictors import (
+    column_predictors,
+    followed_from,
+    history_predictors,
+    outcome_predictors,
+    standardised,
+)
+from idimodel.inputs.completion.variables import Variable
+from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.missing_rules import Shift
 from idimodel.inputs.timeline.reader import Timeline
-from idimodel.numerics.cox import breslow_hazard
-from idimodel.numerics.imputation_models import draw_levels, level_log_odds, match_predicted_means
-from idimodel.numerics.risk_intervals import RiskIntervals
-from idimodel.records.study import COMPETING, OUTCOME
+from idimodel.numerics.imputation_models import (
+    draw_levels,
+    level_log_odds,
+    match_predicted_means,
+    similar_donors,
+)
 
 _N_ROUNDS = 8
-_MOST_LEVELS = 30
 _SPARE_ROWS = 10  # known values, beyond the number of predictors, for a cohort to be imputed apart
 
 
-class Variable(NamedTuple):
-    """One column, with a value for each patient."""
-
-    vector: Vector
-    is_categorical: bool  # see `is_category`
-
-    @property
-    def values(self) -> Floats:
-        """The values, with NaN where they are missing."""
-        return self.vector.values
-
-
-def is_category(column: Vector, draft: Draft) -> bool:
-    """Whether a column's values are levels: of a factor, of a term's factor, or just two."""
-    if column.has_levels or column.name in draft.codes:
-        return True
-    return len(np.unique(column.values[~column.missing])) <= 2
-
-
-def read_variables(draft: Draft, auxiliary: Sequence[str]) -> dict[str, Variable]:
-    """Take each patient's values of the covariates, and refuse gaps that cannot be filled."""
-    timeline, lacking, variables = draft.timeline, draft.lacking(), {}
-    columns = draft.covariates() | {name: draft.column(name) for name in auxiliary}
-    usable, patient = ~np.isnan(timeline.time), timeline.rows.patient
-    for name, column in columns.items():
-        column = as_factor(column) if column.has_levels else column
-        lowest, highest = np.full((2, len(usable)), np.nan)
-        np.fmin.at(lowest, patient, column.values)
-        np.fmax.at(highest, patient, column.values)
-        changes, is_needed = (highest > lowest).any(), name in lacking
-        values = column.values[timeline.rows.at(timeline.index_time)] if changes else lowest
-        known = usable & ~np.isnan(values)
-        lacks = [
-            arm
-            for arm, rows in (
-                ("trial arm", timeline.arms.trial),
-                ("controls", timeline.arms.control),
-            )
-            if not known[rows].any()
-        ]
-        late = usable & column.missing[timeline.rows.at(timeline.entry)] & ~np.isnan(lowest)
-        n_levels = len(np.unique(values[known])) if is_category(column, draft) else 0
-        over_time = {
-            "it changes within patients. Carry its last value forward, as merge_visits does, or "
-            'use missing="drop", which skips only the rows that lack it': changes,
-            "some patients have it only in later rows. If it cannot change, fill in their earlier "
-            'rows. Otherwise use missing="drop"': late.any(),
-        }
-        faults = {
-            f"it is missing for all of the {' and the '.join(lacks)}, so nothing shows how "
-            "the arms differ in it. Leave it out": bool(lacks),
-            f"it has {n_levels:,} levels, and at most {_MOST_LEVELS} can be modelled. "
-            "Merge levels, or correct it if it should hold numbers": n_levels > _MOST_LEVELS,
-            "it has infinite values. Correct them, or make them missing": np.isinf(values).any(),
-        }
-        found = [fault for fault, applies in (over_time | faults).items() if applies]
-        if is_needed and found:
-            raise IDIError(f"`{name}` cannot be imputed: {found[0]}.")
-        # Gaps that a term gives a meaning, as is.na() does, are left alone.
-        helps = not any(faults.values()) and (name in auxiliary or known[usable].all())
-        if is_needed or helps:
-            by_patient = replace(column, values=values)
-            variables[name] = Variable(by_patient, is_category(by_patient, draft))
-        elif name in auxiliary:
-            raise IDIError(f"The auxiliary column `{name}` cannot be used: {found[-1]}.")
-    return variables
+def needs_outcome_model(name: str, variable: Variable, terms: Iterable[DerivedTerm]) -> bool:
+    """Whether a variable is in an interaction or a curve, which a regression of it would flatten."""
+    own = (term for term in terms if name in term.columns)
+    return any(len(term.columns) > 1 or not variable.is_categorical for term in own)
 
 
 def impute_variables(
     variables: Mapping[str, Variable],
+    terms: Sequence[DerivedTerm],
     timeline: Timeline,
     rng: np.random.Generator,
     shift: Shift | None,
 ) -> dict[str, Floats]:
-    """Return one completed copy of each variable that has gaps."""
-    usable, arms = ~np.isnan(timeline.time), (timeline.arms.trial, timeline.arms.control)
-    gaps = {name: usable & np.isnan(variable.values) for name, variable in variables.items()}
-    values = {name: variable.values.copy() for name, variable in variables.items()}
-    incomplete = [name for name in variables if gaps[name].any()]
-    for name in incomplete:
-        for arm in arms:
-            values[name][arm & gaps[name]] = rng.choice(
-                values[name][arm & usable & ~gaps[name]], (arm & gaps[name]).sum()
-            )
-    blocks = {name: _predictors(values[name], variables[name], usable) for name in variables}
-    outcome, shifted = _outcome_predictors(timeline, usable), {}
-
-    for _ in range(_N_ROUNDS if len(incomplete) > 1 else 1):
+    """Return one completed copy of each patient's value of each variable."""
+    chain = _Chain(variables, terms, timeline, rng)
+    incomplete, shifted = [name for name in variables if chain.gaps[name].any()], {}
+    modelled = [name for name in incomplete if needs_outcome_model(name, variables[name], terms)]
+    for turn in range(_N_ROUNDS if len(incomplete) > 1 or modelled else 1):
         for name in incomplete:
-            design = np.hstack(
-                [outcome, *(block for other, block in blocks.items() if other != name)]
+            size = shift.size if shift and shift.column == name else 0
+            # The first round's regression gives the outcome model a good start.
+            step = (
+                chain.draw_by_likelihood if turn and name in modelled else chain.draw_by_regression
             )
-            for arm in arms:
-                unknown, known = arm & gaps[name], usable & ~gaps[name]
-                if not unknown.any():
-                    continue
-                if (known & arm).sum() >= design.shape[1] + _SPARE_ROWS:
-                    known = known & arm
-                size = shift.size if shift and shift.column == name and arm is arms[1] else 0
-                parts = design[known], values[name][known], design[unknown]
-                values[name][unknown], moved = _draw(
-                    *parts, variables[name].is_categorical, size, rng
+            shifted[name] = step(name, size)
+    return chain.values | shifted  # only now, so that the shift is not passed round
+
+
+class _Chain:
+    """The current values of one copy. A draw returns them with the controls' shifted."""
+
+    def __init__(
+        self,
+        variables: Mapping[str, Variable],
+        terms: Sequence[DerivedTerm],
+        timeline: Timeline,
+        rng: np.random.Generator,
+    ) -> None:
+        self._variables, self._terms, self._timeline, self._rng = variables, terms, timeline, rng
+        self._usable = usable = ~np.isnan(timeline.time)
+        self._arms = usable & timeline.arms.trial, usable & timeline.arms.control
+        self._outcome = outcome_predictors(timeline, usable)
+        self._histories = {
+            name: history_predictors(x, timeline, usable)
+            for name, x in variables.items()
+            if x.changes
+        }
+        self.values = {name: variable.values(timeline) for name, variable in variables.items()}
+        self.gaps = {name: usable & np.isnan(values) for name, values in self.values.items()}
+
+        # Every imputed value is an observed one, so a term can be told in which row to find it.
+        at_index = timeline.rows.at(timeline.index_time)
+        self._rows = {name: at_index for term in terms for name in term.columns}
+        self._sources: dict[str, tuple[Floats, Ints]] = {}
+        for name in self._rows.keys() & variables.keys():
+            distinct, first = np.unique(self.values[name], return_index=True)
+            self._sources[name] = distinct, variables[name].rows(timeline)[first]
+
+        self._blocks: dict[str, Floats] = {}
+        self._term_blocks: dict[int, Floats] = {}
+        for name, gaps in self.gaps.items():
+            for arm in self._arms if gaps.any() else ():
+                known = self.values[name][arm & ~gaps]
+                self.values[name][arm & gaps] = rng.choice(known, (arm & gaps).sum())
+            self._refresh(name)
+
+    def draw_by_regression(self, name: str, shift: float) -> Floats:
+        """Draw from a regression on all else, fitted to those who have a value."""
+        design = np.hstack([self._outcome, *self._others(name), *self._other_histories(name)])
+        values, gaps, rng = self.values[name], self.gaps[name], self._rng
+        shifted = values.copy()
+        for arm, size in zip(self._arms, (0, shift), strict=True):
+            if not (unknown := arm & gaps).any():
+                continue
+            known = self._peers(name, arm, design) & ~gaps
+            if not self._variables[name].is_categorical:
+                values[unknown] = match_predicted_means(
+                    design[known], values[known], design[unknown], rng
                 )
-                if size:
-                    shifted[name] = unknown, moved
-            blocks[name] = _predictors(values[name], variables[name], usable)
-    for name, (rows, moved) in shifted.items():  # only now, so that the shift is not passed round
-        values[name][rows] = moved
-    return {name: values[name] for name in incomplete}
+                shifted[unknown] = values[unknown] + size
+            else:
+                levels, log_odds = self._levels(name, design, known, unknown)
+                values[unknown], shifted[unknown] = self._choose(levels, log_odds, size)
+        self._refresh(name)
+        return shifted
 
+    def draw_by_likelihood(self, name: str, shift: float) -> Floats:
+        """Draw candidates from the other covariates, and choose by the likelihood of the outcome."""
+        others, values, rng = self._others(name), self.values[name], self._rng
+        design, histories = np.hstack([self._start, *others]), self._other_histories(name)
+        shifted, is_categorical = values.copy(), self._variables[name].is_categorical
+        for arm, hazards, size in zip(self._arms, self._hazards, (0, shift), strict=True):
+            if not (unknown := arm & self.gaps[name]).any():
+                continue
+            # Those with imputed values are among the peers, as the rest were chosen by the outcome.
+            peers, patients = self._peers(name, arm, design), np.flatnonzero(unknown)
+            if is_categorical:
+                offers, log_odds = self._levels(name, design, peers, unknown)
+            else:
+                offers = values[peers][
+                    similar_donors(design[peers], values[peers], unknown[peers], rng)
+                ]
+                log_odds = np.zeros(offers.shape)
+            own, changes, is_defined = self._with_offers(name, patients, offers)
+            predictors, candidates = np.hstack([*others, own]), Candidates(patients, changes)
+            log_odds += event_log_likelihoods(hazards, predictors, candidates, rng)
+            if histories:
+                given = np.hstack([self._outcome, self._start, predictors])
+                log_odds += history_log_likelihoods(
+                    np.hstack(histories), given, arm, candidates, rng
+                )
+            log_odds[~is_defined & is_defined.any(axis=1, keepdims=True)] = -np.inf
+            values[unknown], moved = self._choose(offers, log_odds, size * is_categorical)
+            shifted[unknown] = moved if is_categorical else moved + size
+        self._refresh(name)
+        return shifted
 
-def _draw(
-    known: Floats,
-    values: Floats,
-    unknown: Floats,
-    is_categorical: bool,
-    shift: float,
-    rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """Return imputed values, and what they would be with the shift."""
-    if not is_categorical:
-        drawn = match_predicted_means(known, values, unknown, rng)
-        return drawn, drawn + shift
-    distinct, levels = np.unique(values, return_inverse=True)
-    if len(distinct) == 1:
-        return distinct.repeat(len(unknown)), distinct.repeat(len(unknown))
-    log_odds, uniforms = level_log_odds(known, levels, unknown, rng), rng.random(len(unknown))
-    tilted = log_odds + shift * np.arange(len(distinct))
-    return distinct[draw_levels(log_odds, uniforms)], distinct[draw_levels(tilted, uniforms)]
+    @cached_property
+    def _hazards(self) -> list[list[Hazard]]:
+        return [find_hazards(self._timeline, arm) for arm in self._arms]
 
+    @cached_property
+    def _start(self) -> Floats:
+        """The arm, and when each patient came at risk in it."""
+        columns = self._timeline.arms.trial, followed_from(self._timeline)
+        return standardised(np.column_stack(columns), self._usable)
 
-def _predictors(values: Floats, variable: Variable, usable: Bools) -> Floats:
-    if variable.vector.has_levels:
-        return np.asarray(values[:, None] == np.arange(1, len(variable.vector.levels)), dtype=float)
-    return _standardised(values[:, None], usable)
+    def _refresh(self, name: str) -> None:
+        """Bring the predictors up to date with a variable's values."""
+        variable, values = self._variables[name], self.values[name]
+        block = column_predictors(values, variable)
+        self._blocks[name] = (
+            block if variable.column.has_levels else standardised(block, self._usable)
+        )
+        if name in self._rows:
+            self._rows[name] = self._rows_with(name, values)
+        for place in [at for at in self._term_blocks if name in self._terms[at].columns]:
+            del self._term_blocks[place]
 
+    def _rows_with(self, name: str, values: Floats) -> Ints:
+        distinct, rows = self._sources[name]
+        return rows[distinct.searchsorted(values)]
 
-def _standardised(columns: Floats, usable: Bools) -> Floats:
-    spread = columns[usable].std(axis=0)
-    return np.asarray((columns - columns[usable].mean(axis=0)) / np.where(spread > 0, spread, 1))
+    def _others(self, name: str) -> list[Floats]:
+        """List the columns and terms that do not depend on a variable."""
+        blocks = [block for other, block in self._blocks.items() if other != name]
+        for place, term in enumerate(self._terms):
+            if name not in term.columns:
+                if place not in self._term_blocks:
+                    self._term_blocks[place] = standardised(term.compute(self._rows), self._usable)
+                blocks.append(self._term_blocks[place])
+        return blocks
 
+    def _other_histories(self, name: str) -> list[Floats]:
+        # A column's own history would give away a known value, which is often carried forward.
+        return [block for other, block in self._histories.items() if other != name]
 
-def _outcome_predictors(timeline: Timeline, usable: Bools) -> Floats:
-    """Describe the outcome as White and Royston advise: by the event and the cumulative hazard."""
-    trial, time = timeline.arms.trial, timeline.time
-    since = np.where(trial, timeline.index_time, timeline.entry)
-    endings = [(time, timeline.cause == code) for code in (OUTCOME, COMPETING)]
-    endings.append((np.minimum(timeline.progression, time), timeline.progression < time))
-    columns: list[np.ndarray] = [trial]
-    for until, event in (ending for ending in endings if ending[1].any()):
-        hazards = np.zeros((2, len(time)))
-        for arm in (usable & trial, usable & ~trial):
-            intervals, ones = RiskIntervals(since[arm], until[arm], event[arm]), np.ones(arm.sum())
-            hazards[:, arm] = breslow_hazard(intervals, ones, ones)[
-                np.array([intervals.stop, intervals.first])
-            ]
-        columns += [event, *hazards]
-    return _standardised(np.column_stack(columns).astype(float), usable)
+    def _peers(self, name: str, arm: Bools, design: Floats) -> Bools:
+        """Choose whom a model is fitted to: the arm, or both arms if it has few known values."""
+        is_enough = (arm & ~self.gaps[name]).sum() >= design.shape[1] + _SPARE_ROWS
+        return arm if is_enough else self._usable
+
+    def _levels(
+        self, name: str, design: Floats, peers: Bools, unknown: Bools
+    ) -> tuple[Floats, Floats]:
+        """Offer each `unknown` patient every level, with its log odds."""
+        distinct, levels = np.unique(self.values[name][peers], return_inverse=True)
+        offers = np.tile(distinct, (unknown.sum(), 1))
+        if len(distinct) == 1:
+            return offers, np.zeros(offers.shape)
+        return offers, level_log_odds(design[peers], levels, design[unknown], self._rng)
+
+    def _choose(self, offers: Floats, log_odds: Floats, tilt: float) -> tuple[Floats, Floats]:
+        """Draw one offer for each patient, and again with each level's odds raised by `tilt`."""
+        n_patients, n_offers = offers.shape
+        uniforms = self._rng.random(n_patients) if n_offers > 1 else np.zeros(n_patients)
+        drawn, tilted = (
+            offers[np.arange(n_patients), draw_levels(log_odds + x * np.arange(n_offers), uniforms)]
+            for x in (0, tilt)
+        )
+        return drawn, tilted
+
+    def _with_offers(
+        self, name: str, patients: Ints, offers: Floats
+    ) -> tuple[Floats, Floats, Bools]:
+        """Compute what depends on a variable, how each offer would change it, and which can."""
+        size = len(self._usable)
+        whose = np.concatenate([np.arange(size), patients.repeat(offers.shape[1])])
+        values = np.concatenate([self.values[name], offers.ravel()])
+        terms = [term for term in self._terms if name in term.columns]
+        rows = {column: self._rows[column][whose] for term in terms for column in term.columns}
+        rows[name] = self._rows_with(name, values)
+        blocks = [
+            column_predictors(values, self._variables[name]),
+            *(x.compute(rows) for x in terms),
+        ]
+        columns = np.hstack(blocks)
+        is_defined = np.isfinite(columns[size:]).all(axis=1).reshape(offers.shape)
+        columns = standardised(columns, np.flatnonzero(self._usable))
+        changes = columns[size:].reshape(*offers.shape, -1) - columns[patients, None]
+        return columns[:size], changes, is_defined

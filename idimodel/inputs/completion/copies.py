@@ -8,17 +8,17 @@ from idimodel._options import check_memory
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector, as_factor, as_levels
-from idimodel.inputs.completion.chained import impute_variables, is_category, read_variables
+from idimodel.inputs.completion.covariates import CovariateImputer, imputed_gap, with_unfilled
 from idimodel.inputs.completion.times import (
     check_resolution,
     impute_starts,
     spread_within_steps,
     unknown_starts_of,
 )
+from idimodel.inputs.completion.variables import is_category
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Impute, Missing, Shift
-from idimodel.inputs.timeline.reader import Timeline
-from idimodel.records.study import CheckedStudy, Completion, Gap
+from idimodel.records.study import CheckedStudy, Gap
 from idimodel.text.wording import listing, named
 
 _STREAM = 4  # of a seed; the estimator and the simulations have the lower ones
@@ -39,8 +39,8 @@ def completed_copies(
     imputes, timeline = first.options.missing == "impute", first.timeline
     if step is not None:
         check_resolution(timeline, step, first.roles.start is not None)
-    variables = read_variables(first, plan.auxiliary) if imputes else {}
-    names = [name for name in variables if name in first.lacking()]
+    imputer = CovariateImputer(first, plan.auxiliary)
+    names, first.notes = imputer.names, [*first.notes, *imputer.notes]
     starts = [timeline.labels.index] if imputes and unknown_starts_of(timeline).any() else []
     stacked = _differing_cells(drafts) if len(drafts) > 1 else {}
     if shift is not None and shift.column not in (*names, *stacked):
@@ -54,7 +54,7 @@ def completed_copies(
     check_memory("m", plan.m if len(drafts) == 1 else 0, bytes_each=300 * len(first.positions))
     drafts = drafts if len(drafts) > 1 else drafts * plan.m
     words = _describe(len(drafts), source.missing, [*names, *starts], step)
-    studies, done = [], Completion(tuple(names), bool(starts), step is not None)
+    studies, done = [], imputer.completion._replace(starts=bool(starts), spreads=step is not None)
     for number, draft in enumerate(drafts[:1] if first_only else drafts):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, number)))
         with np.errstate(all="ignore"):
@@ -64,15 +64,9 @@ def completed_copies(
                 else spread_within_steps(draft.timeline, step, first.options.clock, rng)
             )
             timeline = impute_starts(timeline, rng) if imputes else timeline
-            values = impute_variables(variables, timeline, rng, shift) if names else {}
-        filled = {
-            name: replace(variables[name].vector, values=values.get(name, variables[name].values))
-            for name in names
-        }
-        completed = {name: vector.take(timeline.rows.patient) for name, vector in filled.items()}
-        gaps = [_gap(filled[name], np.isnan(variables[name].values), timeline) for name in names]
+            timeline, completed, gaps = imputer.fill(timeline, rng, shift)
         gaps += [
-            _gap(
+            imputed_gap(
                 Vector("number", timeline.index_time, name),
                 unknown_starts_of(draft.timeline),
                 timeline,
@@ -81,19 +75,20 @@ def completed_copies(
         ]
         for name, (by_copy, cells) in stacked.items():
             rows_used = timeline.rows.at(timeline.index_time)
-            gaps.append(_gap(by_copy[number].take(rows_used), cells[rows_used], timeline))
+            gaps.append(imputed_gap(by_copy[number].take(rows_used), cells[rows_used], timeline))
             if shift is not None and shift.column == name:
                 controls = timeline.arms.control[timeline.rows.patient]
                 completed[name] = _shifted(by_copy[number], cells & controls, shift, first)
         if shift is not None:
             _check_shift(shift, gaps)
         study = source.names.put_on(draft.finish(timeline, completed))
-        left = [gap for gap in study.gaps if gap.column not in {own.column for own in gaps}]
         labels, features = (
             replace(study.labels, copies=words),
             study.features._replace(completion=done),
         )
-        studies.append(replace(study, labels=labels, features=features, gaps=(*gaps, *left)))
+        studies.append(
+            replace(study, labels=labels, features=features, gaps=with_unfilled(gaps, study.gaps))
+        )
     _check_same_terms(studies)
     return studies
 
@@ -103,12 +98,6 @@ def _describe(n_copies: int, missing: Missing, names: list[str], step: float | N
     parts += [f"times spread within steps of {step:g}"] if step else []
     made = "completed copies, as given" if isinstance(missing, Completed) else "completed copies"
     return f"{n_copies} {made}" + (f", with {', and '.join(parts)}" if parts else "")
-
-
-def _gap(vector: Vector, was_missing: Bools, timeline: Timeline) -> Gap:
-    arms, levels = timeline.arms, ("False", "True") if vector.kind == "logical" else vector.levels
-    counts, sizes = (arms.tally(rows)[:2] for rows in (was_missing, np.ones(len(vector), bool)))
-    return Gap(vector.name, counts, sizes, vector.values, was_missing, arms.trial, levels)
 
 
 def _differing_cells(drafts: list[Draft]) -> dict[str, tuple[list[Vector], Bools]]:

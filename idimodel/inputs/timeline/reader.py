@@ -1,6 +1,6 @@
 """Decode each patient's cohort and times, and put all times on one clock."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -47,6 +47,8 @@ class Timeline:
     is_converted: bool  # origin() made the times from dates or durations, so their unit is sure
     is_dated: bool  # follow-up was given as dates
     remarks: tuple[str, ...]  # for the summary, and no cause for a warning
+    # By column, the rows whose value was imputed for the index date, and is unknown before it.
+    filled_at_index: dict[str, Bools] = field(default_factory=dict)
 
     @property
     def event(self) -> Bools:
@@ -185,6 +187,18 @@ def with_condition(timeline: Timeline, when: Vector | None) -> Timeline:
     if when is None:
         return timeline
     return replace(timeline, rows=timeline.rows._replace(eligible=_holds(when)))
+
+
+def known_rows(timeline: Timeline) -> Rows:
+    """Return the rows, of which one that was completed for the index date begins only then.
+
+    Otherwise those about to be treated would be the only controls whose gaps were filled.
+    """
+    rows = timeline.rows
+    if not timeline.filled_at_index:
+        return rows
+    filled = any_gap(timeline.filled_at_index, len(rows.start))
+    return rows._replace(start=np.where(filled, timeline.index_time[rows.patient], rows.start))
 
 
 def can_impute_starts(roles: Roles, options: RowOptions) -> bool:

@@ -1,0 +1,105 @@
+"""What the imputation models know of a patient: columns, terms, outcome and history."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import ndtri
+
+from idimodel._typing import Bools, Floats, Ints
+from idimodel.exceptions import IDIError
+from idimodel.inputs.completion.variables import Variable
+from idimodel.inputs.derived_terms import DerivedTerm
+from idimodel.inputs.drafts import Draft
+from idimodel.inputs.timeline.reader import Timeline
+from idimodel.numerics.cox import breslow_hazard
+from idimodel.numerics.risk_intervals import RiskIntervals
+from idimodel.records.study import COMPETING, OUTCOME
+
+
+def useful_terms(
+    draft: Draft, variables: Mapping[str, Variable]
+) -> tuple[list[DerivedTerm], list[str]]:
+    """List the terms that add to the plain columns, with a note on each that cannot be used."""
+    terms, notes = [], []
+    n_rows = len(draft.timeline.rows.patient)
+    for term in draft.derived_terms():
+        try:
+            # One row more than the data have, as a function of the caller's may not allow that.
+            values = term.compute(dict.fromkeys(term.columns, np.arange(-1, n_rows)))[1:]
+        except IDIError as error:
+            notes.append(
+                f"The imputation models leave out `{term.label}`, which can bias the estimate. "
+                f"{str(error).splitlines()[0]} Merge rare levels, or write the term with the "
+                "formula's own functions."
+            )
+            continue
+        only = variables.get(term.columns[0]) if len(term.columns) == 1 else None
+        if only is None or not (only.column.has_levels or _is_linear(only.column.values, values)):
+            terms.append(term)
+    return terms, notes
+
+
+def _is_linear(column: Floats, term: Floats) -> bool:
+    known = np.isfinite(column) & np.isfinite(term).all(axis=1)
+    if not known.any():
+        return True
+    x, y = (standardised(part, known)[known] for part in (column[:, None], term))
+    return bool(np.abs(y - x * (x * y).mean(axis=0)).max() < 1e-6)
+
+
+def column_predictors(values: Floats, variable: Variable) -> Floats:
+    """Code some values of a variable: a factor's by level, and others as they are."""
+    if variable.column.has_levels:
+        return np.asarray(values[:, None] == np.arange(1, len(variable.column.levels)), dtype=float)
+    return values[:, None]
+
+
+def standardised(columns: Floats, usable: Bools | Ints) -> Floats:
+    """Scale columns by their `usable` rows. A value that is not finite becomes the mean."""
+    if not (finite := np.isfinite(columns)).all():
+        total = np.where(finite, columns, 0)[usable].sum(axis=0)
+        columns = np.where(finite, columns, total / np.maximum(finite[usable].sum(axis=0), 1))
+    spread, centre = columns[usable].std(axis=0), columns[usable].mean(axis=0)
+    return np.asarray((columns - centre) / np.where(spread > 1e-12 * np.abs(centre), spread, 1))
+
+
+def followed_from(timeline: Timeline) -> Floats:
+    """Return when each patient comes at risk in their own arm."""
+    return np.where(timeline.arms.trial, timeline.index_time, timeline.entry)
+
+
+def outcome_predictors(timeline: Timeline, usable: Bools) -> Floats:
+    """Describe the outcome as White and Royston advise: by the event and the cumulative hazard."""
+    trial, time, since = timeline.arms.trial, timeline.time, followed_from(timeline)
+    endings = [(time, timeline.cause == code) for code in (OUTCOME, COMPETING)]
+    endings.append((np.minimum(timeline.progression, time), timeline.progression < time))
+    columns: list[np.ndarray] = [trial]
+    for until, event in (ending for ending in endings if ending[1].any()):
+        hazards = np.zeros((2, len(time)))
+        for arm in (usable & trial, usable & ~trial):
+            intervals, ones = RiskIntervals(since[arm], until[arm], event[arm]), np.ones(arm.sum())
+            hazards[:, arm] = breslow_hazard(intervals, ones, ones)[
+                np.array([intervals.stop, intervals.first])
+            ]
+        columns += [event, *hazards]
+    return standardised(np.column_stack(columns).astype(float), usable)
+
+
+def history_predictors(variable: Variable, timeline: Timeline, usable: Bools) -> Floats:
+    """Sum up a column that changes: its first and last values, and its mean and total over time."""
+    column, rows, size = variable.column, timeline.rows, len(usable)
+    known = rows.in_order()
+    known = known[~column.missing[known] & usable[rows.patient[known]]]
+    patient, values = rows.patient[known], column.values[known]
+    if not column.has_levels:  # normal scores, as a skewed column's extremes would decide the fit
+        _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+        values = ndtri((counts.cumsum() - counts / 2) / len(values))[place]
+    block = column_predictors(values, variable)
+    first, last, total = np.full((3, size, block.shape[1]), np.nan)
+    is_first = np.diff(patient, prepend=-1) != 0
+    is_last, lengths = np.roll(is_first, -1), (rows.stop - rows.start)[known]
+    first[patient[is_first]], last[patient[is_last]] = block[is_first], block[is_last]
+    total[patient[is_first]] = np.add.reduceat(block * lengths[:, None], np.flatnonzero(is_first))
+    mean = total / np.bincount(patient, lengths, size)[:, None]
+    followed = (timeline.time - timeline.entry)[:, None]
+    return standardised(np.hstack([first, last, mean, mean * followed, followed]), usable)
