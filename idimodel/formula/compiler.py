@@ -9,7 +9,7 @@ from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.formula.advice import with_bar
 from idimodel.formula.data_columns import DataColumns
-from idimodel.formula.derived_terms import derived_terms
+from idimodel.formula.derived_terms import derived_term
 from idimodel.formula.matrices import build_design
 from idimodel.formula.model_terms import model_terms
 from idimodel.formula.parsed import ParsedFormula
@@ -91,10 +91,15 @@ class FormulaDraft(Draft):
         return self._lacking
 
     def derived_terms(self) -> list[DerivedTerm]:
-        """List the terms that are more than a plain column, and the condition if it is."""
-        terms = [term for terms in self._models.values() for term in terms]
-        terms += [] if self._parsed.when is None else [(self._parsed.when,)]
-        return derived_terms(terms, self._table, self._namespace)
+        """List the terms that are more than a plain column."""
+        terms = {frozenset(term): term for terms in self._models.values() for term in terms}
+        derived = (x for x in terms.values() if len(x) > 1 or not isinstance(x[0], Name))
+        return [derived_term(term, self._table, self._namespace) for term in derived]
+
+    def condition_term(self) -> DerivedTerm | None:
+        """Return the condition of eligibility, if there is one, as a term of 0 and 1."""
+        when = self._parsed.when
+        return None if when is None else derived_term((when,), self._table, self._namespace)
 
     def column(self, name: str) -> Vector:
         """Return any column of the data."""

@@ -1,7 +1,7 @@
 """Compute a formula's terms for patients whose values are taken from other rows."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -19,22 +19,14 @@ _MOST_COLUMNS = 100
 _Reader = Callable[[Mapping[str, Ints]], Vector]
 
 
-def derived_terms(
-    terms: Iterable[Term], table: DataColumns, namespace: Mapping[str, object]
-) -> list[DerivedTerm]:
-    """List the terms that are more than a plain column, each once."""
+def derived_term(term: Term, table: DataColumns, namespace: Mapping[str, object]) -> DerivedTerm:
+    """Prepare one term of a formula."""
     table = table.with_columns({}, [])  # the analysis makes the same notes
-    distinct = {frozenset(x): x for x in terms if len(x) > 1 or not isinstance(x[0], Name)}
-    nodes = dict.fromkeys(node for term in distinct.values() for node in term)
-    readers = {node: _reader(node, table, namespace) for node in nodes}
-    return [
-        DerivedTerm(
-            ":".join(node.label for node in term),
-            tuple(dict.fromkeys(name for node in term for name in table.used_by(node))),
-            partial(_product, [readers[node] for node in term]),
-        )
-        for term in distinct.values()
-    ]
+    return DerivedTerm(
+        ":".join(node.label for node in term),
+        tuple(dict.fromkeys(name for node in term for name in table.used_by(node))),
+        partial(_product, [_reader(node, table, namespace) for node in term]),
+    )
 
 
 def _reader(node: Node, table: DataColumns, namespace: Mapping[str, object]) -> _Reader:

@@ -15,6 +15,7 @@ from idimodel.inputs.columns.arguments import ArrayReader, is_structured
 from idimodel.inputs.columns.covariates import MAX_COLUMNS, as_covariate
 from idimodel.inputs.columns.roles import EligibilityTerm, Fixes, Roles, RowOptions, Status
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.drafts import Computed, Draft, Source
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
 from idimodel.inputs.timeline.gaps import merge_gaps
@@ -55,6 +56,11 @@ class _ArrayDraft(Draft):
 
     def condition_columns(self) -> dict[str, Vector]:
         return {} if self.roles.when is None else {self.roles.when.name: self.roles.when}
+
+    def condition_term(self) -> DerivedTerm | None:
+        if (when := self.roles.when) is None:
+            return None
+        return DerivedTerm(when.name, (when.name,), lambda rows: when.values[rows[when.name], None])
 
     def lacking(self) -> set[str]:
         columns = self.covariates() | self.condition_columns()

@@ -60,8 +60,12 @@ class Draft(ABC):
         """Name the columns whose gaps leave a term, or that condition, without a value."""
 
     def derived_terms(self) -> list[DerivedTerm]:
-        """List the terms that are more than a plain column, and the condition if it is."""
+        """List the terms that are more than a plain column."""
         return []
+
+    @abstractmethod
+    def condition_term(self) -> DerivedTerm | None:
+        """Return the condition of eligibility, if there is one, as a term of 0 and 1."""
 
     @abstractmethod
     def column(self, name: str) -> Vector:

@@ -143,7 +143,10 @@ def _count_gaps(timeline: Timeline, row_gaps: dict[str, Bools], dates: Floats) -
 def _shares_of_dates(
     timeline: Timeline, row_gaps: dict[str, Bools], dates: Floats
 ) -> dict[str, float]:
-    """Find what share of the pairs of a control and an index date at which it is followed lack each column."""
+    """Find the share of the controls' index dates at which each column is missing.
+
+    A control has every index date at which it is followed, untreated and free of events.
+    """
     rows, dates = timeline.rows, np.sort(dates)
     until = np.fmin(timeline.index_time, np.minimum(timeline.progression, timeline.assessed_until))
     stop = np.minimum(rows.stop, until[rows.patient])

@@ -12,6 +12,7 @@ from idimodel.numerics.risk_intervals import RiskIntervals
 from idimodel.numerics.sums import running_sums
 
 _N_DONORS = 5
+_FEWEST_FREE = 5  # degrees of freedom, to estimate a variance
 _N_CANDIDATES = 10
 _COX_RIDGE = 1.0  # a standard normal prior on the log hazard ratio of each whitened column
 _RIDGE = 0.1  # keeps the coefficients finite where a predictor separates the levels
@@ -111,7 +112,7 @@ def similar_donors(
 def draw_cox_model(
     intervals: RiskIntervals, predictors: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Fit a Cox model to a Bayesian bootstrap. Return its slopes, and each row's expected events."""
+    """Fit a Cox model to a Bayesian bootstrap. Return its slopes and each row's hazard."""
     centred = predictors - predictors.mean(axis=0)
     rotation, weights = _rotation(centred), rng.standard_exponential(len(centred))
     design = rotation.T @ centred.T
@@ -131,24 +132,24 @@ def draw_cox_model(
     return rotation @ params, risk * (hazard[intervals.stop] - hazard[intervals.first])
 
 
-def draw_normal_model(
-    predictors: Floats, responses: Floats, rng: np.random.Generator
+def draw_linear_model(
+    predictors: Floats, values: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Draw the slopes of a linear model of several responses, and return them with its residuals.
+    """Draw a linear model's slopes, and return them with its residuals, in units of their SD.
 
-    The responses are recombined so that their errors are independent and standard normal. If
-    there are too few rows to tell how, none is left.
+    Both are 0 if there are too few rows to estimate that SD, or if the fit is perfect.
     """
-    centred, responses = (x - x.mean(axis=0) for x in (predictors, responses))
-    rotation, size = _rotation(centred), len(centred)
+    centred, values = (x - x.mean(axis=0) for x in (predictors, values))
+    rotation, size = _rotation(centred), len(values)
     design, n_free = centred @ rotation, size - rotation.shape[1] - 1
-    if n_free < 2 * responses.shape[1]:
-        return np.zeros((centred.shape[1], 0)), np.zeros((size, 0))
-    fitted = design.T @ responses / size
-    scaling = _rotation(responses - design @ fitted) * math.sqrt(n_free / size)
+    fitted = design.T @ values / size
+    squares = float(((values - design @ fitted) ** 2).sum())
+    if n_free < _FEWEST_FREE or squares < 1e-8 * size:
+        return np.zeros(centred.shape[1]), np.zeros(size)
+    spread = math.sqrt(squares / rng.chisquare(n_free))
     # The noise is projected from the rows, so that the predictors' rotation does not decide it.
-    slopes = fitted @ scaling + design.T @ rng.standard_normal((size, scaling.shape[1])) / size
-    return rotation @ slopes, responses @ scaling - design @ slopes
+    slopes = fitted / spread + design.T @ rng.standard_normal(size) / size
+    return rotation @ slopes, values / spread - design @ slopes
 
 
 def _whitened(known: Floats, unknown: Floats) -> tuple[Floats, Floats]:

@@ -1,20 +1,18 @@
 """Impute covariates by chained equations, each cohort apart."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 
-from idimodel._typing import Bools, Floats, Ints
+from idimodel._typing import Bools, Floats
 from idimodel.inputs.completion.compatible import (
     Candidates,
-    Hazard,
-    event_log_likelihoods,
-    find_hazards,
-    history_log_likelihoods,
+    Likelihood,
+    change_models,
+    event_models,
 )
+from idimodel.inputs.completion.current import CurrentValues, Layout, by_patient, by_row
 from idimodel.inputs.completion.predictors import (
-    column_predictors,
     followed_from,
     history_predictors,
     outcome_predictors,
@@ -30,13 +28,15 @@ from idimodel.numerics.imputation_models import (
     match_predicted_means,
     similar_donors,
 )
+from idimodel.numerics.sums import sum_by_group
 
 _N_ROUNDS = 8
+_RULED_OUT = -1e6  # a log likelihood; finite, in case it is that of every offer
 _SPARE_ROWS = 10  # known values, beyond the number of predictors, for a cohort to be imputed apart
 
 
 def needs_outcome_model(name: str, variable: Variable, terms: Iterable[DerivedTerm]) -> bool:
-    """Whether a variable is in an interaction or a curve, which a regression of it would flatten."""
+    """Whether a variable is in an interaction or a curve, which a regression would flatten."""
     own = (term for term in terms if name in term.columns)
     return any(len(term.columns) > 1 or not variable.is_categorical for term in own)
 
@@ -64,7 +64,7 @@ def impute_variables(
 
 
 class _Chain:
-    """The current values of one copy. A draw returns them with the controls' shifted."""
+    """The draws of one copy. Each returns the variable's values with the controls' shifted."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class _Chain:
         timeline: Timeline,
         rng: np.random.Generator,
     ) -> None:
-        self._variables, self._terms, self._timeline, self._rng = variables, terms, timeline, rng
+        self._variables, self._timeline, self._rng = variables, timeline, rng
         self._usable = usable = ~np.isnan(timeline.time)
         self._arms = usable & timeline.arms.trial, usable & timeline.arms.control
         self._outcome = outcome_predictors(timeline, usable)
@@ -82,28 +82,22 @@ class _Chain:
             for name, x in variables.items()
             if x.changes
         }
-        self.values = {name: variable.values(timeline) for name, variable in variables.items()}
+        start = np.column_stack([timeline.arms.trial, followed_from(timeline)])
+        self._start, self._patients = standardised(start, usable), by_patient(timeline)
+        self._models: dict[bool, tuple[Layout, list[list[Likelihood]]]] = {}
+        self._current = CurrentValues(variables, terms, timeline)
+        self.values = self._current.values
         self.gaps = {name: usable & np.isnan(values) for name, values in self.values.items()}
-
-        # Every imputed value is an observed one, so a term can be told in which row to find it.
-        at_index = timeline.rows.at(timeline.index_time)
-        self._rows = {name: at_index for term in terms for name in term.columns}
-        self._sources: dict[str, tuple[Floats, Ints]] = {}
-        for name in self._rows.keys() & variables.keys():
-            distinct, first = np.unique(self.values[name], return_index=True)
-            self._sources[name] = distinct, variables[name].rows(timeline)[first]
-
-        self._blocks: dict[str, Floats] = {}
-        self._term_blocks: dict[int, Floats] = {}
         for name, gaps in self.gaps.items():
             for arm in self._arms if gaps.any() else ():
                 known = self.values[name][arm & ~gaps]
                 self.values[name][arm & gaps] = rng.choice(known, (arm & gaps).sum())
-            self._refresh(name)
 
     def draw_by_regression(self, name: str, shift: float) -> Floats:
         """Draw from a regression on all else, fitted to those who have a value."""
-        design = np.hstack([self._outcome, *self._others(name), *self._other_histories(name)])
+        # A column's own history would give away a known value, which is often carried forward.
+        histories = [block for other, block in self._histories.items() if other != name]
+        design = np.hstack([self._outcome, *self._current.others(name, self._patients), *histories])
         values, gaps, rng = self.values[name], self.gaps[name], self._rng
         shifted = values.copy()
         for arm, size in zip(self._arms, (0, shift), strict=True):
@@ -118,79 +112,58 @@ class _Chain:
             else:
                 levels, log_odds = self._levels(name, design, known, unknown)
                 values[unknown], shifted[unknown] = self._choose(levels, log_odds, size)
-        self._refresh(name)
+        self._current.changed(name)
         return shifted
 
     def draw_by_likelihood(self, name: str, shift: float) -> Floats:
-        """Draw candidates from the other covariates, and choose by the likelihood of the outcome."""
-        others, values, rng = self._others(name), self.values[name], self._rng
-        design, histories = np.hstack([self._start, *others]), self._other_histories(name)
-        shifted, is_categorical = values.copy(), self._variables[name].is_categorical
-        for arm, hazards, size in zip(self._arms, self._hazards, (0, shift), strict=True):
+        """Draw candidates from the other covariates, and choose by the outcome's likelihood."""
+        design = np.hstack([self._start, *self._current.others(name, self._patients)])
+        values, variable = self.values[name], self._variables[name]
+        layout, models = self._likelihoods(bool(self._histories) and not variable.changes)
+        shifted = values.copy()
+        for arm, own, size in zip(self._arms, models, (0, shift), strict=True):
             if not (unknown := arm & self.gaps[name]).any():
                 continue
             # Those with imputed values are among the peers, as the rest were chosen by the outcome.
-            peers, patients = self._peers(name, arm, design), np.flatnonzero(unknown)
-            if is_categorical:
+            peers = self._peers(name, arm, design)
+            if variable.is_categorical:
                 offers, log_odds = self._levels(name, design, peers, unknown)
             else:
-                offers = values[peers][
-                    similar_donors(design[peers], values[peers], unknown[peers], rng)
-                ]
-                log_odds = np.zeros(offers.shape)
-            own, changes, is_defined = self._with_offers(name, patients, offers)
-            predictors, candidates = np.hstack([*others, own]), Candidates(patients, changes)
-            log_odds += event_log_likelihoods(hazards, predictors, candidates, rng)
-            if histories:
-                given = np.hstack([self._outcome, self._start, predictors])
-                log_odds += history_log_likelihoods(
-                    np.hstack(histories), given, arm, candidates, rng
-                )
-            log_odds[~is_defined & is_defined.any(axis=1, keepdims=True)] = -np.inf
-            values[unknown], moved = self._choose(offers, log_odds, size * is_categorical)
-            shifted[unknown] = moved if is_categorical else moved + size
-        self._refresh(name)
+                donors = similar_donors(design[peers], values[peers], unknown[peers], self._rng)
+                offers, log_odds = values[peers][donors], np.zeros(donors.shape)
+            log_odds += self._log_likelihoods(name, layout, own, unknown, offers)
+            values[unknown], moved = self._choose(offers, log_odds, size * variable.is_categorical)
+            shifted[unknown] = moved if variable.is_categorical else moved + size
+        self._current.changed(name)
         return shifted
 
-    @cached_property
-    def _hazards(self) -> list[list[Hazard]]:
-        return [find_hazards(self._timeline, arm) for arm in self._arms]
+    def _likelihoods(self, follows_rows: bool) -> tuple[Layout, list[list[Likelihood]]]:
+        """Set up each arm's models, on the patients' rows or on the values that they began with."""
+        if follows_rows not in self._models:
+            timeline, variables = self._timeline, self._variables
+            layout = by_row(timeline, variables) if follows_rows else self._patients
+            models = [[*event_models(timeline, layout.rows, arm)] for arm in self._arms]
+            for arm, own in zip(self._arms, models, strict=True):
+                own += [
+                    x
+                    for name in layout.carried
+                    for x in change_models(timeline, variables[name], arm)
+                ]
+            self._models[follows_rows] = layout, models
+        return self._models[follows_rows]
 
-    @cached_property
-    def _start(self) -> Floats:
-        """The arm, and when each patient came at risk in it."""
-        columns = self._timeline.arms.trial, followed_from(self._timeline)
-        return standardised(np.column_stack(columns), self._usable)
-
-    def _refresh(self, name: str) -> None:
-        """Bring the predictors up to date with a variable's values."""
-        variable, values = self._variables[name], self.values[name]
-        block = column_predictors(values, variable)
-        self._blocks[name] = (
-            block if variable.column.has_levels else standardised(block, self._usable)
-        )
-        if name in self._rows:
-            self._rows[name] = self._rows_with(name, values)
-        for place in [at for at in self._term_blocks if name in self._terms[at].columns]:
-            del self._term_blocks[place]
-
-    def _rows_with(self, name: str, values: Floats) -> Ints:
-        distinct, rows = self._sources[name]
-        return rows[distinct.searchsorted(values)]
-
-    def _others(self, name: str) -> list[Floats]:
-        """List the columns and terms that do not depend on a variable."""
-        blocks = [block for other, block in self._blocks.items() if other != name]
-        for place, term in enumerate(self._terms):
-            if name not in term.columns:
-                if place not in self._term_blocks:
-                    self._term_blocks[place] = standardised(term.compute(self._rows), self._usable)
-                blocks.append(self._term_blocks[place])
-        return blocks
-
-    def _other_histories(self, name: str) -> list[Floats]:
-        # A column's own history would give away a known value, which is often carried forward.
-        return [block for other, block in self._histories.items() if other != name]
+    def _log_likelihoods(
+        self, name: str, layout: Layout, models: list[Likelihood], unknown: Bools, offers: Floats
+    ) -> Floats:
+        """Score each `unknown` patient's offers. One that leaves a term undefined is ruled out."""
+        rows = np.flatnonzero(unknown[layout.rows.patient])
+        whose = (unknown.cumsum() - 1)[layout.rows.patient[rows]]
+        own, changes, is_defined = self._current.with_offers(name, layout, rows, offers[whose])
+        predictors = np.hstack([*self._current.others(name, layout), own])
+        scores = np.where(is_defined, 0, _RULED_OUT)
+        for model in models:
+            scores += model.log_ratios(predictors, Candidates(rows, changes), self._rng)
+        return sum_by_group(whose, scores.T, len(offers)).T
 
     def _peers(self, name: str, arm: Bools, design: Floats) -> Bools:
         """Choose whom a model is fitted to: the arm, or both arms if it has few known values."""
@@ -216,23 +189,3 @@ class _Chain:
             for x in (0, tilt)
         )
         return drawn, tilted
-
-    def _with_offers(
-        self, name: str, patients: Ints, offers: Floats
-    ) -> tuple[Floats, Floats, Bools]:
-        """Compute what depends on a variable, how each offer would change it, and which can."""
-        size = len(self._usable)
-        whose = np.concatenate([np.arange(size), patients.repeat(offers.shape[1])])
-        values = np.concatenate([self.values[name], offers.ravel()])
-        terms = [term for term in self._terms if name in term.columns]
-        rows = {column: self._rows[column][whose] for term in terms for column in term.columns}
-        rows[name] = self._rows_with(name, values)
-        blocks = [
-            column_predictors(values, self._variables[name]),
-            *(x.compute(rows) for x in terms),
-        ]
-        columns = np.hstack(blocks)
-        is_defined = np.isfinite(columns[size:]).all(axis=1).reshape(offers.shape)
-        columns = standardised(columns, np.flatnonzero(self._usable))
-        changes = columns[size:].reshape(*offers.shape, -1) - columns[patients, None]
-        return columns[:size], changes, is_defined

@@ -47,7 +47,8 @@ class CovariateImputer:
             self.notes.append(
                 f"The controls' gaps in {named(left)} are not imputed, because the value changes "
                 "over time or is first recorded after entry. A control is used only at the index "
-                "dates at which it has one. If it cannot change, repeat it in all of a patient's rows."
+                "dates at which it has one. If it cannot change, repeat it in all of a patient's "
+                "rows."
             )
 
     @property

@@ -1,6 +1,7 @@
 """What the imputation models know of a patient: columns, terms, outcome and history."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -20,9 +21,9 @@ def useful_terms(
     draft: Draft, variables: Mapping[str, Variable]
 ) -> tuple[list[DerivedTerm], list[str]]:
     """List the terms that add to the plain columns, with a note on each that cannot be used."""
-    terms, notes = [], []
+    terms, notes, condition = [], [], draft.condition_term()
     n_rows = len(draft.timeline.rows.patient)
-    for term in draft.derived_terms():
+    for term in [*draft.derived_terms(), *filter(None, [condition])]:
         try:
             # One row more than the data have, as a function of the caller's may not allow that.
             values = term.compute(dict.fromkeys(term.columns, np.arange(-1, n_rows)))[1:]
@@ -32,11 +33,29 @@ def useful_terms(
                 f"{str(error).splitlines()[0]} Merge rare levels, or write the term with the "
                 "formula's own functions."
             )
+            condition = None if term is condition else condition
             continue
         only = variables.get(term.columns[0]) if len(term.columns) == 1 else None
         if only is None or not (only.column.has_levels or _is_linear(only.column.values, values)):
             terms.append(term)
+    # Only the eligible are compared, so the covariates' effects among them are the ones to keep.
+    if condition is not None:
+        terms += [
+            DerivedTerm(
+                f"({condition.label}):{name}",
+                (*condition.columns, name),
+                partial(_where_eligible, condition, name, variables[name]),
+            )
+            for name in draft.covariates()
+            if name in variables and name not in condition.columns
+        ]
     return terms, notes
+
+
+def _where_eligible(
+    condition: DerivedTerm, name: str, variable: Variable, rows: Mapping[str, Ints]
+) -> Floats:
+    return condition.compute(rows) * column_predictors(variable.column.values[rows[name]], variable)
 
 
 def _is_linear(column: Floats, term: Floats) -> bool:
@@ -61,6 +80,12 @@ def standardised(columns: Floats, usable: Bools | Ints) -> Floats:
         columns = np.where(finite, columns, total / np.maximum(finite[usable].sum(axis=0), 1))
     spread, centre = columns[usable].std(axis=0), columns[usable].mean(axis=0)
     return np.asarray((columns - centre) / np.where(spread > 1e-12 * np.abs(centre), spread, 1))
+
+
+def normal_scores(values: Floats) -> Floats:
+    """Replace values by the normal quantiles of their ranks, so that extremes decide no fit."""
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray(ndtri((counts.cumsum() - counts / 2) / len(values))[place])
 
 
 def followed_from(timeline: Timeline) -> Floats:
@@ -91,10 +116,7 @@ def history_predictors(variable: Variable, timeline: Timeline, usable: Bools) ->
     known = rows.in_order()
     known = known[~column.missing[known] & usable[rows.patient[known]]]
     patient, values = rows.patient[known], column.values[known]
-    if not column.has_levels:  # normal scores, as a skewed column's extremes would decide the fit
-        _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
-        values = ndtri((counts.cumsum() - counts / 2) / len(values))[place]
-    block = column_predictors(values, variable)
+    block = column_predictors(values if column.has_levels else normal_scores(values), variable)
     first, last, total = np.full((3, size, block.shape[1]), np.nan)
     is_first = np.diff(patient, prepend=-1) != 0
     is_last, lengths = np.roll(is_first, -1), (rows.stop - rows.start)[known]
