@@ -19,6 +19,8 @@ def missingness_table(study: CheckedStudy) -> ByColumn:
         np.reshape(pairs, (-1, 2))
         for pairs in ([gap.n_missing for gap in study.gaps], [gap.n_patients for gap in study.gaps])
     )
+    dates = [np.nan if gap.dates_share is None else gap.dates_share for gap in study.gaps]
+    by_date = {} if np.isnan(dates).all() else {"control_dates_share": np.nan_to_num(dates)}
     return {
         "variable": [gap.column for gap in study.gaps],
         "trial": counts[:, 0].astype(np.int64),
@@ -26,6 +28,7 @@ def missingness_table(study: CheckedStudy) -> ByColumn:
         "trial_share": counts[:, 0] / sizes[:, 0],
         "control_share": counts[:, 1] / sizes[:, 1],
         "imputed": [gap.values is not None for gap in study.gaps],
+        **by_date,
     }
 
 

@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from idimodel.analysis.findings import Findings
+from idimodel.analysis.tables.estimates import unmeasured_dates
+from idimodel.estimation.censoring.exposure import STATE_TERMS
+from idimodel.records.study import Completion
 from idimodel.text.wording import count
 
 PAPER = (
@@ -63,19 +66,28 @@ def _design(findings: Findings) -> Iterator[str]:
         if n := round(attrition["total"].get(reason, 0)):
             left = "the analysis" if reason == "subset" else "the treated arm"
             yield f"We left out of {left} {count(n, 'patient')} {words}."
+    if findings.n_rescued:
+        yield (
+            "Treatment after the loss of eligibility was regarded as usual care, so the follow-up "
+            f"of {count(findings.n_rescued, 'control')} continued through it."
+        )
+    if labels.max_time is not None:
+        yield f"Follow-up ended at {labels.with_unit(labels.max_time)} from pathway entry."
 
 
 def _gaps(findings: Findings) -> Iterator[str]:
     if n := round(findings.table("attrition").loc["missing", "total"]):
         yield f"We excluded {count(n, 'patient')} with missing values."
+    if shares := unmeasured_dates(findings):
+        yield (
+            "A control was not used at an index date at which it lacked a value: "
+            f"{_and([f'{name} at {share:.1%}' for name, share in shares.items()])} of the "
+            "controls' index dates."
+        )
     if (completion := findings.features.completion) is None:
         return
-    if covariates := completion.covariates:
-        yield (
-            f"Missing values of {_and(covariates)} were imputed by chained equations, from the "
-            "other covariates, the event indicator and the cumulative hazard (White and Royston, "
-            "Stat Med 2009), assuming that they were missing at random."
-        )
+    if completion.covariates:
+        yield from _imputation(completion)
     if completion.starts:
         yield "Unknown start times were imputed from treated patients with similar follow-up."
     if completion.spreads:
@@ -85,6 +97,30 @@ def _gaps(findings: Findings) -> Iterator[str]:
         "data, and the results were pooled by Rubin's rules (Rubin, Multiple Imputation for "
         "Nonresponse in Surveys, 1987)."
     )
+
+
+def _imputation(completion: Completion) -> Iterator[str]:
+    terms = ["the terms computed from them"] * bool(completion.terms)
+    histories = [f"the course of {_and(completion.histories)}"] * bool(completion.histories)
+    if plain := [name for name in completion.covariates if name not in completion.compatible]:
+        yield (
+            f"Missing values of {_and(plain)} were imputed by chained equations, from "
+            f"{', '.join(['the other covariates', *terms, *histories])}, the event indicator and "
+            "the cumulative hazard (White and Royston, Stat Med 2009), assuming that they were "
+            "missing at random."
+        )
+    if completion.compatible:
+        yield (
+            f"Missing values of {_and(completion.compatible)} were imputed by chained equations "
+            "that were compatible with Cox models of each arm's events on the covariates and "
+            "their terms (after Bartlett et al., Stat Methods Med Res 2015), assuming that they "
+            "were missing at random."
+        )
+    if completion.at_index:
+        yield (
+            f"Values of {_and(completion.at_index)} were imputed only for treated patients, at the "
+            "start of treatment."
+        )
 
 
 def _index_dates(findings: Findings) -> Iterator[str]:
@@ -154,6 +190,14 @@ def _adjustment(findings: Findings) -> Iterator[str]:
             f"Inverse probability of censoring weights came from Cox models of dropout in each "
             f"arm{starts}, {labels.censoring_terms} (Robins and Finkelstein, Biometrics 2000)."
         )
+        yield from _censoring_details(findings)
+
+
+def _censoring_details(findings: Findings) -> Iterator[str]:
+    if not set(STATE_TERMS).isdisjoint(findings.tables["censoring_models"]["term"]):
+        yield "Having lost eligibility was a further, time-dependent term for dropout."
+    if findings.features.marks_dropouts:
+        yield "The end of the study was modelled apart from dropout."
 
 
 def _contrasts(findings: Findings) -> Iterator[str]:

@@ -28,16 +28,17 @@ class Trend(Quantity):
         if math.isnan(log_ratio):
             return np.full(1, np.nan)
         share, information = two_arm_shares(table, log_ratio)
-        residuals, rank = (
-            table.events[0, 1] - share * table.events[0].sum(axis=0),
-            _rank(information),
-        )
+        residuals = table.events[0, 1] - share * table.events[0].sum(axis=0)
+        rank = _rank(information)
         return np.array([rank.dot(residuals) / information.dot(rank * rank)])
 
     def differentiate(
         self, arms: FollowedArms, value: Floats, rows: TwoArmSlopes, places: Ints
     ) -> Derivative:
-        """The ranks count as fixed, as they may where there is no trend."""
+        """d(trend) = d(sum of rank * score) / sum of rank^2 * information, with the ranks fixed.
+
+        Their own derivative multiplies the scores, which average 0 where there is no trend.
+        """
         rank = _rank(two_arm_shares(arms.table, arms.log_ratio)[1])
         return Derivative.of_numbers(_solved_score(rows, arms.log_ratio, rank)[None])
 

@@ -53,7 +53,7 @@ def completed_copies(
 
     check_memory("m", plan.m if len(drafts) == 1 else 0, bytes_each=300 * len(first.positions))
     drafts = drafts if len(drafts) > 1 else drafts * plan.m
-    words = _describe(len(drafts), source.missing, [*names, *starts], step)
+    words = _describe(len(drafts), source.missing, [*imputer.labels, *starts], step)
     studies, done = [], imputer.completion._replace(starts=bool(starts), spreads=step is not None)
     for number, draft in enumerate(drafts[:1] if first_only else drafts):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, number)))

@@ -52,6 +52,11 @@ class CovariateImputer:
             )
 
     @property
+    def labels(self) -> list[str]:
+        """The imputed columns, as a summary lists them."""
+        return [f"the trial's {x}" if x in self._dated else x for x in self.names]
+
+    @property
     def completion(self) -> Completion:
         """What is imputed, and how."""
         variables, terms = self._variables, self._terms
