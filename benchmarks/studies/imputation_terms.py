@@ -29,7 +29,7 @@ class Case:
     competing: float = 0.0
     dropout_slope: float = 0.0
     late_entry: bool = False
-    one_cohort: bool = False
+    one_cohort: bool = False  # in which treatment is also given after progression
     visits: bool = False
     needs_w: bool = False  # the trial takes only those with w = 1
 
@@ -85,7 +85,7 @@ class Case:
             "P": self.progression * risk * ~progressed,
         }
         times = {name: now + rng.exponential(size=len(p)) / rate for name, rate in rates.items()}
-        times["R"] = p["due"].mask(treated | progressed, np.inf)
+        times["R"] = p["due"].mask(treated | (progressed & (not self.one_cohort)), np.inf)
         times["visit"] = np.floor(now) + 1 if self.visits else now + np.inf
         times["end"] = (p["R"] + FOLLOW_UP).where(treated & (not self.one_cohort), END_OF_STUDY)
         stop = pd.DataFrame(times).min(axis=1)
@@ -145,10 +145,14 @@ CASES = {
     "Plain, late entry and competing events": Case("x", competing=0.15, late_entry=True),
     "Plain, censoring(x)": Case("x + censoring(x)", dropout_slope=0.8),
     "Plain, one cohort": Case("x + censoring(x)", one_cohort=True),
+    "Plain, one cohort, progression": Case("x + censoring(x)", one_cohort=True, progression=0.25),
     "Square, progression": SQUARE(progression=0.25),
     "Square, late entry and competing events": SQUARE(competing=0.15, late_entry=True),
     "Square, censoring(x)": Case("x + I(x^2) + censoring(x)", curved, dropout_slope=0.8),
     "Square, one cohort": Case("x + I(x^2) + censoring(x)", curved, one_cohort=True),
+    "Square, one cohort, progression": Case(
+        "x + I(x^2) + censoring(x)", curved, one_cohort=True, progression=0.25
+    ),
     "Visits": Case("x + lab", visits=True),
     "Visits, gaps in lab too": Case("x + lab", hidden=("x", "lab"), visits=True),
     "Visits, square": Case("x + I(x^2) + lab", curved, ("x", "lab"), visits=True),

@@ -82,7 +82,9 @@ class _Chain:
             for name, x in variables.items()
             if x.changes
         }
-        start = np.column_stack([timeline.arms.trial, followed_from(timeline)])
+        since = followed_from(timeline)
+        ineligible_for = np.maximum(since - timeline.progression, 0)  # as with a rescue treatment
+        start = np.column_stack([timeline.arms.trial, since, ineligible_for > 0, ineligible_for])
         self._start, self._patients = standardised(start, usable), by_patient(timeline)
         self._models: dict[bool, tuple[Layout, list[list[Likelihood]]]] = {}
         self._current = CurrentValues(variables, terms, timeline)

@@ -97,9 +97,7 @@ def event_models(timeline: Timeline, rows: Rows, arm: Bools) -> Iterator[Likelih
     origin, progressed = _origin(timeline), progression < time
     endings = [timeline.cause == code for code in (OUTCOME, COMPETING)]
     if timeline.features.censoring or timeline.design.uses_waiting_time:
-        # Dropout may depend on the covariates. The end of the study does not.
-        is_last = time - origin >= (time - origin)[arm].max() - timeline.tolerance
-        endings.append(~timeline.event & ~is_last)
+        endings.append(timeline.lost)  # which may depend on the covariates
 
     before, after = arm & ~(progressed & (progression <= since)), arm & progressed
     eligible_until, relapse = np.minimum(progression, time), np.maximum(progression, since)

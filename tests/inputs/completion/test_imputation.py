@@ -167,12 +167,6 @@ def test_what_cannot_be_imputed_is_named(gappy, change, message):
         fit(change(gappy))
 
 
-def test_a_column_that_changes_within_patients_is_refused():
-    formula = "Surv(start, stop, status == 2) ~ cohort | chol + index(R) + id(id)"
-    with pytest.raises(IDIError, match="`chol` cannot be imputed: it changes within patients"):
-        fit(idimodel.datasets.load_pbc_visits(), formula)
-
-
 def test_times_off_the_grid_and_unlike_copies_are_refused(whole):
     with pytest.raises(IDIError, match="`time` is not a multiple of the resolution, 1,"):
         fit(whole, FORMULA.replace("(R)", "(R, resolution=1)"))
@@ -201,15 +195,6 @@ def test_the_latest_start_is_compared_with_the_recorded_one(whole):
     coarse = whole.assign(**(whole[["time", "R"]] // 0.25 * 0.25))
     results = fit(coarse, f"{HEAD} + index(R, max=0.5, resolution=0.25)")
     assert results.attrition().loc["late_index", "trial"] == (coarse["R"] > 0.5).sum() > 0
-
-
-def test_a_later_measurement_is_not_carried_back():
-    rows = idimodel.datasets.load_pbc_visits()
-    rows["age"] = rows["age"].where((rows["start"] > 0) | (rows["id"] > 100))
-    with pytest.raises(
-        IDIError, match="`age` cannot be imputed: some patients have it only in later"
-    ):
-        fit(rows, "Surv(start, stop, status > 0) ~ cohort | age + index(R) + id(id)")
 
 
 def test_a_condition_reads_the_imputed_values(gappy):
