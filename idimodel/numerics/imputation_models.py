@@ -13,7 +13,7 @@ from idimodel.numerics.sums import running_sums
 
 _N_DONORS = 5
 _FEWEST_FREE = 5  # degrees of freedom, to estimate a variance
-_N_CANDIDATES = 10
+_N_CANDIDATES = 20
 _COX_RIDGE = 1.0  # a standard normal prior on the log hazard ratio of each whitened column
 _RIDGE = 0.1  # keeps the coefficients finite where a predictor separates the levels
 
@@ -83,16 +83,16 @@ def draw_levels(log_odds: Floats, uniforms: Floats) -> Ints:
 
 
 def similar_donors(
-    predictors: Floats, values: Floats, takers: Bools, rng: np.random.Generator
+    predictors: Floats, values: Floats, takers: Bools, counts: Floats, rng: np.random.Generator
 ) -> Ints:
     """Offer each of the `takers` itself, and some rows whose predicted value is near its own.
 
     With its own value among the offers, a choice by likelihood leaves the right distribution
-    unchanged, however few the offers are. Rows count by the weights of a Bayesian bootstrap.
+    unchanged, however few the offers are. The rows' `counts` go through a Bayesian bootstrap.
     """
     (design, _), size = _whitened(predictors, predictors[:0]), len(values)
-    weights = rng.standard_exponential(size)
-    scores = design @ np.linalg.solve((design.T * weights) @ design, (design.T * weights) @ values)
+    weights = counts * rng.standard_exponential(size)
+    scores = design @ _least_squares(design, values, weights)
     order = rng.permutation(size)
     order = order[scores[order].argsort(kind="stable")]
     # The pool is all who have the taker's score, widened if need be to 2 sqrt(n) rows.
@@ -110,11 +110,11 @@ def similar_donors(
 
 
 def draw_cox_model(
-    intervals: RiskIntervals, predictors: Floats, rng: np.random.Generator
+    intervals: RiskIntervals, predictors: Floats, counts: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Fit a Cox model to a Bayesian bootstrap. Return its slopes and each row's hazard."""
     centred = predictors - predictors.mean(axis=0)
-    rotation, weights = _rotation(centred), rng.standard_exponential(len(centred))
+    rotation, weights = _rotation(centred), counts * rng.standard_exponential(len(centred))
     design = rotation.T @ centred.T
     likelihood = cox_objective(intervals, design, weights, "breslow")
 
@@ -133,23 +133,25 @@ def draw_cox_model(
 
 
 def draw_linear_model(
-    predictors: Floats, values: Floats, rng: np.random.Generator
+    predictors: Floats, values: Floats, counts: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Draw a linear model's slopes, and return them with its residuals, in units of their SD.
+    """Fit a line to a Bayesian bootstrap. Return its slopes and residuals, in units of their SD.
 
     Both are 0 if there are too few rows to estimate that SD, or if the fit is perfect.
     """
-    centred, values = (x - x.mean(axis=0) for x in (predictors, values))
-    rotation, size = _rotation(centred), len(values)
-    design, n_free = centred @ rotation, size - rotation.shape[1] - 1
-    fitted = design.T @ values / size
-    squares = float(((values - design @ fitted) ** 2).sum())
-    if n_free < _FEWEST_FREE or squares < 1e-8 * size:
-        return np.zeros(centred.shape[1]), np.zeros(size)
-    spread = math.sqrt(squares / rng.chisquare(n_free))
-    # The noise is projected from the rows, so that the predictors' rotation does not decide it.
-    slopes = fitted / spread + design.T @ rng.standard_normal(size) / size
-    return rotation @ slopes, values / spread - design @ slopes
+    centred = predictors - predictors.mean(axis=0)
+    rotation, weights = _rotation(centred), counts * rng.standard_exponential(len(values))
+    design = np.column_stack([np.ones(len(values)), centred @ rotation])
+    params = _least_squares(design, values, weights)
+    residuals, n_free = values - design @ params, counts.sum() - len(params)
+    if n_free < _FEWEST_FREE or (variance := weights.dot(residuals**2) / n_free) < 1e-8:
+        return np.zeros(centred.shape[1]), np.zeros(len(values))
+    return rotation @ params[1:] / math.sqrt(variance), residuals / math.sqrt(variance)
+
+
+def _least_squares(design: Floats, values: Floats, weights: Floats) -> Floats:
+    weighted = design.T * weights
+    return np.asarray(np.linalg.solve(weighted @ design, weighted @ values))
 
 
 def _whitened(known: Floats, unknown: Floats) -> tuple[Floats, Floats]:

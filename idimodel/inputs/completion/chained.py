@@ -31,6 +31,10 @@ from idimodel.numerics.imputation_models import (
 from idimodel.numerics.sums import sum_by_group
 
 _N_ROUNDS = 8
+# In these rounds, models are fitted to the known values. Fitted to the first guesses too, they
+# would take dozens of rounds to recover a square's coefficient.
+_N_STARTING_ROUNDS = 2
+_NEXT_TO_NOTHING = 1e-6  # what such a guess then counts for
 _RULED_OUT = -1e6  # a log likelihood; finite, in case it is that of every offer
 _SPARE_ROWS = 10  # known values, beyond the number of predictors, for a cohort to be imputed apart
 
@@ -52,14 +56,16 @@ def impute_variables(
     chain = _Chain(variables, terms, timeline, rng)
     incomplete, shifted = [name for name in variables if chain.gaps[name].any()], {}
     modelled = [name for name in incomplete if needs_outcome_model(name, variables[name], terms)]
-    for turn in range(_N_ROUNDS if len(incomplete) > 1 or modelled else 1):
+    n_rounds = (
+        _N_STARTING_ROUNDS + _N_ROUNDS if modelled else _N_ROUNDS if len(incomplete) > 1 else 1
+    )
+    for turn in range(n_rounds):
         for name in incomplete:
             size = shift.size if shift and shift.column == name else 0
-            # The first round's regression gives the outcome model a good start.
-            step = (
-                chain.draw_by_likelihood if turn and name in modelled else chain.draw_by_regression
-            )
-            shifted[name] = step(name, size)
+            if name in modelled:
+                shifted[name] = chain.draw_by_likelihood(name, size, turn < _N_STARTING_ROUNDS)
+            else:
+                shifted[name] = chain.draw_by_regression(name, size)
     return chain.values | shifted  # only now, so that the shift is not passed round
 
 
@@ -117,11 +123,13 @@ class _Chain:
         self._current.changed(name)
         return shifted
 
-    def draw_by_likelihood(self, name: str, shift: float) -> Floats:
+    def draw_by_likelihood(self, name: str, shift: float, is_starting: bool) -> Floats:
         """Draw candidates from the other covariates, and choose by the outcome's likelihood."""
         design = np.hstack([self._start, *self._current.others(name, self._patients)])
         values, variable = self.values[name], self._variables[name]
         layout, models = self._likelihoods(bool(self._histories) and not variable.changes)
+        is_guess = self.gaps[name] & is_starting
+        counts = np.where(is_guess, _NEXT_TO_NOTHING, 1)
         shifted = values.copy()
         for arm, own, size in zip(self._arms, models, (0, shift), strict=True):
             if not (unknown := arm & self.gaps[name]).any():
@@ -129,11 +137,13 @@ class _Chain:
             # Those with imputed values are among the peers, as the rest were chosen by the outcome.
             peers = self._peers(name, arm, design)
             if variable.is_categorical:
-                offers, log_odds = self._levels(name, design, peers, unknown)
+                offers, log_odds = self._levels(name, design, peers & ~is_guess, unknown)
             else:
-                donors = similar_donors(design[peers], values[peers], unknown[peers], self._rng)
+                donors = similar_donors(
+                    design[peers], values[peers], unknown[peers], counts[peers], self._rng
+                )
                 offers, log_odds = values[peers][donors], np.zeros(donors.shape)
-            log_odds += self._log_likelihoods(name, layout, own, unknown, offers)
+            log_odds += self._log_likelihoods(name, layout, own, counts, unknown, offers)
             values[unknown], moved = self._choose(offers, log_odds, size * variable.is_categorical)
             shifted[unknown] = moved if variable.is_categorical else moved + size
         self._current.changed(name)
@@ -155,7 +165,13 @@ class _Chain:
         return self._models[follows_rows]
 
     def _log_likelihoods(
-        self, name: str, layout: Layout, models: list[Likelihood], unknown: Bools, offers: Floats
+        self,
+        name: str,
+        layout: Layout,
+        models: list[Likelihood],
+        counts: Floats,
+        unknown: Bools,
+        offers: Floats,
     ) -> Floats:
         """Score each `unknown` patient's offers. One that leaves a term undefined is ruled out."""
         rows = np.flatnonzero(unknown[layout.rows.patient])
@@ -164,7 +180,9 @@ class _Chain:
         predictors = np.hstack([*self._current.others(name, layout), own])
         scores = np.where(is_defined, 0, _RULED_OUT)
         for model in models:
-            scores += model.log_ratios(predictors, Candidates(rows, changes), self._rng)
+            scores += model.log_ratios(
+                predictors, counts[layout.rows.patient], Candidates(rows, changes), self._rng
+            )
         return sum_by_group(whose, scores.T, len(offers)).T
 
     def _peers(self, name: str, arm: Bools, design: Floats) -> Bools:

@@ -47,9 +47,9 @@ class Likelihood(Protocol):
     """A model of something that happened to the patients of one arm."""
 
     def log_ratios(
-        self, predictors: Floats, candidates: Candidates, rng: np.random.Generator
+        self, predictors: Floats, counts: Floats, candidates: Candidates, rng: np.random.Generator
     ) -> Floats:
-        """Draw the model, and return each row's log likelihood under each candidate."""
+        """Draw the model from rows with these `counts`, and score each row's candidates."""
 
 
 class _Hazard(NamedTuple):
@@ -60,10 +60,10 @@ class _Hazard(NamedTuple):
     began: Floats  # when the patient entered this stage of the pathway, on a unit scale
 
     def log_ratios(
-        self, predictors: Floats, candidates: Candidates, rng: np.random.Generator
+        self, predictors: Floats, counts: Floats, candidates: Candidates, rng: np.random.Generator
     ) -> Floats:
         design = np.column_stack([self.began, predictors[self.rows]])
-        slopes, expected = draw_cox_model(self.intervals, design, rng)
+        slopes, expected = draw_cox_model(self.intervals, design, counts[self.rows], rng)
         event, expected = (
             candidates.pick(x, self.rows, len(predictors))
             for x in (self.intervals.event * 1.0, expected)
@@ -80,10 +80,10 @@ class _Measurement(NamedTuple):
     following: Floats
 
     def log_ratios(
-        self, predictors: Floats, candidates: Candidates, rng: np.random.Generator
+        self, predictors: Floats, counts: Floats, candidates: Candidates, rng: np.random.Generator
     ) -> Floats:
         design = np.hstack([self.given, predictors[self.rows]])
-        slopes, residuals = draw_linear_model(design, self.following, rng)
+        slopes, residuals = draw_linear_model(design, self.following, counts[self.rows], rng)
         own, is_in = (
             candidates.pick(x, self.rows, len(predictors))
             for x in (residuals, np.ones(len(design)))

@@ -197,16 +197,19 @@ def test_an_unknown_start_gets_a_value_in_whichever_row_it_falls():
 
 @pytest.mark.parametrize("terms", ["x + poor", "x + I(x^2) + poor"])
 def test_imputed_values_keep_their_link_to_a_column_that_changes(terms):
-    rows = Scenario.registry(n_trial=500, n_controls=2500).sample(rng=1)
-    by_patient = rows.groupby("id")
-    declined = by_patient["poor"].max().to_numpy()
-    # Within a patient, x is now the one thing that says much of whether they will decline.
-    x = declined + np.random.default_rng(1).normal(0, 1, len(declined))
-    rows["x"] = pd.Series(x[rows["id"] - 1]).mask(rows["id"] % 2 == 0)
-    values = imputed(one_copy(ROWS.replace("x + lab", terms), rows))
-    hidden = np.arange(1, len(x) + 1) % 2 == 0
-    slope = stats.linregress(declined[hidden], values[hidden]).slope
-    assert slope == pytest.approx(1, abs=0.25)
+    whole, gappy = patients(lambda d: 0 * d.x, 3000)
+    turns = whole["R"].fillna(0) + np.random.default_rng(2).exponential(np.exp(-1.5 * whole["x"]))
+    declined, gappy["id"] = turns < whole["time"], gappy.index
+    before = gappy.assign(start=0, stop=np.minimum(turns, gappy["time"]), poor=0)
+    before["event"] &= ~declined
+    after = gappy.assign(start=turns, stop=gappy["time"], poor=1)[declined]
+    rows = pd.concat([before, after], ignore_index=True)
+    values, hidden = imputed(one_copy(ROWS.replace("x + lab", terms), rows)), gappy["x"].isna()
+    expected, found = (
+        stats.linregress(declined[hidden], x[hidden]).slope for x in (whole["x"], values)
+    )
+    assert expected > 0.8
+    assert found == pytest.approx(expected, abs=0.2)
 
 
 def test_the_methods_paragraph_says_how_each_column_was_imputed(gappy):
