@@ -1,6 +1,7 @@
 """Time 20 completed copies of 1,000 patients with five incomplete columns, against a plain fit."""
 
 import statistics
+import time
 import timeit
 
 import numpy as np
@@ -18,14 +19,16 @@ def main():
     columns = ["x1", "x2", "age", "weight", "stage"]
     gappy = whole.assign(**whole[columns].mask(rng.random((len(whole), len(columns))) < 0.2))
 
-    def seconds(data, missing):
+    def seconds(data, missing, formula=FORMULA):
         def fit():
-            idimodel.idi(FORMULA, data, missing=missing).fit(rng=1, progress=False).summary()
+            idimodel.idi(formula, data, missing=missing).fit(rng=1, progress=False).summary()
 
-        return statistics.median(timeit.repeat(fit, number=1, repeat=5))
+        return statistics.median(timeit.repeat(fit, timer=time.process_time, number=1, repeat=3))
 
     plain, imputed = seconds(whole, "drop"), seconds(gappy, "impute")
     print(f"Plain {plain:.2f} s, imputed {imputed:.2f} s: {imputed / plain:.1f} times as long")
+    curved = seconds(gappy, "impute", FORMULA.replace("age", "ns(age, df=3) + x1:x2", 1))
+    print(f"With a spline and an interaction {curved:.2f} s: {curved / plain:.1f} times as long")
 
 
 if __name__ == "__main__":

@@ -27,7 +27,6 @@ class Case:
     hidden: tuple = ("x",)
     progression: float = 0.0  # the rates are a year, at a risk of 0
     competing: float = 0.0
-    dropout_slope: float = 0.0
     late_entry: bool = False
     one_cohort: bool = False  # in which treatment is also given after progression
     visits: bool = False
@@ -81,7 +80,7 @@ class Case:
         rates = {
             "died": 0.15 * risk * np.exp(effect * treated) * np.where(progressed, 3, 1),
             "other": self.competing * np.exp(0.6 * p["x"]),
-            "lost": 0.12 * np.exp(self.dropout_slope * p["x"]),
+            "lost": 0.12,
             "P": self.progression * risk * ~progressed,
         }
         times = {name: now + rng.exponential(size=len(p)) / rate for name, rate in rates.items()}
@@ -130,67 +129,51 @@ def crossed(p):
 
 
 SQUARE = partial(Case, "x + I(x^2)", curved)
+PATHWAY = {"progression": 0.25, "competing": 0.15, "late_entry": True}
+ONE_COHORT = {"progression": 0.25, "one_cohort": True}
+WITH_LAB = {"hidden": ("x", "lab"), "visits": True}
 CASES = {
     "Beside log(z)": Case("x + log(z)", lambda p: 0.5 * p.x + 0.5 * np.log(p.z)),
-    "In a square": SQUARE(),
-    "In a spline": Case("ns(x, df=4)", lambda p: np.abs(p.x + 0.3)),
-    "z in log(z)": Case("x + log(z)", lambda p: 0.7 * np.log(p.z), ("z",)),
-    "In an interaction": Case("x * w", crossed),
-    "Both parts of an interaction": Case("x * w", crossed, ("x", "w")),
-    "In a product": Case("x + log(z) + I(x * log(z))", lambda p: p.x * (0.4 + 0.3 * np.log(p.z))),
+    "Square": SQUARE(),
+    "Spline": Case("ns(x, df=4)", lambda p: np.abs(p.x + 0.3)),
+    "Interaction": Case("x * w", crossed, ("x", "w")),
     "Beside when=": Case("x + eligible(when=w)", needs_w=True),
-    "In when=": Case("x + eligible(when=w)", crossed, ("w",), needs_w=True),
-    "Plain": Case("x"),
-    "Plain, progression": Case("x", progression=0.25),
-    "Plain, late entry and competing events": Case("x", competing=0.15, late_entry=True),
-    "Plain, censoring(x)": Case("x + censoring(x)", dropout_slope=0.8),
-    "Plain, one cohort": Case("x + censoring(x)", one_cohort=True),
-    "Plain, one cohort, progression": Case("x + censoring(x)", one_cohort=True, progression=0.25),
-    "Square, progression": SQUARE(progression=0.25),
-    "Square, late entry and competing events": SQUARE(competing=0.15, late_entry=True),
-    "Square, censoring(x)": Case("x + I(x^2) + censoring(x)", curved, dropout_slope=0.8),
-    "Square, one cohort": Case("x + I(x^2) + censoring(x)", curved, one_cohort=True),
-    "Square, one cohort, progression": Case(
-        "x + I(x^2) + censoring(x)", curved, one_cohort=True, progression=0.25
-    ),
+    "Plain, pathway": Case("x", **PATHWAY),
+    "Square, pathway": SQUARE(**PATHWAY),
+    "Plain, one cohort": Case("x + censoring(x)", **ONE_COHORT),
+    "Square, one cohort": Case("x + I(x^2) + censoring(x)", curved, **ONE_COHORT),
     "Visits": Case("x + lab", visits=True),
-    "Visits, gaps in lab too": Case("x + lab", hidden=("x", "lab"), visits=True),
-    "Visits, square": Case("x + I(x^2) + lab", curved, ("x", "lab"), visits=True),
-    "Visits, x * lab": Case(
-        "x * lab", lambda p: p.x * (0.4 + 0.2 * p.lab), ("x", "lab"), visits=True
-    ),
-    "Visits, one cohort": Case(
-        "x + lab + censoring(x)", hidden=("x", "lab"), one_cohort=True, visits=True
-    ),
+    "Visits, gaps in both": Case("x + lab", **WITH_LAB),
+    "Visits, square": Case("x + I(x^2) + lab", curved, **WITH_LAB),
+    "Visits, interaction": Case("x * lab", lambda p: p.x * (0.4 + 0.2 * p.lab), **WITH_LAB),
+    "Visits, one cohort": Case("x + lab + censoring(x)", one_cohort=True, **WITH_LAB),
 }
-COVERED = ("In a square", "In an interaction", "Visits, gaps in lab too")
+COVERED = ("Square", "Visits, gaps in both")
+N_HUGE = 3
 
 
 def chosen(options, labels):
-    return [x for x in labels if any(word in x for word in options.cases)]
+    return [x for x in labels if x in options.cases]
 
 
 def bias(options):
-    """Compare each estimate with that from the same patients with no gaps, in one huge sample."""
+    """Compare each estimate with that from the same patients with no gaps, in huge samples."""
 
-    def errors(case, effect, rng):
+    def error(case, effect, rng):
         whole = case.sample(options.size, effect, rng)
-        gappy, truth = case.hide(whole, rng), case.fit(whole, "drop", 1).params.iloc[0]
-        for missing in ("drop", idimodel.Impute(2)):
-            try:
-                yield float(case.fit(gappy, missing, 1).params.iloc[0] - truth)
-            except idimodel.IDIError:
-                yield "refused"
+        try:
+            found = case.fit(case.hide(whole, rng), idimodel.Impute(2), rng)
+        except idimodel.IDIError:
+            return np.nan
+        return found.params.iloc[0] - case.fit(whole, "drop", rng).params.iloc[0]
 
-    def row(label, rng):
-        return [
-            label,
-            *(x for effect in options.effects for x in errors(CASES[label], effect, rng)),
-        ]
+    def cells(case):
+        for effect in options.effects:
+            errors = over_samples(options, partial(error, case, effect), N_HUGE)[0]
+            yield from (float(errors.mean()), float(errors.sem()))
 
-    header = [f"{how}, effect {x:g}" for x in options.effects for how in ("Dropped", "Imputed")]
-    rows = (over_samples(options, partial(row, x), 1).iloc[0] for x in chosen(options, CASES))
-    print_table(["Case", *header], rows)
+    header = [name for x in options.effects for name in (f"Bias, effect {x:g}", "Its error")]
+    print_table(["Case", *header], ([x, *cells(CASES[x])] for x in chosen(options, CASES)))
 
 
 def coverage(options):
@@ -214,8 +197,8 @@ def coverage(options):
 
 
 if __name__ == "__main__":
-    parser = option_parser(__doc__, samples=200, checkpoints=False)
-    parser.add_argument("--size", type=int, default=50_000, help="candidates in a huge sample")
+    parser = option_parser(__doc__, samples=150, checkpoints=False)
+    parser.add_argument("--size", type=int, default=15_000, help="candidates in a huge sample")
     parser.add_argument("--effects", type=float, nargs="+", default=[0, -0.5])
-    parser.add_argument("--cases", nargs="+", default=[""], help="parts of the cases' names")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
     run_parts(parser, bias, coverage)

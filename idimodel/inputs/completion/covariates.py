@@ -54,7 +54,7 @@ class CovariateImputer:
     @property
     def labels(self) -> list[str]:
         """The imputed columns, as a summary lists them."""
-        return [f"the trial's {x}" if x in self._dated else x for x in self.names]
+        return [f"{x} (trial arm only)" if x in self._dated else x for x in self.names]
 
     @property
     def completion(self) -> Completion:

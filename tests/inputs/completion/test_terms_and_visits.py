@@ -166,7 +166,7 @@ def test_the_controls_gaps_are_counted_at_their_index_dates(visits, tmp_path):
     for fit in (results, IDIResults.load(tmp_path / "fit.idi")):
         summary = " ".join(str(fit.summary()).split())
         assert "Controls lack lab at 45.0% of their index dates" in summary
-        assert "with the trial's lab imputed" in summary
+        assert "with lab (trial arm only) imputed" in summary
         assert "lab at 45.0% of the controls' index dates" in fit.methods()
         assert "Values of lab were imputed only for treated patients" in fit.methods()
     with pytest.raises(IDIError, match="No control's `lab` was imputed"):
