@@ -35,15 +35,6 @@ def hide_confounder(data, rng):
     return data.assign(x2=data["x2"].mask(hidden))
 
 
-def hide_several(data, rng):
-    """As well, a fifth of each arm lack a factor made from x1, and a correlate of x2."""
-    size = len(data)
-    stage = np.where(data["x1"] == 1, "III", rng.choice(["I", "II"], size))
-    data = data.assign(stage=stage, z=data["x2"] + rng.normal(0, 0.5, size))
-    gaps = {name: data[name].mask(rng.random(size) < 0.2) for name in ("stage", "z")}
-    return hide_confounder(data.assign(**gaps), rng)
-
-
 def hide_starts(data, rng):
     return data.assign(R=data["R"].mask(rng.random(len(data)) < 1 / 3))
 
@@ -58,12 +49,6 @@ CASES = {
     "A confounder, effect -0.5": (HELPS, hide_confounder, PLAIN, "riskset"),
     "A confounder, weighting": (CONFOUNDED, hide_confounder, PLAIN, "weighting"),
     "A confounder, weighting, effect -0.5": (HELPS, hide_confounder, PLAIN, "weighting"),
-    "A factor, a spline and a number": (
-        CONFOUNDED,
-        hide_several,
-        "stage + bs(x2, df=4) + z + index(R)",
-        "riskset",
-    ),
     "One cohort, unknown starts": (MONTHS, hide_starts, PLAIN, "riskset"),
     "One cohort, whole months": (MONTHS, round_down, "x1 + x2 + index(R, resolution=1)", "riskset"),
 }
