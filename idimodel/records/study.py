@@ -102,7 +102,6 @@ class Completion(NamedTuple):
     at_index: tuple[str, ...] = ()  # covariates imputed only for trial patients, at the index date
     compatible: tuple[str, ...] = ()  # covariates drawn by the likelihood of Cox models
     terms: tuple[str, ...] = ()  # predictors that are more than a plain column
-    histories: tuple[str, ...] = ()  # columns that change, whose summaries are predictors
 
 
 class Features(NamedTuple):

@@ -100,20 +100,19 @@ def _gaps(findings: Findings) -> Iterator[str]:
 
 
 def _imputation(completion: Completion) -> Iterator[str]:
-    terms = ["the terms computed from them"] * bool(completion.terms)
-    histories = [f"the course of {_and(completion.histories)}"] * bool(completion.histories)
+    terms = " and their terms" if completion.terms else ""
     if plain := [name for name in completion.covariates if name not in completion.compatible]:
         yield (
             f"Missing values of {_and(plain)} were imputed by chained equations, from "
-            f"{', '.join(['the other covariates', *terms, *histories])}, the event indicator and "
+            f"the other covariates{terms}, the event indicator and "
             "the cumulative hazard (White and Royston, Stat Med 2009), assuming that they were "
             "missing at random."
         )
     if completion.compatible:
         yield (
             f"Missing values of {_and(completion.compatible)} were imputed by chained equations "
-            "that were compatible with Cox models of each arm's events on the covariates and "
-            "their terms (after Bartlett et al., Stat Methods Med Res 2015), assuming that they "
+            "that were compatible with Cox models of each arm's events on the "
+            f"covariates{terms} (after Bartlett et al., Stat Methods Med Res 2015), assuming that they "
             "were missing at random."
         )
     if completion.at_index:

@@ -99,8 +99,8 @@ _FEATURES = _record(
     "eligibility_events condition competing censoring clusters completion marks_dropouts",
     completion=_record(
         Completion,
-        "covariates starts spreads at_index compatible terms histories",
-        **dict.fromkeys(("covariates", "at_index", "compatible", "terms", "histories"), _TUPLE),
+        "covariates starts spreads at_index compatible terms",
+        **dict.fromkeys(("covariates", "at_index", "compatible", "terms"), _TUPLE),
     ),
 )
 _TERMS = _record(Terms, "outcome covariates", outcome=_TUPLE, covariates=_TUPLE)

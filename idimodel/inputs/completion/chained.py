@@ -14,7 +14,6 @@ from idimodel.inputs.completion.compatible import (
 from idimodel.inputs.completion.current import CurrentValues, Layout, by_patient, by_row
 from idimodel.inputs.completion.predictors import (
     followed_from,
-    history_predictors,
     outcome_predictors,
     standardised,
 )
@@ -39,10 +38,13 @@ _RULED_OUT = -1e6  # a log likelihood; finite, in case it is that of every offer
 _SPARE_ROWS = 10  # known values, beyond the number of predictors, for a cohort to be imputed apart
 
 
-def needs_outcome_model(name: str, variable: Variable, terms: Iterable[DerivedTerm]) -> bool:
-    """Whether a variable is in an interaction or a curve, which a regression would flatten."""
+def needs_outcome_model(
+    name: str, variables: Mapping[str, Variable], terms: Iterable[DerivedTerm]
+) -> bool:
+    """Whether a regression would miss a variable's curve or interaction, or a column's changes."""
     own = (term for term in terms if name in term.columns)
-    return any(len(term.columns) > 1 or not variable.is_categorical for term in own)
+    is_curved = any(len(term.columns) > 1 or not variables[name].is_categorical for term in own)
+    return is_curved or any(variable.changes for variable in variables.values())
 
 
 def impute_variables(
@@ -55,7 +57,7 @@ def impute_variables(
     """Return one completed copy of each patient's value of each variable."""
     chain = _Chain(variables, terms, timeline, rng)
     incomplete, shifted = [name for name in variables if chain.gaps[name].any()], {}
-    modelled = [name for name in incomplete if needs_outcome_model(name, variables[name], terms)]
+    modelled = [name for name in incomplete if needs_outcome_model(name, variables, terms)]
     n_rounds = (
         _N_STARTING_ROUNDS + _N_ROUNDS if modelled else _N_ROUNDS if len(incomplete) > 1 else 1
     )
@@ -83,11 +85,6 @@ class _Chain:
         self._usable = usable = ~np.isnan(timeline.time)
         self._arms = usable & timeline.arms.trial, usable & timeline.arms.control
         self._outcome = outcome_predictors(timeline, usable)
-        self._histories = {
-            name: history_predictors(x, timeline, usable)
-            for name, x in variables.items()
-            if x.changes
-        }
         since = followed_from(timeline)
         ineligible_for = np.maximum(since - timeline.progression, 0)  # as with a rescue treatment
         start = np.column_stack([timeline.arms.trial, since, ineligible_for > 0, ineligible_for])
@@ -103,9 +100,7 @@ class _Chain:
 
     def draw_by_regression(self, name: str, shift: float) -> Floats:
         """Draw from a regression on all else, fitted to those who have a value."""
-        # A column's own history would give away a known value, which is often carried forward.
-        histories = [block for other, block in self._histories.items() if other != name]
-        design = np.hstack([self._outcome, *self._current.others(name, self._patients), *histories])
+        design = np.hstack([self._outcome, *self._current.others(name, self._patients)])
         values, gaps, rng = self.values[name], self.gaps[name], self._rng
         shifted = values.copy()
         for arm, size in zip(self._arms, (0, shift), strict=True):
@@ -127,7 +122,9 @@ class _Chain:
         """Draw candidates from the other covariates, and choose by the outcome's likelihood."""
         design = np.hstack([self._start, *self._current.others(name, self._patients)])
         values, variable = self.values[name], self._variables[name]
-        layout, models = self._likelihoods(bool(self._histories) and not variable.changes)
+        # A value that changes is judged by the events alone, as later rows may just repeat it.
+        has_changes = any(other.changes for other in self._variables.values())
+        layout, models = self._likelihoods(has_changes and not variable.changes)
         is_guess = self.gaps[name] & is_starting
         counts = np.where(is_guess, _NEXT_TO_NOTHING, 1)
         shifted = values.copy()

@@ -13,9 +13,10 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import ndtri
 
 from idimodel._typing import Bools, Floats, Ints
-from idimodel.inputs.completion.predictors import followed_from, normal_scores, standardised
+from idimodel.inputs.completion.predictors import followed_from, standardised
 from idimodel.inputs.completion.variables import Variable
 from idimodel.inputs.timeline.reader import Timeline
 from idimodel.numerics.imputation_models import draw_cox_model, draw_linear_model
@@ -135,7 +136,7 @@ def change_models(timeline: Timeline, variable: Variable, arm: Bools) -> Iterato
                 began = standardised(since[patient, None], can)[can]
                 yield _Hazard(known[can], RiskIntervals(start[can], stop[can], moves), began)
     elif (is_new := steps != 0).sum() >= _FEWEST_EVENTS:  # a repeated value was carried forward
-        scores = normal_scores(values[known])
+        scores = _normal_scores(values[known])
         given = standardised(np.column_stack([scores, start, stop]), is_new)
         yield _Measurement(known[is_new], given[is_new], np.roll(scores, -1)[is_new])
 
@@ -143,3 +144,9 @@ def change_models(timeline: Timeline, variable: Variable, arm: Bools) -> Iterato
 def _origin(timeline: Timeline) -> Floats:
     """Return when each patient's clock starts: at treatment in the trial arm, or at entry."""
     return np.where(timeline.arms.trial, timeline.index_time, 0)
+
+
+def _normal_scores(values: Floats) -> Floats:
+    """Replace values by the normal quantiles of their ranks, so that extremes decide no fit."""
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray(ndtri((counts.cumsum() - counts / 2) / len(values))[place])

@@ -63,9 +63,8 @@ class CovariateImputer:
         return Completion(
             covariates=tuple(self.names),
             at_index=tuple(name for name in self.names if name in self._dated),
-            compatible=tuple(x for x in self.names if needs_outcome_model(x, variables[x], terms)),
+            compatible=tuple(x for x in self.names if needs_outcome_model(x, variables, terms)),
             terms=tuple(term.label for term in terms),
-            histories=tuple(name for name, x in variables.items() if x.changes and self.names),
         )
 
     def fill(self, timeline: Timeline, rng: np.random.Generator, shift: Shift | None) -> Filled:

@@ -1,10 +1,9 @@
-"""What the imputation models know of a patient: columns, terms, outcome and history."""
+"""What the imputation models know of a patient: columns, terms and outcome."""
 
 from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from idimodel._typing import Bools, Floats, Ints
 from idimodel.exceptions import IDIError
@@ -82,12 +81,6 @@ def standardised(columns: Floats, usable: Bools | Ints) -> Floats:
     return np.asarray((columns - centre) / np.where(spread > 1e-12 * np.abs(centre), spread, 1))
 
 
-def normal_scores(values: Floats) -> Floats:
-    """Replace values by the normal quantiles of their ranks, so that extremes decide no fit."""
-    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray(ndtri((counts.cumsum() - counts / 2) / len(values))[place])
-
-
 def followed_from(timeline: Timeline) -> Floats:
     """Return when each patient comes at risk in their own arm."""
     return np.where(timeline.arms.trial, timeline.index_time, timeline.entry)
@@ -108,20 +101,3 @@ def outcome_predictors(timeline: Timeline, usable: Bools) -> Floats:
             ]
         columns += [event, *hazards]
     return standardised(np.column_stack(columns).astype(float), usable)
-
-
-def history_predictors(variable: Variable, timeline: Timeline, usable: Bools) -> Floats:
-    """Sum up a column that changes: its first and last values, and its mean and total over time."""
-    column, rows, size = variable.column, timeline.rows, len(usable)
-    known = rows.in_order()
-    known = known[~column.missing[known] & usable[rows.patient[known]]]
-    patient, values = rows.patient[known], column.values[known]
-    block = column_predictors(values if column.has_levels else normal_scores(values), variable)
-    first, last, total = np.full((3, size, block.shape[1]), np.nan)
-    is_first = np.diff(patient, prepend=-1) != 0
-    is_last, lengths = np.roll(is_first, -1), (rows.stop - rows.start)[known]
-    first[patient[is_first]], last[patient[is_last]] = block[is_first], block[is_last]
-    total[patient[is_first]] = np.add.reduceat(block * lengths[:, None], np.flatnonzero(is_first))
-    mean = total / np.bincount(patient, lengths, size)[:, None]
-    followed = (timeline.time - timeline.entry)[:, None]
-    return standardised(np.hstack([first, last, mean, mean * followed, followed]), usable)

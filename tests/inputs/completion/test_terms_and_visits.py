@@ -215,7 +215,5 @@ def test_imputed_values_keep_their_link_to_a_column_that_changes(terms):
 def test_the_methods_paragraph_says_how_each_column_was_imputed(gappy):
     model = idimodel.idi(f"{HEAD} | stage + x2 + I(x2^2) + index(R)", gappy, missing=Impute(2))
     text = model.fit(n_boot=0, rng=1).methods()
-    assert (
-        "of stage were imputed by chained equations, from the other covariates, the terms" in text
-    )
+    assert "of stage were imputed by chained equations, from the other covariates and their" in text
     assert "of x2 were imputed by chained equations that were compatible with Cox models" in text
