@@ -25,6 +25,7 @@ class Case:
     terms: str
     risk: Callable = lambda p: 0.7 * p.x
     hidden: tuple = ("x",)
+    trial_sd: float = 1.0  # of x
     progression: float = 0.0  # the rates are a year, at a risk of 0
     competing: float = 0.0
     late_entry: bool = False
@@ -42,7 +43,9 @@ class Case:
     def sample(self, size, effect, rng):
         """Follow each candidate from one event or visit to the next."""
         offered = np.ones(size, bool) if self.one_cohort else rng.random(size) < 0.4
-        x = rng.normal(-0.5 * (offered & (not self.one_cohort)), 1)
+        x = rng.normal(
+            -0.5 * (offered & (not self.one_cohort)), np.where(offered, self.trial_sd, 1)
+        )
         p = pd.DataFrame({"id": np.arange(size), "x": x, "R": np.nan, "P": np.nan, "stop": 0.0})
         p["z"] = np.exp(1.2 * (0.7 * x + 0.7 * rng.normal(size=size)))
         p["w"] = (rng.random(size) < expit(x + 0.8 * offered)).astype(float)
@@ -135,6 +138,7 @@ WITH_LAB = {"hidden": ("x", "lab"), "visits": True}
 CASES = {
     "Beside log(z)": Case("x + log(z)", lambda p: 0.5 * p.x + 0.5 * np.log(p.z)),
     "Square": SQUARE(),
+    "Square, narrow trial": Case("x + I(x^2)", lambda p: 0.4 * p.x**2, trial_sd=0.5),
     "Spline": Case("ns(x, df=4)", lambda p: np.abs(p.x + 0.3)),
     "Interaction": Case("x * w", crossed, ("x", "w")),
     "Beside when=": Case("x + eligible(when=w)", needs_w=True),
@@ -146,6 +150,7 @@ CASES = {
     "Visits, gaps in both": Case("x + lab", **WITH_LAB),
     "Visits, square": Case("x + I(x^2) + lab", curved, **WITH_LAB),
     "Visits, interaction": Case("x * lab", lambda p: p.x * (0.4 + 0.2 * p.lab), **WITH_LAB),
+    "Visits, one cohort, gaps in x": Case("x + lab + censoring(x)", one_cohort=True, visits=True),
     "Visits, one cohort": Case("x + lab + censoring(x)", one_cohort=True, **WITH_LAB),
 }
 COVERED = ("Square", "Visits, gaps in both")

@@ -113,8 +113,8 @@ def _imputation(completion: Completion) -> Iterator[str]:
         yield (
             f"Missing values of {_and(completion.compatible)} were imputed by chained equations "
             "that were compatible with Cox models of each arm's events on the "
-            f"covariates{terms} (after Bartlett et al., Stat Methods Med Res 2015), assuming that they "
-            "were missing at random."
+            f"covariates{terms} (after Bartlett et al., Stat Methods Med Res 2015), assuming "
+            "that they were missing at random."
         )
     if completion.at_index:
         yield (
