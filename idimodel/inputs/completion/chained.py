@@ -41,10 +41,13 @@ _SPARE_ROWS = 10  # known values, beyond the number of predictors, for a cohort 
 def needs_outcome_model(
     name: str, variables: Mapping[str, Variable], terms: Iterable[DerivedTerm]
 ) -> bool:
-    """Whether a regression would miss a variable's curve or interaction, or a column's changes."""
+    """Whether a variable is in a curve or an interaction, or a column that changes has gaps.
+
+    A regression flattens the first two, and is biased by the last in a single cohort.
+    """
     own = (term for term in terms if name in term.columns)
     is_curved = any(len(term.columns) > 1 or not variables[name].is_categorical for term in own)
-    return is_curved or any(variable.changes for variable in variables.values())
+    return is_curved or any(x.changes and x.column.missing.any() for x in variables.values())
 
 
 def impute_variables(
