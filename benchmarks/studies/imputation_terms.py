@@ -150,7 +150,6 @@ CASES = {
     "Visits, gaps in both": Case("x + lab", **WITH_LAB),
     "Visits, square": Case("x + I(x^2) + lab", curved, **WITH_LAB),
     "Visits, interaction": Case("x * lab", lambda p: p.x * (0.4 + 0.2 * p.lab), **WITH_LAB),
-    "Visits, one cohort, gaps in x": Case("x + lab + censoring(x)", one_cohort=True, visits=True),
     "Visits, one cohort": Case("x + lab + censoring(x)", one_cohort=True, **WITH_LAB),
 }
 COVERED = ("Square", "Visits, gaps in both")
@@ -202,7 +201,7 @@ def coverage(options):
 
 
 if __name__ == "__main__":
-    parser = option_parser(__doc__, samples=150, checkpoints=False)
+    parser = option_parser(__doc__, samples=60, checkpoints=False)
     parser.add_argument("--size", type=int, default=15_000, help="candidates in a huge sample")
     parser.add_argument("--effects", type=float, nargs="+", default=[0, -0.5])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
