@@ -97,10 +97,8 @@ def similar_donors(
     order = order[scores[order].argsort(kind="stable")]
     # The pool is all who have the taker's score, widened if need be to 2 sqrt(n) rows.
     gap = 1e-12 * np.abs(scores).max()
-    first, stop = (
-        scores[order].searchsorted(scores[takers] + x * gap, side)
-        for x, side in ((-1, "left"), (1, "right"))
-    )
+    ordered, own = scores[order], scores[takers]
+    first, stop = ordered.searchsorted(own - gap), ordered.searchsorted(own + gap, "right")
     width = np.maximum(stop - first, min(size, math.ceil(2 * math.sqrt(size))))
     first = np.clip((first + stop - width) // 2, 0, size - width)
     totals = running_sums(weights[order])

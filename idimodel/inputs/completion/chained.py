@@ -203,7 +203,7 @@ class _Chain:
     def _choose(self, offers: Floats, log_odds: Floats, tilt: float) -> tuple[Floats, Floats]:
         """Draw one offer for each patient, and again with each level's odds raised by `tilt`."""
         n_patients, n_offers = offers.shape
-        uniforms = self._rng.random(n_patients) if n_offers > 1 else np.zeros(n_patients)
+        uniforms = self._rng.random((n_patients,)) if n_offers > 1 else np.zeros(n_patients)
         drawn, tilted = (
             offers[np.arange(n_patients), draw_levels(log_odds + x * np.arange(n_offers), uniforms)]
             for x in (0, tilt)

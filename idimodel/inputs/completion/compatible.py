@@ -21,6 +21,7 @@ from idimodel.inputs.completion.variables import Variable
 from idimodel.inputs.timeline.reader import Timeline
 from idimodel.numerics.imputation_models import draw_cox_model, draw_linear_model
 from idimodel.numerics.risk_intervals import RiskIntervals
+from idimodel.numerics.sums import sum_by_group
 from idimodel.records.rows import Rows
 from idimodel.records.study import COMPETING, OUTCOME
 
@@ -41,7 +42,7 @@ class Candidates(NamedTuple):
 
     def pick(self, values: Floats, rows: Ints, n_rows: int) -> Floats:
         """Give each of these rows its value among those of a model's `rows`, or else 0."""
-        return np.bincount(rows, values, n_rows)[self.rows, None]
+        return sum_by_group(rows, values, n_rows)[self.rows, None]
 
 
 class Likelihood(Protocol):
@@ -67,7 +68,7 @@ class _Hazard(NamedTuple):
         slopes, expected = draw_cox_model(self.intervals, design, counts[self.rows], rng)
         event, expected = (
             candidates.pick(x, self.rows, len(predictors))
-            for x in (self.intervals.event * 1.0, expected)
+            for x in (self.intervals.event.astype(np.float64), expected)
         )
         shifts = np.minimum(candidates.shifts(slopes), _LARGEST_LOG_RISK)
         return np.asarray(event * shifts - expected * np.exp(shifts))

@@ -195,8 +195,8 @@ def test_an_unknown_start_gets_a_value_in_whichever_row_it_falls():
     assert study.gaps[0].n_missing[0] > 0
 
 
-@pytest.mark.parametrize("terms", ["x + poor", "x + I(x^2) + poor"])
-def test_imputed_values_keep_their_link_to_a_column_that_changes(terms):
+@pytest.mark.parametrize(("terms", "n_gaps"), [("x + poor", 20), ("x + I(x^2) + poor", 0)])
+def test_imputed_values_keep_their_link_to_a_column_that_changes(terms, n_gaps):
     whole, gappy = patients(lambda d: 0 * d.x, 3000)
     turns = whole["R"].fillna(0) + np.random.default_rng(2).exponential(np.exp(-1.5 * whole["x"]))
     declined, gappy["id"] = turns < whole["time"], gappy.index
@@ -204,6 +204,7 @@ def test_imputed_values_keep_their_link_to_a_column_that_changes(terms):
     before["event"] &= ~declined
     after = gappy.assign(start=turns, stop=gappy["time"], poor=1)[declined]
     rows = pd.concat([before, after], ignore_index=True)
+    rows["poor"] = rows["poor"].mask(rows.index < n_gaps)
     values, hidden = imputed(one_copy(ROWS.replace("x + lab", terms), rows)), gappy["x"].isna()
     expected, found = (
         stats.linregress(declined[hidden], x[hidden]).slope for x in (whole["x"], values)
