@@ -152,7 +152,7 @@ CASES = {
     "Visits, interaction": Case("x * lab", lambda p: p.x * (0.4 + 0.2 * p.lab), **WITH_LAB),
     "Visits, one cohort": Case("x + lab + censoring(x)", one_cohort=True, **WITH_LAB),
 }
-COVERED = ("Square", "Visits, gaps in both")
+COVERED = ("Square",)
 N_HUGE = 3
 
 
@@ -201,7 +201,7 @@ def coverage(options):
 
 
 if __name__ == "__main__":
-    parser = option_parser(__doc__, samples=60, checkpoints=False)
+    parser = option_parser(__doc__, samples=82, checkpoints=False)
     parser.add_argument("--size", type=int, default=15_000, help="candidates in a huge sample")
     parser.add_argument("--effects", type=float, nargs="+", default=[0, -0.5])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
