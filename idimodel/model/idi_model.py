@@ -25,7 +25,7 @@ from idimodel.analysis.refits.subgroups import analyse_subgroup
 from idimodel.estimation.methods import Method
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Imputation, Inference, Interval
-from idimodel.exceptions import IDIError, warn
+from idimodel.exceptions import IDIError, UnavailableError, warn
 from idimodel.inputs.arrays import read_arrays
 from idimodel.inputs.completion.copies import completed_copies
 from idimodel.inputs.display_names import DisplayNames
@@ -55,7 +55,8 @@ class IDI(Model):  # type: ignore[misc]
     Parameters
     ----------
     endog : array_like
-        Follow-up from pathway entry, or a scikit-survival structured array.
+        Follow-up from pathway entry, a scikit-survival structured array, or
+        ``(left, right, "interval2")`` for an outcome that is known to lie between two times.
     exog : array_like, optional
         Covariates of the propensity and truncation models. An intercept column is not needed.
     cohort : array_like
@@ -67,7 +68,7 @@ class IDI(Model):  # type: ignore[misc]
         The event indicator, unless `endog` holds it.
     eligible : array_like or list, optional
         Events that end eligibility, besides the outcome: columns of times (missing where not
-        seen), structured arrays, or ``(time, event)`` tuples.
+        seen), structured arrays, ``(time, event)`` tuples, or ``(left, right, "interval2")``.
     truncation : array_like, optional
         Other covariates for the truncation model.
     outcome : array_like, optional
@@ -434,13 +435,17 @@ class IDI(Model):  # type: ignore[misc]
         name, masks = rows_by_level(source, by, notes)
         for note in notes:
             warn(note)
+        copies: dict[str, str | None] = {}
+
+        def studies_of(level: str) -> list[CheckedStudy]:
+            studies = completed_copies(source, run.seed, rows=masks[level])
+            copies[f"{name} = {level}"] = studies[0].labels.copies
+            return studies
+
         levels = {
-            level: analyse_subgroup(
-                partial(completed_copies, source, run.seed, rows=rows), settings, run
-            )
-            for level, rows in masks.items()
+            level: analyse_subgroup(partial(studies_of, level), settings, run) for level in masks
         }
-        facts = subgroup_facts(self._study, settings, run, notes)
+        facts = subgroup_facts(self._study, copies, settings, run, notes)
         return Subgroups(name, levels, facts, self._study.labels, run.seed)
 
     def predict(self, *args: object, **kwargs: object) -> NoReturn:
@@ -496,7 +501,7 @@ class IDI(Model):  # type: ignore[misc]
     @property
     def _study(self) -> CheckedStudy:
         if not self._studies:
-            raise IDIError("This model's data were removed. Build it again from the data.")
+            raise UnavailableError("This model's data were removed. Build it again from the data.")
         return self._studies[0]
 
     @cached_property

@@ -74,13 +74,23 @@ class Labels:
     lost: str | None = None  # the condition that marks dropouts
     max_time: float | None = None  # where follow-up was ended, from pathway entry
     max_time_advice: str = "Surv(..., max={value})"  # how to ask for that
+    max_index_advice: str = "index(..., max=...)"
     lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
+    interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
 
     def name_of(self, arm: str) -> str:
         """Return what a reader should see for "trial" or "control"."""
         return self.arms[arm != "trial"] if self.arms else arm.title()
+
+    @property
+    def outcome(self) -> str:
+        """What marks the outcome: a column with its value, or a condition as it was written."""
+        is_condition = (
+            self.event_value == "True" and not self.event.replace(".", "_").isidentifier()
+        )
+        return self.event if is_condition else f"{self.event} = {self.event_value}"
 
     @property
     def censoring_terms(self) -> str:
@@ -99,6 +109,8 @@ class Completion(NamedTuple):
     covariates: tuple[str, ...] = ()
     starts: bool = False  # unknown times of starting treatment
     spreads: bool = False  # times that had been rounded down
+    intervals: tuple[str, ...] = ()  # the events whose times were drawn between two scans
+    allows_for_deaths: bool = False  # and so for events that no scan showed
     at_index: tuple[str, ...] = ()  # covariates imputed only for trial patients, at the index date
     compatible: tuple[str, ...] = ()  # covariates drawn by the likelihood of Cox models
     terms: tuple[str, ...] = ()  # predictors that are more than a plain column

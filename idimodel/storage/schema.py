@@ -90,8 +90,10 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
-    "max_time_advice",
+    "interval_advice "
+    "max_index_advice max_time_advice",
     arms=_TUPLE,
+    interval_advice=_TUPLE,
     eligibility=_TUPLE,
 )
 _FEATURES = _record(
@@ -99,8 +101,8 @@ _FEATURES = _record(
     "eligibility_events condition competing censoring clusters completion marks_dropouts",
     completion=_record(
         Completion,
-        "covariates starts spreads at_index compatible terms",
-        **dict.fromkeys(("covariates", "at_index", "compatible", "terms"), _TUPLE),
+        "covariates starts spreads intervals allows_for_deaths at_index compatible terms",
+        **dict.fromkeys(("covariates", "intervals", "at_index", "compatible", "terms"), _TUPLE),
     ),
 )
 _TERMS = _record(Terms, "outcome covariates", outcome=_TUPLE, covariates=_TUPLE)
@@ -119,7 +121,8 @@ _COPY = _record(
 FINDINGS = _record(
     Findings,
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
-    "tolerance tables notes n_rows n_late_controls needs few_events df n_clusters n_rescued",
+    "tolerance tables notes n_rows n_late_controls needs few_events df n_clusters n_rescued "
+    "exclusions_vary",
     few_events=_record(FewEvents, "events times sizes"),
     needs=_TUPLE,
     labels=_LABELS,

@@ -56,7 +56,7 @@ def check_index_times(fit: Fit) -> Iterator[Check]:
         f"One index time (`{index}` = {nuisance.sample.index_times[slot]:g}, "
         f"{count(int(distribution.n_observed[slot]), 'patient')}) takes "
         f"{distribution.probability[slot]:.0%} of the corrected index distribution, which makes "
-        f"the estimate unstable. Leave out late starters with index({index}, max=...).",
+        f"the estimate unstable. Leave out late starters with {fit.study.labels.max_index_advice}.",
         warns=True,
     )
     remedy = 'exp(-1) is used for each such step. method="riskset" needs no such correction.'
@@ -96,7 +96,7 @@ def check_starts(fit: Fit) -> Iterator[Check]:
             0.02,
             f"`{study.labels.index}` is missing for {n_unknown:,} of "
             f"{count(n_treated, 'treated patient')}, who were dropped. The time that they survived "
-            "untreated is lost, while every untreated death is kept, and this favours the "
+            "untreated is lost, while every untreated event is kept, and this favours the "
             'treatment. Impute their start times with missing="impute".',
             warns=True,
         )

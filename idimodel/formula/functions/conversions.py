@@ -12,7 +12,7 @@ from idimodel.inputs.columns.precision import at_coarser_precision
 from idimodel.inputs.columns.times import how_to_read_dates
 from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.text.numerals import is_number
-from idimodel.text.wording import quoted, shorten, suggestion
+from idimodel.text.wording import as_term, quoted, shorten, suggestion
 
 
 def read_unit(vector: Vector | None, what: str) -> str:
@@ -45,7 +45,7 @@ def as_numeric(x: Vector, *, units: Vector | None = None, notes: list[str]) -> V
         if not any(map(is_number, x.levels)):
             raise IDIError(
                 f"{describe_strays(x, strays)}. To number its values in order, write "
-                f"as.numeric(factor({shorten(x.name)}, levels=c(...)))."
+                f"as.numeric(factor({as_term(shorten(x.name))}, levels=c(...)))."
             )
         notes.append(f"{describe_strays(x, strays)}. as.numeric() makes it missing.")
         x = x.with_levels([level for level in x.levels if is_number(level)])

@@ -40,7 +40,7 @@ def find_coarseness(
     if is_shifted and len(starts) == 1:  # one start for all, which is exact
         return None
     shift = f"take off what was added to `{names.time}`, and " if is_shifted else ""
-    fix = fixes.resolution.format(name=names.index, value=f"{step:.6g}")
+    fix = fixes.resolution.format(name=fixes.term(names.index), value=f"{step:.12g}")
     return Coarseness(
         f"`{names.time}` and `{names.index}` come in steps of {step:.6g}, which hides the order of "
         "events and treatment starts within a step, and biases the estimate. If they were rounded "
