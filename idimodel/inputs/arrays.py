@@ -15,6 +15,7 @@ from idimodel.inputs.columns.arguments import ArrayReader, is_structured
 from idimodel.inputs.columns.covariates import MAX_COLUMNS, as_covariate
 from idimodel.inputs.columns.roles import EligibilityTerm, Fixes, Roles, RowOptions, Status
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.drafts import Computed, Draft, Source
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
 from idimodel.inputs.timeline.gaps import merge_gaps
@@ -68,8 +69,17 @@ class _ArrayDraft(Draft):
     def covariates(self) -> dict[str, Vector]:
         return {column.name: column for part in self._parts.values() for column in part}
 
+    def condition_columns(self) -> dict[str, Vector]:
+        return {} if self.roles.when is None else {self.roles.when.name: self.roles.when}
+
+    def condition_term(self) -> DerivedTerm | None:
+        if (when := self.roles.when) is None:
+            return None
+        return DerivedTerm(when.name, (when.name,), lambda rows: when.values[rows[when.name], None])
+
     def lacking(self) -> set[str]:
-        return {name for name, column in self.covariates().items() if column.missing.any()}
+        columns = self.covariates() | self.condition_columns()
+        return {name for name, column in columns.items() if column.missing.any()}
 
     def column(self, name: str) -> Vector:
         if name not in self.covariates():
@@ -89,7 +99,8 @@ class _ArrayDraft(Draft):
         def build(names: Sequence[str], kept: Bools, _: pd.Index) -> dict[str, ModelColumns]:
             return {x: _main_effects(parts[x], x, kept, self._terms, notes) for x in names}
 
-        return Computed((column for part in parts.values() for column in part), gaps, build)
+        when = self.roles.when and completed.get(self.roles.when.name)
+        return Computed((column for part in parts.values() for column in part), gaps, build, when)
 
 
 @dataclass(eq=False)

@@ -548,7 +548,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         pandas.DataFrame
             By variable that has gaps: the number and the share in each arm, and whether it was
             ``imputed``. With completed copies, ``fraction_missing_information`` is that of the
-            log hazard ratio, from all the gaps together.
+            log hazard ratio, from all the gaps together. With visits, ``control_dates_share`` is
+            the share of the controls' index dates at which they still lack it, and are not used.
         """
         return estimates.missingness_table(self._findings)
 

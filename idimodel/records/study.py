@@ -111,6 +111,9 @@ class Completion(NamedTuple):
     spreads: bool = False  # times that had been rounded down
     intervals: tuple[str, ...] = ()  # the events whose times were drawn between two scans
     allows_for_deaths: bool = False  # and so for events that no scan showed
+    at_index: tuple[str, ...] = ()  # covariates imputed only for trial patients, at the index date
+    compatible: tuple[str, ...] = ()  # covariates drawn by the likelihood of Cox models
+    terms: tuple[str, ...] = ()  # predictors that are more than a plain column
 
 
 class Features(NamedTuple):
@@ -152,6 +155,7 @@ class Gap(NamedTuple):
     was_missing: Bools | None = None
     treated: Bools | None = None
     levels: tuple[str, ...] = ()
+    dates_share: float | None = None  # of the controls' index dates, where only some are lost
 
 
 class CensoringTerms(NamedTuple):

@@ -8,7 +8,11 @@ import pandas as pd
 
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
-from idimodel.analysis.tables.estimates import coefficient_table, missing_information
+from idimodel.analysis.tables.estimates import (
+    coefficient_table,
+    missing_information,
+    unmeasured_dates,
+)
 from idimodel.estimation.methods import Method
 from idimodel.estimation.support import FEATURES
 from idimodel.records.study import ARMS
@@ -95,6 +99,9 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if "subset" in attrition:
         chosen = attrition["input"] - attrition["subset"]
         yield "Subset", f"A subgroup of {chosen:,.0f} of the {attrition['input']:,.0f} patients"
+    if shares := unmeasured_dates(findings):
+        lacking = ", ".join(f"{name} at {share:.1%}" for name, share in shares.items())
+        yield "Gaps", f"Controls lack {lacking} of their index dates, and are not used at those"
     if features.completion is not None:
         share = missing_information(findings)
         lost = "" if math.isnan(share) else f"; {share:.0%} of the information is missing"

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from idimodel.analysis.findings import Findings
+from idimodel.analysis.tables.estimates import unmeasured_dates
 from idimodel.estimation.censoring.exposure import STATE_TERMS
+from idimodel.records.study import Completion
 from idimodel.text.wording import count, mean_count, without_controls
 
 PAPER = (
@@ -80,14 +82,16 @@ def _design(findings: Findings) -> Iterator[str]:
 def _gaps(findings: Findings) -> Iterator[str]:
     if n := findings.table("attrition").loc["missing", "total"]:
         yield f"We excluded {count(n, 'patient')} with missing values."
+    if shares := unmeasured_dates(findings):
+        yield (
+            "A control was not used at an index date at which it lacked a value: "
+            f"{_and([f'{name} at {share:.1%}' for name, share in shares.items()])} of the "
+            "controls' index dates."
+        )
     if (completion := findings.features.completion) is None:
         return
-    if covariates := completion.covariates:
-        yield (
-            f"Missing values of {_and(covariates)} were imputed by chained equations, from the "
-            "other covariates, the event indicator and the cumulative hazard (White and Royston, "
-            "Stat Med 2009), assuming that they were missing at random."
-        )
+    if completion.covariates:
+        yield from _imputation(completion)
     if completion.starts:
         yield "Unknown start times were imputed from treated patients with similar follow-up."
     if completion.spreads:
@@ -106,6 +110,29 @@ def _gaps(findings: Findings) -> Iterator[str]:
         "data, and the results were pooled by Rubin's rules (Rubin, Multiple Imputation for "
         "Nonresponse in Surveys, 1987)."
     )
+
+
+def _imputation(completion: Completion) -> Iterator[str]:
+    terms = " and their terms" if completion.terms else ""
+    if plain := [name for name in completion.covariates if name not in completion.compatible]:
+        yield (
+            f"Missing values of {_and(plain)} were imputed by chained equations, from "
+            f"the other covariates{terms}, the event indicator and "
+            "the cumulative hazard (White and Royston, Stat Med 2009), assuming that they were "
+            "missing at random."
+        )
+    if completion.compatible:
+        yield (
+            f"Missing values of {_and(completion.compatible)} were imputed by chained equations "
+            "that were compatible with Cox models of each arm's events on the "
+            f"covariates{terms} (after Bartlett et al., Stat Methods Med Res 2015), assuming "
+            "that they were missing at random."
+        )
+    if completion.at_index:
+        yield (
+            f"Values of {_and(completion.at_index)} were imputed only for treated patients, at the "
+            "start of treatment."
+        )
 
 
 def _index_dates(findings: Findings) -> Iterator[str]:

@@ -101,9 +101,8 @@ _FEATURES = _record(
     "eligibility_events condition competing censoring clusters completion marks_dropouts",
     completion=_record(
         Completion,
-        "covariates starts spreads intervals allows_for_deaths",
-        covariates=_TUPLE,
-        intervals=_TUPLE,
+        "covariates starts spreads intervals allows_for_deaths at_index compatible terms",
+        **dict.fromkeys(("covariates", "intervals", "at_index", "compatible", "terms"), _TUPLE),
     ),
 )
 _TERMS = _record(Terms, "outcome covariates", outcome=_TUPLE, covariates=_TUPLE)
@@ -152,7 +151,7 @@ _STUDY = _record(
     gaps=_each(
         _record(
             Gap,
-            "column n_missing n_patients values was_missing treated levels",
+            "column n_missing n_patients values was_missing treated levels dates_share",
             n_missing=_TUPLE,
             n_patients=_TUPLE,
             levels=_TUPLE,

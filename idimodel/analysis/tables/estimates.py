@@ -53,6 +53,13 @@ def missing_information(findings: Findings) -> float:
     return float(findings.params.pooled.missing_information[0])
 
 
+def unmeasured_dates(findings: Findings) -> dict[str, float]:
+    """Return, by column, the share of the controls' index dates that its gaps have cost."""
+    gaps = findings.tables.get("missingness", {})
+    pairs = zip(gaps.get("variable", ()), gaps.get("control_dates_share", ()), strict=False)
+    return {name: share for name, share in pairs if share > 0}
+
+
 def missingness_table(findings: Findings) -> pd.DataFrame:
     """Count the missing values. Add the fraction of missing information if they were imputed."""
     if "missingness" not in findings.tables:

@@ -8,7 +8,7 @@ from idimodel._options import check_memory
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector, as_factor, as_levels
-from idimodel.inputs.completion.chained import impute_variables, is_category, read_variables
+from idimodel.inputs.completion.covariates import CovariateImputer, imputed_gap, with_unfilled
 from idimodel.inputs.completion.scans import ScanImputer
 from idimodel.inputs.completion.times import (
     check_resolution,
@@ -17,10 +17,10 @@ from idimodel.inputs.completion.times import (
     unknown_starts_of,
     with_variation_marked,
 )
+from idimodel.inputs.completion.variables import is_category
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Impute, Missing, Shift
-from idimodel.inputs.timeline.reader import Timeline
-from idimodel.records.study import CheckedStudy, Completion, Gap
+from idimodel.records.study import CheckedStudy, Gap
 from idimodel.text.wording import listing, named
 
 _STREAM = 4  # of a seed; the estimator and the simulations have the lower ones
@@ -41,8 +41,8 @@ def completed_copies(
     imputes, timeline = first.options.missing == "impute", first.timeline
     if step is not None:
         check_resolution(timeline, step, first.roles.start is not None)
-    variables = read_variables(first, plan.auxiliary) if imputes else {}
-    names = [name for name in variables if name in first.lacking()]
+    imputer = CovariateImputer(first, plan.auxiliary)
+    names, first.notes = imputer.names, [*first.notes, *imputer.notes]
     starts = [timeline.labels.index] if imputes and unknown_starts_of(timeline).any() else []
     stacked = _differing_cells(drafts) if len(drafts) > 1 else {}
     if shift is not None and shift.column not in (*names, *stacked):
@@ -56,9 +56,9 @@ def completed_copies(
 
     check_memory("m", plan.m if len(drafts) == 1 else 0, bytes_each=300 * len(first.positions))
     drafts = drafts if len(drafts) > 1 else drafts * plan.m
-    words = _describe(len(drafts), source.missing, [*names, *starts], step, intervals)
+    words = _describe(len(drafts), source.missing, [*imputer.labels, *starts], step, intervals)
     scans = ScanImputer(timeline, first.covariates().values()) if intervals else None
-    studies, done = [], Completion(tuple(names), bool(starts), step is not None)
+    studies, done = [], imputer.completion._replace(starts=bool(starts), spreads=step is not None)
     done = done._replace(intervals=intervals, allows_for_deaths=timeline.intervals.tell_deaths)
     for number, draft in enumerate(drafts[:1] if first_only else drafts):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, number)))
@@ -72,15 +72,9 @@ def completed_copies(
             timeline = with_variation_marked(timeline, [first.timeline, drafts[-1].timeline])
             # These draws keep to their side of treatment start, and so exclude nobody.
             timeline = scans.complete(timeline, rng) if scans else timeline
-            values = impute_variables(variables, timeline, rng, shift) if names else {}
-        filled = {
-            name: replace(variables[name].vector, values=values.get(name, variables[name].values))
-            for name in names
-        }
-        completed = {name: vector.take(timeline.rows.patient) for name, vector in filled.items()}
-        gaps = [_gap(filled[name], np.isnan(variables[name].values), timeline) for name in names]
+            timeline, completed, gaps = imputer.fill(timeline, rng, shift)
         gaps += [
-            _gap(
+            imputed_gap(
                 Vector("number", timeline.index_time, name),
                 unknown_starts_of(draft.timeline),
                 timeline,
@@ -89,19 +83,20 @@ def completed_copies(
         ]
         for name, (by_copy, cells) in stacked.items():
             rows_used = timeline.rows.at(timeline.index_time)
-            gaps.append(_gap(by_copy[number].take(rows_used), cells[rows_used], timeline))
+            gaps.append(imputed_gap(by_copy[number].take(rows_used), cells[rows_used], timeline))
             if shift is not None and shift.column == name:
                 controls = timeline.arms.control[timeline.rows.patient]
                 completed[name] = _shifted(by_copy[number], cells & controls, shift, first)
         if shift is not None:
             _check_shift(shift, gaps)
         study = source.names.put_on(draft.finish(timeline, completed))
-        left = [gap for gap in study.gaps if gap.column not in {own.column for own in gaps}]
         labels, features = (
             replace(study.labels, copies=words),
             study.features._replace(completion=done),
         )
-        studies.append(replace(study, labels=labels, features=features, gaps=(*gaps, *left)))
+        studies.append(
+            replace(study, labels=labels, features=features, gaps=with_unfilled(gaps, study.gaps))
+        )
     _check_same_terms(studies)
     return studies
 
@@ -118,12 +113,6 @@ def _describe(
     parts += [f"the time of {listing(intervals)} drawn within its interval"] if intervals else []
     made = "completed copies, as given" if isinstance(missing, Completed) else "completed copies"
     return f"{n_copies} {made}" + (f", with {', and '.join(parts)}" if parts else "")
-
-
-def _gap(vector: Vector, was_missing: Bools, timeline: Timeline) -> Gap:
-    arms, levels = timeline.arms, ("False", "True") if vector.kind == "logical" else vector.levels
-    counts, sizes = (arms.tally(rows)[:2] for rows in (was_missing, np.ones(len(vector), bool)))
-    return Gap(vector.name, counts, sizes, vector.values, was_missing, arms.trial, levels)
 
 
 def _differing_cells(drafts: list[Draft]) -> dict[str, tuple[list[Vector], Bools]]:
