@@ -19,7 +19,7 @@ from idimodel.diagnostics.by_patient import collect_patients
 from idimodel.diagnostics.censoring import censoring_model_table, censoring_weight_table
 from idimodel.diagnostics.checks import Fit, check_table, run_checks
 from idimodel.diagnostics.checks.precision import check_replicates
-from idimodel.diagnostics.effective_sizes import find_few_events, pool_few_events
+from idimodel.diagnostics.effective_sizes import find_early_times, find_few_events, pool_few_events
 from idimodel.diagnostics.missingness import missingness_table
 from idimodel.diagnostics.overlap import explain_failure, refuse_separation
 from idimodel.diagnostics.sizes import cohort_table, weight_table
@@ -75,11 +75,12 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     study, point = fits[0].study, fits[0].point
     sample, fits = point.plan.sample, [*map(_with_influence, fits)]
     by_copy = [collect_patients(fit.study, fit.point, fit.influence) for fit in fits]
+    few_events = pool_few_events([fit.few_events for fit in fits])
     tabulated = [
-        fit._replace(tables=_tabulate(fit.point, own))
+        fit._replace(tables=_tabulate(fit.point, own), few_events=few_events)
         for fit, own in zip(fits, by_copy, strict=True)
     ]
-    checks = [*pool_checks([run_checks(fit) for fit in tabulated]), *check_replicates(fits)]
+    checks = [*pool_checks([run_checks(fit) for fit in tabulated]), *check_replicates(tabulated)]
     failed = [check for check in checks if not check.passed]
     fit_notes = outcome_model_warnings(fits)
     aligned = [patients.aligned for patients in by_copy]
@@ -105,7 +106,8 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         n_rows=None if study.ids is None else len(study.covariates),
         n_late_controls=int((study.entry[sample.controls.patient] > 0).sum()),
         needs=tuple(item.key for item in obstacles(study, Settings(Weighting()))),
-        few_events=pool_few_events([fit.few_events for fit in fits]),
+        few_events=few_events,
+        early=None if few_events else find_early_times([fit.point for fit in fits]),
         df=sample.units.df,
         n_clusters=sample.units.clusters_by_arm,
     )

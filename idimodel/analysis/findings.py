@@ -10,7 +10,7 @@ from idimodel._typing import ByColumn, Floats
 from idimodel.analysis.inference.intervals import Intervals
 from idimodel.analysis.inference.kinds import Copy, choose_intervals
 from idimodel.analysis.inference.uncertainty import Propagated, Uncertainty
-from idimodel.diagnostics.effective_sizes import FewEvents
+from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents
 from idimodel.diagnostics.layouts import LAYOUTS
 from idimodel.estimation.settings import Settings
 from idimodel.records.design import Design
@@ -40,13 +40,14 @@ class Findings:
     n_late_controls: int = 0
     needs: tuple[str, ...] = ()  # keys of the data's features that leave no choice of method
     few_events: FewEvents | None = None  # if so, intervals and tests are exact ones
+    early: EarlyTimes | None = None  # at which the curves' are exact; older files have none
     df: float = math.inf  # of Student's t, where clusters are resampled
     n_clusters: tuple[int, ...] = ()  # in the trial arm, and among the controls
 
     @cached_property
     def intervals(self) -> Intervals:
         """How the intervals and p-values are made."""
-        return choose_intervals(self.copies, self.settings, self.df, self.few_events)
+        return choose_intervals(self.copies, self.settings, self.df, self.few_events, self.early)
 
     @property
     def uncertainty(self) -> Uncertainty:

@@ -9,8 +9,8 @@ from idimodel._typing import Bools, Floats, Ints
 from idimodel.estimation.pipeline import Steps
 from idimodel.numerics.distributions import effective_sample_size
 from idimodel.numerics.kaplan_meier import survival_at
-from idimodel.numerics.sums import sum_by_group
-from idimodel.records.study import CONTROL, OUTCOME, TRIAL
+from idimodel.numerics.sums import running_sums, sum_by_group
+from idimodel.records.study import CENSORED, CONTROL, OUTCOME, TRIAL
 
 FEWEST_EVENTS = 10
 _N_TIMES = 48
@@ -22,35 +22,96 @@ class FewEvents(NamedTuple):
     events: Floats
     times: Floats
     sizes: Floats  # the patients behind each curve, up to each of the `times`
+    in_wald_tests: bool = True  # older files keep the Wald p-values that `t_test` gave them
 
-    def size_at(self, arm: int, times: Floats) -> Floats:
-        """Return an arm's effective number of patients, rounding the times up."""
-        return np.asarray(self.sizes[arm].take(self.times.searchsorted(times), mode="clip"))
+
+class EarlyTimes(NamedTuple):
+    """The start of follow-up, when an arm has had few events so far."""
+
+    until_any: Floats  # by arm, when it reaches `FEWEST_EVENTS` of any cause; inf if never
+    until_outcome: Floats  # the same for the outcome, which is later if events compete
+    times: Floats
+    sizes: Floats  # as in `FewEvents`
+
+
+def size_at(known: FewEvents | EarlyTimes, arm: int, times: Floats) -> Floats:
+    """Return an arm's effective number of patients, rounding the times up."""
+    return np.asarray(known.sizes[arm].take(known.times.searchsorted(times), mode="clip"))
 
 
 def find_few_events(point: Steps) -> FewEvents | None:
     """Return the effective sizes, if an arm has fewer than `FEWEST_EVENTS`."""
-    arms, alignment, tolerance = point.arms, point.alignment, point.arms.tolerance
-    is_event = arms.cause == OUTCOME
+    is_event = point.arms.cause == OUTCOME
     if event_counts(point, is_event).min() >= FEWEST_EVENTS:
         return None
+    times = _time_grid(point, np.inf)
+    events = effective_events(point, is_event, point.estimates.values["params"][0])
+    return FewEvents(events, times + 2 * point.arms.tolerance, _sizes_behind_curves(point, times))
 
-    by_arm, levels = (
-        [alignment.of_arm(arm) for arm in (CONTROL, TRIAL)],
-        np.linspace(0, 1, _N_TIMES),
-    )
-    times = np.unique([np.quantile(arms.time[rows], levels, method="higher") for rows in by_arm])
+
+def find_early_times(points: Sequence[Steps]) -> EarlyTimes:
+    """Find until when the curves rest on few events, in most of the completed copies."""
+    by_copy = [[_when_enough_events(x, arm) for arm in (CONTROL, TRIAL)] for x in points]
+    until_any, until_outcome = np.quantile(by_copy, 0.5, axis=0, method="higher").T
+    times = _time_grid(points[0], until_outcome.max())
+    sizes = np.mean([_sizes_behind_curves(point, times) for point in points], axis=0)
+    return EarlyTimes(until_any, until_outcome, times + 2 * points[0].arms.tolerance, sizes)
+
+
+def _when_enough_events(point: Steps, arm: int) -> list[float]:
+    """Return when an arm has had `FEWEST_EVENTS` of any cause, and when of the outcome.
+
+    They must be that many in number, and also at the arm's effective size. Ten events among 300
+    patients who are worth 75 say no more than two or three would.
+    """
+    arms, alignment, rows = point.arms, point.alignment, point.alignment.of_arm(arm)
+    time, cause, weights = arms.time[rows], arms.cause[rows], alignment.weights[rows]
+    per_weight = _effective(alignment.member[rows], weights) / weights.sum()
+    n_draws = alignment.draws.n_imputations if arm == CONTROL else 1
+    ended = np.flatnonzero(cause != CENSORED)
+    ended, found = ended[time[ended].argsort()], []
+    for events in (ended, ended[cause[ended] == OUTCOME]):
+        number = np.arange(1, len(events) + 1) / n_draws
+        so_far = np.minimum(number, per_weight * weights[events].cumsum())
+        place = so_far.searchsorted(FEWEST_EVENTS - 1e-9)
+        found.append(time[events[place]] - arms.tolerance if place < len(events) else np.inf)
+    return found
+
+
+def _time_grid(point: Steps, end: float) -> Floats:
+    """Choose times up to `end`, closest where most of each arm's follow-up ends."""
+    by_arm = (point.arms.time[point.alignment.of_arm(arm)] for arm in (CONTROL, TRIAL))
+    levels = np.linspace(0, 1, _N_TIMES)
+    ends = (np.append(x[x < end], [end] if x.max() >= end else []) for x in by_arm)
+    return np.unique([np.quantile(time, levels, method="higher") for time in ends])
+
+
+def _sizes_behind_curves(point: Steps, times: Floats) -> Floats:
+    """Return Peto's effective sizes: those still followed, over the share who have lasted."""
+    arms, alignment, tolerance = point.arms, point.alignment, point.arms.tolerance
     before = survival_at(arms.table.times, arms.survival, times, -2 * tolerance)
     sizes = np.zeros((2, len(times)))
-    for arm, rows in enumerate(by_arm):
+    for arm in (CONTROL, TRIAL):
+        rows = alignment.of_arm(arm)
         time, weights, patients = arms.time[rows], alignment.weights[rows], alignment.member[rows]
-        followed = [_effective(patients, weights * (time >= at - tolerance)) for at in times]
-        # Peto's effective size: those still followed, over the share who have lasted so long.
+        followed = _effective_followed(patients, weights, time, times - tolerance)
         sizes[arm] = np.minimum(
             followed / np.maximum(before[arm], 1e-12), _effective(patients, weights)
         )
-    events = effective_events(point, is_event, point.estimates.values["params"][0])
-    return FewEvents(events, times + 2 * tolerance, sizes)
+    return sizes
+
+
+def _effective_followed(patients: Ints, weights: Floats, time: Floats, times: Floats) -> Floats:
+    """Return Kish's effective number of the patients who are followed at each of the `times`."""
+    # Most of a registry outlasts all the early times, and need be added up only once.
+    leaves = np.isin(patients, patients[time < times[-1]])
+    weights = weights / weights.max()
+    lasting = np.bincount(patients[~leaves], weights[~leaves])
+    total, squares = lasting.sum(), lasting.dot(lasting)
+    own = np.unique(patients[leaves], return_inverse=True)[1]
+    time, weights = time[leaves], weights[leaves]
+    left = (np.bincount(own, weights * (time >= at)) for at in times)
+    return np.array([(total + x.sum()) ** 2 / (squares + x.dot(x) or 1) for x in left])
 
 
 def event_counts(point: Steps, is_event: Bools) -> Floats:
@@ -76,6 +137,22 @@ def effective_events(point: Steps, is_event: Bools, log_ratio: float) -> Floats:
     return events
 
 
+def expected_events(point: Steps, arm: int) -> float:
+    """Return how many effective events an arm would have had at the other arm's hazard."""
+    table, alignment, rows = point.arms.table, point.alignment, point.alignment.of_arm(arm)
+    hazard = table.events[0, 1 - arm] / np.where(
+        table.at_risk[1 - arm] > 0, table.at_risk[1 - arm], 1
+    )
+    total_weight = table.at_risk[arm].dot(hazard)
+    # An event would bring its patient's whole weight, so fewer and larger ones make up that total.
+    patients, weights = alignment.member[rows], point.arms.weights.final[rows]
+    reached = table.times.searchsorted(point.arms.time[rows] + point.arms.tolerance, "right")
+    chances = weights * running_sums(hazard)[reached]
+    return float(
+        total_weight / np.average(np.bincount(patients, weights)[patients], weights=chances)
+    )
+
+
 def _effective(patients: Ints, weights: Floats) -> float:
     by_patient = sum_by_group(patients, weights, int(patients.max()) + 1)
     return effective_sample_size(by_patient) if by_patient.max() > 0 else 0.0
@@ -87,5 +164,5 @@ def pool_few_events(found: Sequence[FewEvents | None]) -> FewEvents | None:
     if 2 * len(few) < len(found):
         return None
     times = few[0].times
-    sizes = [[item.size_at(arm, times) for arm in (CONTROL, TRIAL)] for item in few]
+    sizes = [[size_at(item, arm, times) for arm in (CONTROL, TRIAL)] for item in few]
     return FewEvents(np.mean([item.events for item in few], axis=0), times, np.mean(sizes, axis=0))

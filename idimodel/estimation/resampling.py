@@ -1,12 +1,14 @@
 """What the bootstrap draws: patients, or the clusters that they belong to."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from idimodel._typing import Floats, Ints
+from idimodel.numerics.distributions import effective_sample_size
 from idimodel.records.study import CheckedStudy
 
 
@@ -18,11 +20,13 @@ class Units:
     group_sizes: tuple[int, ...]
     group_draws: tuple[int, ...]
     clusters_by_arm: tuple[int, ...] = ()  # in the trial arm, and among the controls
+    effective_clusters: tuple[float, ...] = ()  # how many of equal size they are worth
 
     @property
     def df(self) -> float:
         """The degrees of freedom: those of the arm with fewer clusters, if it has several."""
-        return min((count - 1 for count in self.clusters_by_arm if count > 1), default=math.inf)
+        pairs = zip(self.clusters_by_arm, self.effective_clusters, strict=True)
+        return min((max(worth - 1, 1) for count, worth in pairs if count > 1), default=math.inf)
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """Return how often each unit is drawn into one resample."""
@@ -40,17 +44,21 @@ class Units:
 
 def find_units(study: CheckedStudy, trial: Ints, controls: Ints) -> Units:
     """Group the patients of the two arms as the design says, or else by their clusters."""
-    of_patient, clusters = np.zeros(len(study.time), dtype=np.intp), study.clusters
-    if clusters is None:
-        groups = study.design.resampling_groups(trial, controls)
-        of_patient[np.concatenate(groups)] = np.arange(sum(map(len, groups)))
-        return Units(of_patient, tuple(map(len, groups)), tuple(map(len, groups)))
+    if (clusters := study.clusters) is None:
+        return _patients_as_units(study, trial, controls)
 
+    # One cluster shows nothing of how clusters vary, so its patients stand in for it. In a single
+    # cohort the treated give control time too, but their sites do not make up for the others' one.
     arms, key = (trial, controls), clusters.copy()
-    by_arm = tuple(len(np.unique(clusters[arm])) for arm in arms)
-    # One cluster shows nothing of how clusters vary, so its patients stand in for it.
-    for arm in (arm for arm, count in zip(arms, by_arm, strict=True) if count == 1):
-        key[arm] = clusters.max() + 1 + arm
+    cohorts = (trial, np.setdiff1d(controls, trial))
+    is_one = [len(np.unique(clusters[cohort])) == 1 for cohort in cohorts]
+    if all(is_one) and study.design.uses_waiting_time:
+        patients = _patients_as_units(study, trial, controls)
+        return replace(patients, clusters_by_arm=(1, 1), effective_clusters=(1, 1))
+    for cohort in compress(cohorts, is_one):
+        key[cohort] = clusters.max() + 1 + cohort
+    counted = (trial, cohorts[1] if any(is_one) and len(cohorts[1]) else controls)
+    members = [np.unique(clusters[arm], return_counts=True)[1].astype(float) for arm in counted]
     in_trial, in_controls = (np.unique(key[arm]) for arm in arms)
     kinds = (
         np.setdiff1d(in_trial, in_controls),
@@ -64,4 +72,12 @@ def find_units(study: CheckedStudy, trial: Ints, controls: Ints) -> Units:
     number[np.concatenate(groups)] = np.arange(sum(map(len, groups)))
     # Drawing one fewer than there are makes the variance unbiased (Rao and Wu).
     sizes = tuple(map(len, groups))
-    return Units(number[key], sizes, tuple(size - 1 for size in sizes), by_arm)
+    draws, worth = tuple(size - 1 for size in sizes), tuple(map(effective_sample_size, members))
+    return Units(number[key], sizes, draws, tuple(map(len, members)), worth)
+
+
+def _patients_as_units(study: CheckedStudy, trial: Ints, controls: Ints) -> Units:
+    groups = study.design.resampling_groups(trial, controls)
+    of_patient = np.zeros(len(study.time), dtype=np.intp)
+    of_patient[np.concatenate(groups)] = np.arange(sum(map(len, groups)))
+    return Units(of_patient, tuple(map(len, groups)), tuple(map(len, groups)))

@@ -19,11 +19,12 @@ from idimodel.analysis.refits.time_course import period_table, trend_table
 from idimodel.analysis.tables import estimates, patients
 from idimodel.analysis.tables.confounding import confounding_table
 from idimodel.analysis.tables.curves import incidence_curves, survival_curves
-from idimodel.analysis.tables.evalues import evalue_table
+from idimodel.analysis.tables.evalues import evalue_caveat, evalue_table
 from idimodel.analysis.tables.time_options import read_horizon, read_numbers, read_times
 from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.estimation.settings import Inference
 from idimodel.exceptions import IDIError
+from idimodel.model.evalue_table import EValueTable
 from idimodel.model.sensitivity_table import SensitivityTable
 from idimodel.model.step_results import (
     BootstrapResults,
@@ -48,8 +49,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
     Inference tables are data frames with the columns ``estimate``, ``std_err``, ``ci_lower``,
     ``ci_upper`` and, for contrasts, ``pvalue``. Intervals are of the kind that `IDI.fit` was asked
-    for, and p-values are Wald's, unless an arm has so few events that both are exact ones. Times
-    count from the index date, and are chosen after the fit.
+    for, and p-values are Wald's, unless an arm has so few events, in all or by the time asked
+    for, that both are exact ones. Times count from the index date, and are chosen after the fit.
 
     Attributes
     ----------
@@ -109,12 +110,12 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
     @property
     def tvalues(self) -> pd.Series:
-        """Wald statistics of `params`."""
+        """`params` over `bse`. With few events the p-values are exact, and do not use these."""
         return self.params / self.bse.where(self.bse > 0)
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided Wald p-values of `params`."""
+        """Two-sided p-values of `params`: Wald's, or exact ones if an arm has few events."""
         return estimates.coefficient_table(self._findings, 0.05)["pvalue"].rename(None)
 
     def cov_params(
@@ -133,7 +134,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test linear hypotheses about `params`, such as ``"cohort = 0"``, as statsmodels does."""
-        return wald.on_arrays(self).t_test(r_matrix, cov_p, use_t)
+        return wald.t_test(self, estimates.exact_ratio(self._findings), r_matrix, cov_p, use_t)
 
     def wald_test(
         self,
@@ -145,9 +146,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         scalar: bool = True,
     ) -> Any:
         """Test linear hypotheses about `params` jointly, as statsmodels does."""
-        return wald.on_arrays(self).wald_test(
-            r_matrix, cov_p, invcov, use_f, df_constraints, scalar
-        )
+        exact = estimates.exact_ratio(self._findings)
+        return wald.joint_test(self, exact, r_matrix, cov_p, invcov, use_f, df_constraints, scalar)
 
     def wald_test_terms(
         self,
@@ -547,8 +547,11 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         pandas.DataFrame
             The ``hazard_ratio``, approximate ``risk_ratio`` and ``evalue`` of the estimate, and
             of the confidence limit on the side of 1. An interval that holds 1 has an E-value of 1.
+            When over 80% of both arms have the event, it prints with a ``caveat``.
         """
-        return evalue_table(self._findings, rare, alpha)
+        table = EValueTable(evalue_table(self._findings, rare, alpha))
+        table.caveat = evalue_caveat(self._findings)
+        return table
 
     def eligibility_sensitivity(
         self,

@@ -1,5 +1,6 @@
 """The result of `IDI.subgroups`."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 
 from idimodel._r_session import public_seed
 from idimodel._typing import Axes
-from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, heterogeneity_test
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
+from idimodel.analysis.inference.interaction import interaction_test
 from idimodel.analysis.refits.subgroups import Subgroup
 from idimodel.exceptions import warn
 from idimodel.records.study import Labels
@@ -28,8 +30,8 @@ class Subgroups(Summarised):
         By level: an inference table of the log hazard ratio, the ``hazard_ratio``, the patients
         and events of each arm, and ``notes``. A level with no estimate has NaN, and the reason.
     interaction : pandas.Series
-        The ``statistic``, ``df`` and ``pvalue`` of Wald's test that the levels with an estimate
-        have one hazard ratio.
+        The ``statistic``, ``df`` and ``pvalue`` of the test that the levels have one hazard ratio.
+        It is Wald's, but a level with events in one arm alone enters by its exact p-value.
     seed : int
         Pass it as `rng` to repeat the analysis.
     """
@@ -49,7 +51,10 @@ class Subgroups(Summarised):
         estimates, std_errs = tested[["estimate", "std_err"]].to_numpy().T
         effects = (levels[level].effect for level in tested.index)
         error_df = min((effect.params.pooled.df[0] for effect in effects), default=np.inf)
-        self.interaction = heterogeneity_test(estimates, std_errs, error_df)
+        unbounded = {key: x.rates for key, x in levels.items() if x.rates is not None}
+        self.interaction = interaction_test(estimates, std_errs, [*unbounded.values()], error_df)
+        left_out = [self._name(x) for x in levels if x not in tested.index and x not in unbounded]
+        self._test_words = interaction_words(self.interaction, not unbounded, left_out)
         for message in shared_messages(
             {self._name(key): x.effect.warnings for key, x in levels.items()}
         ):
@@ -57,11 +62,11 @@ class Subgroups(Summarised):
 
     def summary_frame(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return `table` with intervals of the level 1 - `alpha`."""
-        rows = [[*effect.inference(alpha), *sizes] for effect, sizes in self._levels.values()]
+        rows = [[*x.effect.inference(alpha), *x.sizes] for x in self._levels.values()]
         index = pd.Index(list(self._levels), name=self._by)
         table = pd.DataFrame(rows, index, [*INFERENCE_COLUMNS, *_SIZES])
         table.insert(len(INFERENCE_COLUMNS), "hazard_ratio", np.exp(table["estimate"]))
-        notes = [" ".join(effect.warnings + effect.notes) for effect, _ in self._levels.values()]
+        notes = [" ".join(effect.warnings + effect.notes) for effect, *_ in self._levels.values()]
         return table.assign(notes=notes)
 
     def summary(self, *, alpha: float = 0.05) -> Summary:
@@ -71,14 +76,14 @@ class Subgroups(Summarised):
         }
         table = self.summary_frame(alpha=alpha)
         return subgroup_summary(
-            table, self.interaction, self._facts, shared_messages(notes), self._labels, alpha
+            table, self._test_words, self._facts, shared_messages(notes), self._labels, alpha
         )
 
     def plot(self, *, ax: Axes | None = None, alpha: float = 0.05) -> Axes:
         """Draw a forest plot, with intervals of the level 1 - `alpha`, on `ax` or a new figure."""
         table = self.summary_frame(alpha=alpha).rename(index=self._name)
         ax = draw_forest(table, [ForestRow()] * len(table), alpha, None, "", ax)
-        ax.set_title(interaction_words(self.interaction), loc="left", fontsize="medium")
+        ax.set_title(textwrap.fill(self._test_words, 70), loc="left", fontsize="medium")
         return ax
 
     def _name(self, level: str) -> str:

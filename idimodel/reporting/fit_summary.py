@@ -134,8 +134,8 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if findings.n_clusters:
         trial, controls = findings.n_clusters
         df = (
-            f", with Student's t on {findings.df:g} degrees of freedom"
-            if math.isfinite(findings.df)
+            f", with Student's t on {round(findings.df, 1):g} degrees of freedom"
+            if math.isfinite(findings.df) and has_errors and not findings.intervals.is_exact
             else ""
         )
         yield (

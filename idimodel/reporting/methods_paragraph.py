@@ -188,7 +188,9 @@ def _inference(findings: Findings) -> Iterator[str]:
         return
     cluster = findings.labels.cluster
     units = f"clusters ({cluster})" if max(findings.n_clusters, default=1) > 1 else "patients"
-    yield findings.uncertainty.sentence(units)
+    # With few events the hazard ratio's standard error comes from their effective numbers.
+    whose = " of the curves and restricted means" * findings.intervals.is_exact
+    yield f"Standard errors{whose} {findings.uncertainty.source(units)}"
     for arm, n in zip(("treated patients", "controls"), findings.n_clusters, strict=False):
         if n == 1:
             yield (

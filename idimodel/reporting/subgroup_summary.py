@@ -24,7 +24,7 @@ _CAUTION = (
 
 def subgroup_summary(
     table: pd.DataFrame,
-    interaction: pd.Series,
+    interaction: str,
     facts: list[tuple[str, str]],
     notes: list[str],
     labels: Labels,
@@ -50,7 +50,7 @@ def subgroup_summary(
     facts = [
         *facts,
         ("Counts", "Events/patients, before alignment"),
-        ("Test", interaction_words(interaction)),
+        ("Test", interaction),
     ]
     return Summary("Subgroups", facts, [Table(header, rows)], [_CAUTION, *notes])
 
@@ -60,6 +60,9 @@ def subgroup_facts(
 ) -> list[tuple[str, str]]:
     """Say what was done within each level."""
     source, features = KINDS[settings.inference].planned(run).capitalize(), study.features
+    intervals = f"{settings.interval} intervals, or exact ones for few events"
+    if settings.inference == "bootstrap" and not run.n_boot:
+        intervals = "no intervals"
     facts = {
         "Formula": study.labels.formula,
         "Design": study.design.title,
@@ -67,19 +70,20 @@ def subgroup_facts(
         "Copies": f"Within each level, {study.labels.copies}" * (features.completion is not None),
         "Clusters": f"The levels of {study.labels.cluster} are the units" * features.clusters,
         "Data": " ".join(map(without_rows, (*study.notes, *notes))),
-        "Inference": f"{source} for each level; {settings.interval} "
-        f"intervals, or exact ones for few events; seed {run.seed}",
+        "Inference": f"{source} for each level; {intervals}; seed {run.seed}",
     }
     return [(name, text) for name, text in facts.items() if text]
 
 
-def interaction_words(test: pd.Series) -> str:
-    """Word the test of interaction."""
+def interaction_words(test: pd.Series, is_wald: bool, left_out: list[str]) -> str:
+    """Word the test of interaction, and name the levels that it says nothing of."""
     if np.isnan(test["pvalue"]):
         return "No test of interaction: it needs two levels with a standard error"
     pvalue = format_pvalue(test["pvalue"])
     relation = f"< {pvalue[1:]}" if pvalue.startswith("<") else f"= {pvalue}"
     return (
-        f"Interaction: Wald statistic {test['statistic']:.2f} on "
+        f"Interaction: {'Wald ' * is_wald}statistic {test['statistic']:.2f} on "
         f"{count(int(test['df']), 'degree')} of freedom, p {relation}"
+        + f"; this leaves out {', '.join(left_out)}"
+        * bool(left_out)
     )

@@ -49,6 +49,8 @@ def _from_format_2(content: dict[str, Any]) -> None:
     findings["copies"] = [*map(_copy_by_name, findings["copies"])]
     findings["needs"] = [_FEATURE_KEYS[label] for label in findings.get("needs", ())]
     findings["features"] = _features(findings)
+    if findings.get("few_events"):
+        findings["few_events"]["in_wald_tests"] = False
     covariates = findings["tables"]["balance_index"]["covariate"]
     findings["terms"] = _terms(findings["names"], [x for x in covariates if x != "(index time)"])
     for study in (

@@ -12,7 +12,7 @@ import pandas as pd
 
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.kinds import Copy
-from idimodel.diagnostics.effective_sizes import FewEvents
+from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents
 from idimodel.estimation.methods import METHODS
 from idimodel.estimation.outcome.quantities import Estimates
 from idimodel.estimation.settings import Settings
@@ -114,8 +114,9 @@ _COPY = _record(
 FINDINGS = _record(
     Findings,
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
-    "tolerance tables notes n_rows n_late_controls needs few_events df n_clusters",
-    few_events=_record(FewEvents, "events times sizes"),
+    "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters",
+    few_events=_record(FewEvents, "events times sizes in_wald_tests"),
+    early=_record(EarlyTimes, "until_any until_outcome times sizes"),
     needs=_TUPLE,
     labels=_LABELS,
     features=_FEATURES,

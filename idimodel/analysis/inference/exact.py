@@ -6,23 +6,28 @@ might have been seen. These are the intervals of Clopper and Pearson, at effecti
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import betainc, betaincinv
+from scipy.special import betaincinv, ndtri, stdtrit
 
 from idimodel._options import check_alpha
-from idimodel._typing import Floats
+from idimodel._typing import Bools, Floats
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, clipped, edited
 from idimodel.analysis.inference.intervals import Intervals, Measure
 from idimodel.analysis.inference.rubin import pool
+from idimodel.analysis.inference.two_rates import TwoRates
 from idimodel.analysis.inference.uncertainty import ModelBased, Propagated, Uncertain
-from idimodel.diagnostics.effective_sizes import FewEvents
-from idimodel.records.study import ARMS
+from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents, size_at
+from idimodel.records.study import ARMS, CONTROL, TRIAL
 
 _BISECTIONS = 40
+_EXACT_METHODS = (
+    "came from exact binomial methods, applied to effective sample sizes (Clopper and Pearson, "
+    "Biometrika 1934; Newcombe, Stat Med 1998)"
+)
 
 
 class Share(NamedTuple):
@@ -31,17 +36,19 @@ class Share(NamedTuple):
     estimate: Floats
     std_err: Floats
     size: Floats
+    df: float = math.inf  # of the standard errors, where they rest on clusters
 
     @classmethod
-    def of(cls, table: pd.DataFrame, largest: float, size: Floats) -> Self:
+    def of(cls, table: pd.DataFrame, largest: float, size: Floats, df: float) -> Self:
         """Read an inference table of values between 0 and `largest`."""
-        return cls(
-            table["estimate"].to_numpy() / largest, table["std_err"].to_numpy() / largest, size
-        )
+        estimate, std_err = (table[name].to_numpy() / largest for name in ("estimate", "std_err"))
+        return cls(estimate, std_err, size, df)
 
     def limits(self, alpha: Floats | float) -> tuple[Floats, Floats]:
         """Return limits that are Clopper and Pearson's when each patient counts 0 or 1."""
         mean, variance = self.estimate.clip(0, 1), np.square(self.std_err)
+        if math.isfinite(self.df):  # widened as far as Student's t would be
+            variance = variance * np.square(stdtrit(self.df, alpha / 2) / ndtri(alpha / 2))
         with np.errstate(divide="ignore", invalid="ignore"):
             binomial_size = np.where(variance > 1e-12, mean * (1 - mean) / variance, np.inf)
             size = np.maximum(np.minimum(self.size, binomial_size), 1e-3)
@@ -62,38 +69,37 @@ class ExactRatio(ModelBased):
 
     def table(self, alpha: float) -> pd.DataFrame:
         check_alpha(alpha)
+        log_ratio, std_err, rates = self._pooled_rates()
+        row = [log_ratio, std_err, *rates.limits(alpha), rates.pvalue(np.zeros(1))[0]]
+        return pd.DataFrame([row], columns=INFERENCE_COLUMNS)
+
+    def pvalue(self, log_ratios: Floats) -> Floats:
+        """Test that the log hazard ratio has each of these values."""
+        return self._pooled_rates()[2].pvalue(log_ratios)
+
+    def _pooled_rates(self) -> tuple[float, float, TwoRates]:
         # Imputed copies that disagree are worth fewer events.
         std_err = math.sqrt(np.sum(1 / self.events))
         (log_ratio,), (total,), _, _ = pool(self.values, np.full(self.values.shape, std_err))
         control, trial = self.events * (std_err / total) ** 2
-        exposure = log_ratio - np.log(trial / control)  # what turns log odds into a log ratio
-        shares = betaincinv([trial, trial + 1], [control + 1, control], [alpha / 2, 1 - alpha / 2])
-        null = 1 / (1 + np.exp(exposure))
-        tails = betainc(trial, control + 1, null), betainc(control, trial + 1, 1 - null)
-        limits = np.log(shares / (1 - shares)) + exposure
-        row = [log_ratio, total, *limits, np.minimum(2 * np.min(tails), 1)]
-        return pd.DataFrame([row], columns=INFERENCE_COLUMNS)
+        return log_ratio, total, TwoRates(control, trial, log_ratio - np.log(trial / control))
 
 
 @dataclass(frozen=True, eq=False)
-class ExactIntervals(Intervals):
-    """The intervals of a fit with few events. The usual standard errors only bound the sizes."""
+class _ExactCurves(Intervals):
+    """Exact limits for the curves and their areas. The usual standard errors bound the sizes."""
 
-    is_exact = True
-    sizes: FewEvents
-
-    def log_ratios(self, values: Propagated) -> Uncertain:
-        if values.values.shape[1] > 1 or np.isnan(values.values).any():
-            return ModelBased(values.values, values.df, np.full(values.values.shape, np.nan))
-        return ExactRatio.of(values, self.sizes.events)
+    sizes: FewEvents | EarlyTimes
 
     def of_arm(
         self, values: Propagated, arm: int, times: Floats, alpha: float, largest: float = 1
     ) -> pd.DataFrame:
-        table = values.table(alpha)
-        lower, upper = Share.of(table, largest, self.sizes.size_at(arm, times)).limits(alpha)
-        table = edited(table, ci_lower=largest * lower, ci_upper=largest * upper, pvalue=np.nan)
-        return clipped(table, 0, largest)
+        table, is_few = super().of_arm(values, arm, times, alpha, largest), self._is_few(arm, times)
+        if not is_few.any():
+            return table
+        lower, upper = self._share(table, arm, times, largest).limits(alpha)
+        exact = edited(table, ci_lower=largest * lower, ci_upper=largest * upper)
+        return _choose(is_few, clipped(exact, 0, largest), table)
 
     def of_contrast(
         self,
@@ -103,12 +109,60 @@ class ExactIntervals(Intervals):
         largest: float = 1,
         measure: Measure = np.asarray,
     ) -> pd.DataFrame:
+        table = super().of_contrast(by_arm, times, alpha, largest, measure)
+        is_few = self._is_few(TRIAL, times) | self._is_few(CONTROL, times)
+        if not is_few.any():
+            return table
         trial, control = (
-            Share.of(values.table(alpha), largest, self.sizes.size_at(arm, times))
+            self._share(values.table(alpha), arm, times, largest)
             for arm, values in zip(ARMS.values(), by_arm, strict=True)
         )
-        table = super().of_contrast(by_arm, times, alpha, largest, measure)
-        return _with_newcombes_limits(table, trial, control, alpha, lambda x: measure(largest * x))
+        exact = _with_newcombes_limits(table, trial, control, alpha, lambda x: measure(largest * x))
+        return _choose(is_few, exact, table)
+
+    def _is_few(self, arm: int, times: Floats) -> Bools:
+        return np.ones(len(times), dtype=bool)
+
+    def _share(self, table: pd.DataFrame, arm: int, times: Floats, largest: float) -> Share:
+        df = math.inf if self.is_exact else self.uncertainty.df
+        return Share.of(table, largest, size_at(self.sizes, arm, times), df)
+
+
+@dataclass(frozen=True, eq=False)
+class ExactAtFirst(_ExactCurves):
+    """The usual intervals, but exact ones at the times by which an arm has had few events."""
+
+    sizes: EarlyTimes
+    counts_any_cause: bool = True
+
+    def of_incidence(self) -> Self:
+        return replace(self, counts_any_cause=False)
+
+    def describe(self) -> str:
+        return f"{super().describe()}; exact ones at times before an arm's tenth event"
+
+    def sentence(self) -> str:
+        return (
+            f"{super().sentence()} At times by which an arm had had fewer than ten events, those "
+            f"of the curves and restricted means {_EXACT_METHODS}."
+        )
+
+    def _is_few(self, arm: int, times: Floats) -> Bools:
+        until = self.sizes.until_any if self.counts_any_cause else self.sizes.until_outcome
+        return np.asarray(times < until[arm])
+
+
+@dataclass(frozen=True, eq=False)
+class ExactIntervals(_ExactCurves):
+    """The intervals of a fit with few events in all."""
+
+    is_exact = True
+    sizes: FewEvents
+
+    def log_ratios(self, values: Propagated) -> Uncertain:
+        if values.values.shape[1] > 1 or np.isnan(values.values).any():
+            return ModelBased(values.values, values.df, np.full(values.values.shape, np.nan))
+        return ExactRatio.of(values, self.sizes.events)
 
     def of_medians(self, alpha: float, band: Callable[[], Floats]) -> pd.DataFrame:
         table = super().of_medians(alpha, band)
@@ -123,9 +177,13 @@ class ExactIntervals(Intervals):
     def sentence(self) -> str:
         return (
             "Because an arm had fewer than ten events while both were followed, confidence "
-            "intervals and p-values came from exact binomial methods, applied to effective sample "
-            "sizes (Clopper and Pearson, Biometrika 1934; Newcombe, Stat Med 1998)."
+            f"intervals and p-values {_EXACT_METHODS}."
         )
+
+
+def _choose(is_few: Bools, exact: pd.DataFrame, usual: pd.DataFrame) -> pd.DataFrame:
+    cells = np.where(is_few[:, None], exact.to_numpy(), usual.to_numpy())
+    return pd.DataFrame(cells, usual.index, usual.columns)
 
 
 def _with_newcombes_limits(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from idimodel._options import check_alpha
 from idimodel._typing import Floats
@@ -52,15 +52,3 @@ def as_ratios(logs: pd.DataFrame) -> pd.DataFrame:
             "ci_upper": upper,
         }
     return edited(logs, **columns) if list(logs) == INFERENCE_COLUMNS else logs.assign(**columns)
-
-
-def heterogeneity_test(estimates: Floats, std_errs: Floats, error_df: float) -> pd.Series:
-    """Test that independent estimates have one mean, by Wald's statistic."""
-    weights, df = 1 / np.square(std_errs), len(estimates) - 1
-    statistic = pvalue = math.nan
-    if df > 0:
-        statistic = weights.dot(np.square(estimates - np.average(estimates, weights=weights)))
-        pvalue = (
-            chdtrc(df, statistic) if math.isinf(error_df) else fdtrc(df, error_df, statistic / df)
-        )
-    return pd.Series({"statistic": statistic, "df": max(df, 0), "pvalue": pvalue}, dtype=float)

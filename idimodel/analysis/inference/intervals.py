@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,10 @@ class Intervals:
     def log_ratios(self, values: Propagated) -> Uncertain:
         """Give a Cox model's coefficients, the cohort's first, the inference that they can bear."""
         return values.without_unstable()
+
+    def of_incidence(self) -> Self:
+        """Return the intervals of cumulative incidence, to which a competing event adds nothing."""
+        return self
 
     def of_arm(
         self, values: Propagated, arm: int, times: Floats, alpha: float, largest: float = 1

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from idimodel.analysis.inference.exact import ExactIntervals
+from idimodel.analysis.inference.exact import ExactAtFirst, ExactIntervals
 from idimodel.analysis.inference.intervals import Intervals
 from idimodel.analysis.inference.linearised import InfluenceFunctions
 from idimodel.analysis.inference.replicated import Bootstrap
 from idimodel.analysis.inference.uncertainty import Spread, Uncertainty
 from idimodel.diagnostics.checks import Fit
-from idimodel.diagnostics.effective_sizes import FewEvents, pool_few_events
+from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents, pool_few_events
 from idimodel.estimation.outcome.quantities import Estimates
 from idimodel.estimation.settings import Settings
 
@@ -24,18 +24,24 @@ class Copy(NamedTuple):
 
 
 def choose_intervals(
-    copies: Sequence[Copy], settings: Settings, df: float, few_events: FewEvents | None
+    copies: Sequence[Copy],
+    settings: Settings,
+    df: float,
+    few_events: FewEvents | None,
+    early: EarlyTimes | None = None,
 ) -> Intervals:
-    """Return the exact intervals if there are `few_events`, and otherwise the usual ones."""
+    """Return intervals that are exact if there are `few_events`, or at the `early` times."""
     estimates, spreads = zip(*copies, strict=True)
     uncertainty = KINDS[settings.inference](estimates, spreads, settings.interval, df)
-    if few_events is None or not uncertainty.has_errors:
-        return Intervals(uncertainty)
-    return ExactIntervals(uncertainty, few_events)
+    if uncertainty.has_errors and few_events is not None:
+        return ExactIntervals(uncertainty, few_events)
+    if uncertainty.has_errors and early is not None:
+        return ExactAtFirst(uncertainty, early)
+    return Intervals(uncertainty)
 
 
 def intervals_of(fits: Sequence[Fit]) -> Intervals:
-    """Return the intervals of the fits to each copy."""
+    """Return the intervals of the fits to each copy, for estimates that are not curves."""
     copies, plan = [Copy(fit.point.estimates, fit.spread) for fit in fits], fits[0].point.plan
     few_events = pool_few_events([fit.few_events for fit in fits])
     return choose_intervals(copies, plan.settings, plan.sample.units.df, few_events)

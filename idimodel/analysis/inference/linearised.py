@@ -100,9 +100,9 @@ class InfluenceFunctions(Uncertainty):
             "normal intervals, on the log odds for each arm's curve; Wald p-values",
         )
 
-    def sentence(self, units: str) -> str:
+    def source(self, units: str) -> str:
         return (
-            f"Standard errors came from the influence functions of the {units}, allowing for the "
+            f"came from the influence functions of the {units}, allowing for the "
             "estimation of the weights and of the index dates."
         )
 

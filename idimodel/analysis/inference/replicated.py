@@ -11,6 +11,7 @@ from scipy.special import ndtr, stdtrit
 
 from idimodel._typing import Bools, Floats
 from idimodel.analysis.inference.frames import edited
+from idimodel.analysis.inference.rubin import Pooled, pool
 from idimodel.analysis.inference.uncertainty import Curve, Propagated, Spread, Uncertainty
 from idimodel.estimation.pipeline import Steps
 from idimodel.estimation.settings import Run
@@ -39,13 +40,25 @@ class Replicated(Propagated):
         return std_errs
 
     @property
+    def pooled(self) -> Pooled:
+        """A copy that kept under two replicates takes the mean variance of the other copies."""
+        std_errs = self.std_errs
+        is_short = np.array([(~np.isnan(draws)).sum(axis=0) < 2 for draws in self.parts])
+        if is_short.any():
+            n_others = np.where(is_short.all(axis=0), np.nan, (~is_short).sum(axis=0))
+            others = np.sqrt(np.where(is_short, 0, np.square(std_errs)).sum(axis=0) / n_others)
+            std_errs = np.where(is_short, others, std_errs)
+        return pool(self.values, std_errs, self.df)
+
+    @property
     def unstable(self) -> Bools:
         draws = np.concatenate(self.parts)
         gaps = np.isnan(draws[~np.isnan(draws[:, 0])])
         return np.asarray(gaps.sum(axis=0) > _TOLERATED_GAPS * len(gaps))
 
     def within_covariance(self) -> Floats:
-        return np.asarray(np.mean([pd.DataFrame(x).cov(min_periods=2) for x in self.parts], axis=0))
+        by_copy = np.ma.masked_invalid([pd.DataFrame(x).cov(min_periods=2) for x in self.parts])
+        return np.asarray(by_copy.mean(axis=0).filled(np.nan))
 
     def transformed(self, function: Callable[..., Floats], *others: Self) -> Self:
         every = (self, *others)
@@ -137,11 +150,11 @@ class Bootstrap(Uncertainty):
         source = f"{len(failures):,} bootstrap replicates{f' ({counts})' if counts else ''}"
         return source, f"{self.interval} intervals, Wald p-values"
 
-    def sentence(self, units: str) -> str:
+    def source(self, units: str) -> str:
         shared = ", shared among the copies," if len(self.spreads) > 1 else ""
         n_failed = sum(map(bool, self.failures))
         return (
-            f"Standard errors came from {len(self.failures):,} bootstrap resamples of the "
+            f"came from {len(self.failures):,} bootstrap resamples of the "
             f"{units}{shared} in each of which the adjustment and the imputation of index dates "
             "were repeated" + (f"; {n_failed:,} gave no hazard ratio." if n_failed else ".")
         )

@@ -164,8 +164,8 @@ class Uncertainty(ABC):
         """Tell a summary where the standard errors come from, and how the intervals are made."""
 
     @abstractmethod
-    def sentence(self, units: str) -> str:
-        """Tell a paper where the standard errors come from. `units` are what varies."""
+    def source(self, units: str) -> str:
+        """Finish a paper's sentence "Standard errors ...". `units` are what varies."""
 
     @property
     def has_errors(self) -> bool:

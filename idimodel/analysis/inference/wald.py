@@ -6,12 +6,52 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
-from statsmodels.stats.contrast import WaldTestResults
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
+from idimodel._typing import Floats
+from idimodel.analysis.inference.exact import ExactRatio
 from idimodel.exceptions import IDIError
 
 
-def on_arrays(results: Any) -> Any:
+class _ExactContrasts(ContrastResults):  # type: ignore[misc]
+    """The `t_test` of multiples of one log hazard ratio, with its exact limits and p-values."""
+
+    def __init__(self, usual: Any, ratio: ExactRatio, multiples: Floats, nulls: Floats) -> None:
+        vars(self).update(vars(usual))
+        self._ratio, self._multiples, self.pvalue = ratio, multiples, ratio.pvalue(nulls).squeeze()
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        limits = self._ratio.table(alpha)[["ci_lower", "ci_upper"]].to_numpy()
+        return np.sort(self._multiples[:, None] * limits)
+
+
+def t_test(results: Any, exact: ExactRatio | None, r_matrix: Any, cov_p: Any, use_t: Any) -> Any:
+    """Test each hypothesis, and exactly if there are few events and no covariance is given."""
+    test = _on_arrays(results).t_test(r_matrix, cov_p, use_t)
+    if exact is None or cov_p is not None:
+        return test
+    return _ExactContrasts(test, exact, *_hypotheses(results, r_matrix))
+
+
+def joint_test(
+    results: Any, exact: ExactRatio | None, r_matrix: Any, cov_p: Any, invcov: Any, *options: Any
+) -> Any:
+    """Test the hypotheses together, with an exact p-value where `t_test` has one."""
+    test = _on_arrays(results).wald_test(r_matrix, cov_p, invcov, *options)
+    if exact is not None and cov_p is None and invcov is None:
+        test.pvalue = exact.pvalue(_hypotheses(results, r_matrix)[1]).min()
+    return test
+
+
+def _hypotheses(results: Any, r_matrix: Any) -> tuple[Floats, Floats]:
+    """Read hypotheses r * b = q about a model's one coefficient b, and return r and q / r."""
+    # statsmodels reads them, for a coefficient of 1 with a variance of 1: t = (r - q) / |r|.
+    unit = LikelihoodModelResults(results.model, np.ones(1), np.ones((1, 1))).t_test(r_matrix)
+    multiples = np.ravel(unit.effect)
+    return multiples, 1 - np.sign(multiples) * np.ravel(unit.statistic)
+
+
+def _on_arrays(results: Any) -> Any:
     """Return stock statsmodels results, whose tests need arrays rather than a Series."""
     if results.bse.isna().any():
         raise IDIError(

@@ -5,13 +5,18 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from idimodel.analysis.effect import Effect
+from idimodel.analysis.inference.interaction import one_sided_rates
+from idimodel.analysis.inference.kinds import intervals_of
+from idimodel.analysis.inference.two_rates import TwoRates
 from idimodel.analysis.refits.refit import refit
+from idimodel.diagnostics.checks import Fit
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Run, Settings
 from idimodel.exceptions import IDIError
 from idimodel.records.study import CheckedStudy
 
 FEWEST_PATIENTS = 5  # in each arm
+_STILL_TESTED = "The level still counts in the test of interaction."
 
 
 class Subgroup(NamedTuple):
@@ -19,6 +24,7 @@ class Subgroup(NamedTuple):
 
     effect: Effect
     sizes: tuple[float, ...]  # patients and then events, by arm, the trial's first
+    rates: TwoRates | None = None  # what it says of the ratio, if its events are all in one arm
 
 
 def analyse_subgroup(
@@ -32,9 +38,12 @@ def analyse_subgroup(
         sizes = tuple(float(x.sum()) for x in (trial, controls, trial & event, controls & event))
         if min(sizes[:2]) < FEWEST_PATIENTS:
             raise IDIError(f"Each arm needs {FEWEST_PATIENTS} patients or more.")
-        effect, _, _, failure = refit(
+        effect, fits, _, failure = refit(
             lambda: map(Prepared.of, studies), settings, run, diagnosed=True
         )
+        if failure is not None and (rates := _rates(fits)):
+            words = f"There is no hazard ratio: {failure.reason}. {_STILL_TESTED}"
+            return Subgroup(Effect.missing(words), sizes, rates)
         if failure is not None:
             raise failure
     except IDIError as error:
@@ -42,3 +51,11 @@ def analyse_subgroup(
             f"Too small, or otherwise not estimable. {str(error).splitlines()[0]}"
         )
     return Subgroup(effect, sizes)
+
+
+def _rates(fits: Sequence[Fit]) -> TwoRates | None:
+    """With so few events a ratio gets no test if it has outcome terms, nor any with `n_boot=0`."""
+    if not fits or fits[0].study.matrices.outcome.shape[1] > 1:
+        return None
+    has_errors = intervals_of(fits).uncertainty.has_errors
+    return one_sided_rates([fit.point for fit in fits]) if has_errors else None

@@ -8,6 +8,7 @@ import pandas as pd
 from idimodel._typing import Floats
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios, clipped
+from idimodel.analysis.inference.intervals import Intervals
 from idimodel.analysis.inference.uncertainty import Curve, Propagated
 from idimodel.records.study import ARMS
 
@@ -19,6 +20,7 @@ class Curves(NamedTuple):
 
     findings: Findings
     copies: list[Curve]
+    intervals: Intervals
 
     def steps(self, arm: int) -> Floats:
         """List the times at which one curve moves, from 0 to the end of its follow-up."""
@@ -28,7 +30,7 @@ class Curves(NamedTuple):
 
     def of_arm(self, arm: int, times: Floats, alpha: float) -> Floats:
         """Return the `INFERENCE_COLUMNS` of one arm's curve, a row for each time."""
-        table = self.findings.intervals.of_arm
+        table = self.intervals.of_arm
         parts = [table(self._at(arm, part), arm, part, alpha).to_numpy() for part in _chunks(times)]
         return np.concatenate(parts)
 
@@ -42,7 +44,7 @@ class Curves(NamedTuple):
 
     def difference(self, times: Floats, alpha: float) -> pd.DataFrame:
         """Return the trial arm's curve less the controls'."""
-        contrast, parts = self.findings.intervals.of_contrast, []
+        contrast, parts = self.intervals.of_contrast, []
         for part in _chunks(times):
             by_arm = [self._at(arm, part) for arm in ARMS.values()]
             parts.append(clipped(contrast(by_arm, part, alpha), -1, 1))
@@ -50,7 +52,7 @@ class Curves(NamedTuple):
 
     def areas(self, tau: float, alpha: float) -> pd.DataFrame:
         """Return the area under each arm's curve, their difference and their ratio."""
-        intervals, at = self.findings.intervals, np.array([tau])
+        intervals, at = self.intervals, np.array([tau])
         by_arm = {arm: intervals.uncertainty.area(self.copies, arm, tau) for arm in ARMS.values()}
         rows = [intervals.of_arm(areas, arm, at, alpha, tau) for arm, areas in by_arm.items()]
         rows.append(intervals.of_contrast([*by_arm.values()], at, alpha, tau))
@@ -64,13 +66,15 @@ class Curves(NamedTuple):
 
 def survival_curves(findings: Findings) -> Curves:
     """Return survival, which is free of a competing event too."""
-    return Curves(findings, findings.uncertainty.curves("survival", findings.tolerance))
+    copies = findings.uncertainty.curves("survival", findings.tolerance)
+    return Curves(findings, copies, findings.intervals)
 
 
 def incidence_curves(findings: Findings) -> Curves:
     """Return the outcome's cumulative incidence. With no competing event it is 1 less survival."""
     name, complement = ("incidence", False) if findings.has_competing else ("survival", True)
-    return Curves(findings, findings.uncertainty.curves(name, findings.tolerance, complement))
+    copies = findings.uncertainty.curves(name, findings.tolerance, complement)
+    return Curves(findings, copies, findings.intervals.of_incidence())
 
 
 def _chunks(times: Floats) -> list[Floats]:

@@ -9,6 +9,7 @@ import pandas as pd
 from idimodel._options import check_choice
 from idimodel._typing import Floats
 from idimodel.analysis.findings import Findings
+from idimodel.analysis.inference.exact import ExactRatio
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios, normal_table
 from idimodel.analysis.inference.intervals import Intervals
 from idimodel.analysis.tables.curves import incidence_curves, survival_curves
@@ -31,6 +32,14 @@ def coefficient_table(
         intervals = Intervals(replace(findings.uncertainty, interval=interval))
     params = intervals.log_ratios(intervals.uncertainty.of("params"))
     return params.table(alpha).set_axis(list(findings.names))
+
+
+def exact_ratio(findings: Findings) -> ExactRatio | None:
+    """Return the hazard ratio's exact inference, if tests of the coefficients must use it."""
+    if findings.few_events is None or not findings.few_events.in_wald_tests:
+        return None
+    ratio = findings.intervals.log_ratios(findings.params)
+    return ratio if isinstance(ratio, ExactRatio) else None
 
 
 def coefficient_covariance(findings: Findings, std_err: Floats) -> Floats:
@@ -88,9 +97,12 @@ def median_table(findings: Findings, alpha: float) -> pd.DataFrame:
         curves, limits = survival_curves(findings), []
         for arm in ARMS.values():
             times = curves.steps(arm)
-            reached = curves.of_arm(arm, times, alpha)[:, 2:4].T <= 0.5
-            lower, upper = (times[side].min(initial=np.inf) for side in reached)
-            limits.append([min(lower, findings.follow_up[arm]), upper])
+            sides = curves.of_arm(arm, times, alpha)[:, 2:4].T
+            lower, upper = (times[side <= 0.5].min(initial=np.inf) for side in sides)
+            is_known = not np.isnan(sides).any()  # or the band might have got there unseen
+            limits.append(
+                [min(lower, findings.follow_up[arm]), upper] if is_known else [np.nan] * 2
+            )
         return np.array(limits)
 
     return findings.intervals.of_medians(alpha, band).set_axis([*ARMS, "difference"])

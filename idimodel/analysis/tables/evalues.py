@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from idimodel._options import check_flag
@@ -12,6 +13,7 @@ from idimodel.analysis.tables.curves import incidence_curves
 from idimodel.analysis.tables.estimates import coefficient_table
 
 _RARE_RISK = 0.15
+_NEARLY_ALL = 0.8
 
 
 def evalue_table(findings: Findings, rare: bool | None, alpha: float) -> pd.DataFrame:
@@ -22,6 +24,19 @@ def evalue_table(findings: Findings, rare: bool | None, alpha: float) -> pd.Data
     ratio = as_ratios(coefficient_table(findings, alpha)).iloc[0]
     table = evalues(ratio["estimate"], ratio["ci_lower"], ratio["ci_upper"], rare)
     return pd.DataFrame(table).set_index("of")
+
+
+def evalue_caveat(findings: Findings) -> str:
+    """Say that the E-value promises too much, if nearly all of both arms have the outcome."""
+    risks = np.mean([copy.values[:, -1] for copy in incidence_curves(findings).copies], axis=0)
+    if risks.min() <= _NEARLY_ALL:
+        return ""
+    return (
+        f"By the end of follow-up, {risks.min():.0%} or more of each arm have had the event. Risk "
+        "ratios are then near 1 even for a factor that multiplies the hazard many times, so a "
+        "confounder with risk ratios below the E-value might still explain the result. Take the "
+        "E-value as a rough guide, and see confounding_sensitivity(), which uses hazard ratios."
+    )
 
 
 def evalues(hazard_ratio: float, lower: float, upper: float, rare: bool) -> ByColumn:

@@ -9,7 +9,12 @@ from idimodel.diagnostics.checks.index_dates import (
     check_index_times,
     check_starts,
 )
-from idimodel.diagnostics.checks.precision import check_clusters, check_influence, check_sizes
+from idimodel.diagnostics.checks.precision import (
+    check_clusters,
+    check_influence,
+    check_leverage,
+    check_sizes,
+)
 
 __all__ = ["Check", "Fit", "check_table", "run_checks"]
 
@@ -23,6 +28,7 @@ _IN_ORDER = (
     check_starts,
     check_clusters,
     check_influence,
+    check_leverage,
 )
 
 

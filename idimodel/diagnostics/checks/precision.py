@@ -8,10 +8,13 @@ import numpy as np
 
 from idimodel.diagnostics.checks.base import Check, Fit
 from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, event_counts
+from idimodel.diagnostics.leverage import std_err_shortfall
+from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.study import OUTCOME
 from idimodel.text.wording import count
 
 INFLUENCE_THRESHOLD = 0.5  # in standard errors
+LEVERAGE_THRESHOLD = 0.05  # a standard error this far short leaves a 95% interval under 94%
 
 
 def check_sizes(fit: Fit) -> Iterator[Check]:
@@ -23,9 +26,15 @@ def check_sizes(fit: Fit) -> Iterator[Check]:
     share = max(tables["weights"]["largest_share_aligned"])
     advice = (
         f"One arm has only {events:.3g} event{'' if events == 1 else 's'}{when}, too few for "
-        "the usual methods. Intervals and p-values are exact ones at the effective sample sizes, "
-        "which err on the side of caution."
+        "the usual methods."
     )
+    if _has_errors(fit) and fit.few_events is not None:
+        advice += (
+            " Intervals and p-values are exact ones at the effective sample sizes, which err on "
+            "the side of caution."
+        )
+    elif _has_errors(fit):
+        advice += " Most completed copies have enough, so those were used, and may mislead."
     yield Check("events", events, FEWEST_EVENTS, advice, True)
     advice = (
         f"One arm has an effective sample size of only {size:.3g}. Intervals and p-values may be "
@@ -53,20 +62,27 @@ def check_sizes(fit: Fit) -> Iterator[Check]:
 
 
 def check_clusters(fit: Fit) -> Iterator[Check]:
-    """Check that each arm has enough clusters."""
-    if not (counts := fit.point.plan.sample.units.clusters_by_arm):
+    """Check that each arm has enough clusters, counted by Kish's effective number."""
+    units = fit.point.plan.sample.units
+    if not units.clusters_by_arm:
         return
-    name, fewest = fit.study.labels.cluster, min(counts)
+    name = fit.study.labels.cluster
+    worth, fewest = min(zip(units.effective_clusters, units.clusters_by_arm, strict=True))
+    levels = f"only {fewest} levels of `{name}`"
+    if worth < fewest - 0.05:
+        levels = f"{fewest} levels of `{name}`, whose unequal sizes make them worth {worth:.1f}"
+    uses_t = _has_errors(fit) and fit.few_events is None
     advice = (
-        f"An arm has only {fewest} levels of `{name}`, so the intervals rest on few units and are "
-        "rough. They are widened by Student's t, and assume that the clusters are a random sample."
+        f"An arm has {levels}, so the intervals rest on few units and are rough. They "
+        + "are widened by Student's t, and " * uses_t
+        + "assume that the clusters are a random sample."
     )
     if fewest == 1:
         advice = (
             f"An arm comes from one level of `{name}`, whose own effect cannot be told from the "
             "treatment's. Its patients were resampled instead, which assumes that it has none."
         )
-    yield Check("clusters", fewest, 10, advice, is_minimum=True)
+    yield Check("clusters", worth, 10, advice, is_minimum=True)
 
 
 def check_influence(fit: Fit) -> Iterator[Check]:
@@ -86,6 +102,21 @@ def check_influence(fit: Fit) -> Iterator[Check]:
     )
 
 
+def check_leverage(fit: Fit) -> Iterator[Check]:
+    """Check that influence functions, if the intervals rest on them, miss little of the error."""
+    if fit.influence is None or fit.few_events or not isinstance(fit.spread, Covariances):
+        return
+    shortfall = std_err_shortfall(fit.point, fit.influence)
+    yield Check(
+        "leverage",
+        shortfall,
+        LEVERAGE_THRESHOLD,
+        "The weights rest on few patients for so many covariates, so influence functions give "
+        f"intervals that are too narrow. The standard error may need to be {shortfall:.0%} larger. "
+        'Use inference="bootstrap".',
+    )
+
+
 def check_replicates(fits: Sequence[Fit]) -> Iterator[Check]:
     """Check that few replicates failed, over all copies. Exact intervals need only their curves."""
     if not (n_boot := sum(len(fit.spread.failure) for fit in fits)):
@@ -97,11 +128,17 @@ def check_replicates(fits: Sequence[Fit]) -> Iterator[Check]:
             why for why, has_curves in pairs if why and not (fit.few_events and has_curves)
         )
     by_reason = "; ".join(f"{reason}: {number:,}" for reason, number in reasons.most_common())
+    rest = "Intervals come from the rest, and may be too narrow."
+    if max(fit.spread.has_curves.sum() for fit in fits) < 2:
+        rest = "Too few are left for standard errors. Raise `n_boot`."
     yield Check(
         "failed_replicates",
         reasons.total() / n_boot,
         0.01,
-        f"{reasons.total():,} of {n_boot:,} bootstrap replicates failed "
-        f"({by_reason}). Intervals come from the rest, and may be too narrow.",
+        f"{reasons.total():,} of {n_boot:,} bootstrap replicates failed ({by_reason}). {rest}",
         warns=True,
     )
+
+
+def _has_errors(fit: Fit) -> bool:
+    return isinstance(fit.spread, Covariances) or bool(fit.spread.failure)

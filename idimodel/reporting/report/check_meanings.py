@@ -29,8 +29,11 @@ MEANINGS = {
     "largest number that one stands for.",
     "unknown_start_times": "This is the share of treated patients who were dropped for want of a "
     "start time, which favours the treatment.",
-    "clusters": "Intervals rest on the number of clusters. The arm with fewer has this many.",
+    "clusters": "Intervals rest on the number of clusters. Allowing for unequal sizes, the arm "
+    "with fewer is worth this many.",
     "influence": "No patient should decide the result. One moves the log hazard ratio by this many "
     "standard errors.",
+    "leverage": "Influence functions understate the error when the weights rest on few patients. "
+    "The standard error may need to be larger by this share.",
     "failed_replicates": "This is the share of bootstrap resamples that gave no estimate.",
 }

@@ -13,7 +13,7 @@ from idimodel.analysis.record import FitRecord
 from idimodel.analysis.refits.time_course import trend_table
 from idimodel.analysis.tables.confounding import confounding_table
 from idimodel.analysis.tables.estimates import summary_table
-from idimodel.analysis.tables.evalues import evalue_table
+from idimodel.analysis.tables.evalues import evalue_caveat, evalue_table
 from idimodel.analysis.tables.patients import described_patients, lasting_findings
 from idimodel.records.study import ARMS
 from idimodel.reporting.document import Table, estimate_cells
@@ -175,7 +175,7 @@ def _diagnostics(figures: FitFigures) -> Iterator[Section]:
 
 def _confounding(figures: FitFigures) -> Iterator[Section]:
     findings = figures.findings
-    text = (
+    text = evalue_caveat(findings) or (
         "A confounder whose risk ratios with treatment and with outcome are both below the E-value "
         "could not explain the result away."
     )
