@@ -20,6 +20,7 @@ class Repeat(NamedTuple):
     settings: Settings
     run: Run
     alpha: float
+    df: float  # the fit's own, which in an older file counts every cluster alike
 
 
 class FitRecord(NamedTuple):
@@ -66,7 +67,7 @@ class FitRecord(NamedTuple):
             choices = own.method, own.imputation, own.n_imputations, own.ties
             own = checked_settings(study, *choices, None, inference)
         check_alpha(alpha)
-        return Repeat(own, run, alpha)
+        return Repeat(own, run, alpha, self.findings.df)
 
 
 def require_source(source: Source | None, wanted: str) -> Source:

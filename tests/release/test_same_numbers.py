@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.release import first_cases, second_cases
+from tests.release.corrected_intervals import CORRECTED_INTERVALS
 from tests.release.tables import assert_as_recorded
 
 CASES = {"0.1.0": first_cases.CASES, "0.2.0": second_cases.CASES}
@@ -22,7 +23,7 @@ CORRECTED = {
         ("compare", "table", "idi_matching", "*"),  # the colon data have tied scores
         ("compare_efron_terms", "table", "idi_matching", "*"),
     ],
-    "0.2.0": [],
+    "0.2.0": [*CORRECTED_INTERVALS],
 }
 # Which of a control's twins in a resample takes which weight was left to NumPy's sort, and that
 # differs between processors. So these cases' replicates are the same only on alike machines.

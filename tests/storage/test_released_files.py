@@ -1,10 +1,12 @@
 """A file that a release saved opens with the same numbers and words, and can be saved again."""
 
 import json
+from fnmatch import fnmatchcase
 
 import pytest
 
 from idimodel import IDIResults
+from tests.release.corrected_intervals import CORRECTED_INTERVALS
 from tests.release.second_cases import CORE, answers
 from tests.release.tables import assert_as_recorded
 from tests.storage.released_files import FITS, NAMES, NUMBERS, SAVED, load, numbers, printed
@@ -28,10 +30,17 @@ def test_a_file_gives_the_released_numbers(name, results):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_file_prints_the_released_summary_and_methods(name, results):
-    assert printed(results) == (SAVED / f"{name}.txt").read_text(encoding="utf-8")
+    released = (SAVED / f"{name}.txt").read_text(encoding="utf-8")
+    if "few-events" in name:  # the hazard ratio's never came from the replicates
+        released = released.replace("errors came", "errors of the curves and restricted means came")
+    assert printed(results) == released
 
 
 @pytest.mark.parametrize("name", FITS)
 def test_a_files_model_can_be_fitted_again(name, results):
     refitted = results.model.fit(**FITS[name].options)
-    assert_as_recorded(answers(refitted, CORE), {table: RELEASED[name][table] for table in CORE})
+    assert_as_recorded(
+        answers(refitted, CORE),
+        {table: RELEASED[name][table] for table in CORE},
+        lambda *cell: any(all(map(fnmatchcase, (name, *cell), x)) for x in CORRECTED_INTERVALS),
+    )

@@ -40,8 +40,9 @@ def choose_intervals(
     return Intervals(uncertainty)
 
 
-def intervals_of(fits: Sequence[Fit]) -> Intervals:
+def intervals_of(fits: Sequence[Fit], df: float | None = None) -> Intervals:
     """Return the intervals of the fits to each copy, for estimates that are not curves."""
     copies, plan = [Copy(fit.point.estimates, fit.spread) for fit in fits], fits[0].point.plan
     few_events = pool_few_events([fit.few_events for fit in fits])
-    return choose_intervals(copies, plan.settings, plan.sample.units.df, few_events)
+    df = plan.sample.units.df if df is None else df
+    return choose_intervals(copies, plan.settings, df, few_events)

@@ -46,7 +46,9 @@ def joint_test(
 def _hypotheses(results: Any, r_matrix: Any) -> tuple[Floats, Floats]:
     """Read hypotheses r * b = q about a model's one coefficient b, and return r and q / r."""
     # statsmodels reads them, for a coefficient of 1 with a variance of 1: t = (r - q) / |r|.
-    unit = LikelihoodModelResults(results.model, np.ones(1), np.ones((1, 1))).t_test(r_matrix)
+    stock = _on_arrays(results)
+    stock.params = np.ones(1)
+    unit = stock.t_test(r_matrix, np.ones((1, 1)))
     multiples = np.ravel(unit.effect)
     return multiples, 1 - np.sign(multiples) * np.ravel(unit.statistic)
 

@@ -29,6 +29,7 @@ def refit(
     *,
     diagnosed: bool = False,
     also: Sequence[Quantity] = (),
+    df: float | None = None,
 ) -> Refit:
     """Analyse the copies that `make` gives. A `diagnosed` effect carries its failed checks."""
     fits: list[Fit] = []
@@ -38,7 +39,7 @@ def refit(
             fit.point.estimates.log_hazard_ratio()
     except NotEstimableError as error:
         return Refit(Effect.missing(str(error)), fits, error=error)
-    intervals = intervals_of(fits)
+    intervals = intervals_of(fits, df)
     effect = Effect(intervals.log_ratios(intervals.uncertainty.of("params")))
     if not diagnosed:
         return Refit(effect, fits)

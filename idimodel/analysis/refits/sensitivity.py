@@ -74,7 +74,8 @@ def _refit_each(
 ) -> Iterator[tuple[float, dict[str, Any], Refit]]:
     """Refit at each lag or shift. Yield its size, its row of the table, and the refit."""
     for size in sizes:
-        found = refit(partial(changed, size), repeat.settings, repeat.run, diagnosed=diagnosed)
+        make = partial(changed, size)
+        found = refit(make, repeat.settings, repeat.run, diagnosed=diagnosed, df=repeat.df)
         if found.error is not None:
             warn(f"With a {noun} of {size:g} there is no estimate: {found.error.reason}.")
         row = dict(zip(INFERENCE_COLUMNS, found.effect.inference(repeat.alpha), strict=True))

@@ -28,7 +28,7 @@ def trend_table(record: FitRecord, repeat: Repeat) -> pd.DataFrame:
     """Test that the log hazard ratio has no trend."""
     repeat = repeat._replace(settings=replace(repeat.settings, interval="normal"))
     fits = _fits(record.require("proportional_hazards()"), Trend(), repeat)
-    table = intervals_of(fits).uncertainty.of(Trend.name).table(repeat.alpha)
+    table = intervals_of(fits, repeat.df).uncertainty.of(Trend.name).table(repeat.alpha)
     if record.findings.few_events is not None:
         warn(
             f"An arm has fewer than {FEWEST_EVENTS} events, too few to test whether the hazards "
@@ -47,7 +47,7 @@ def period_table(record: FitRecord, cuts: Floats, repeat: Repeat) -> pd.DataFram
             f"ends. They are {', '.join(f'{cut:g}' for cut in cuts)}."
         )
     fits, rows = _fits(record.require("hazard_ratio_by_period()"), quantity, repeat), []
-    uncertainty, points = intervals_of(fits).uncertainty, [fit.point for fit in fits]
+    uncertainty, points = intervals_of(fits, repeat.df).uncertainty, [fit.point for fit in fits]
     ratios = uncertainty.of(quantity.name)
     periods = [quantity.period_of(point.arms.time, point.arms.tolerance) for point in points]
     for number, (start, stop) in enumerate(pairwise([0, *cuts, np.inf])):

@@ -157,3 +157,33 @@ def test_a_term_held_by_a_patient_or_two_gets_no_p_value(paper_data, arm, n_hold
     assert table.loc["cohort"].notna().all()
     assert np.isnan(results.bse["rare"])
     assert "`rare`" in results.summary().as_text()
+
+
+@pytest.mark.parametrize("options", [{}, {"inference": "influence"}])
+def test_every_test_of_the_ratio_gives_the_exact_p_value(options):
+    results = fit(study((12, 15), np.linspace(3, 22, 30)), n_boot=20, **options)
+    odds = (2 / 30) / np.exp(results.params.iloc[0])
+    expected = 2 * binomtest(2, 32, odds / (1 + odds), "less").pvalue
+    pvalue = results.pvalues.iloc[0]
+    assert pvalue == pytest.approx(expected, rel=0.1)
+    tests = results.t_test("arm = 0"), results.t_test([[-2]]), results.wald_test("arm = 0")
+    assert_allclose([test.pvalue for test in tests], pvalue)
+    assert results.wald_test_terms().table["pvalue"].iloc[0] == pytest.approx(pvalue)
+    assert f"{pvalue:.3f}" in str(tests[0])
+
+    lower, upper = results.conf_int(0.1).iloc[0]
+    assert_allclose(tests[1].conf_int(0.1), [[-2 * upper, -2 * lower]])
+    at_limits = results.t_test(([[1], [-3]], [lower, -3 * upper]))
+    assert_allclose(at_limits.pvalue, 0.1)
+    assert "Standard errors of the curves and restricted means came from" in results.methods()
+
+
+def test_nothing_claims_exact_intervals_where_there_are_none():
+    data = study().assign(site=lambda d: d.index % 4, half=lambda d: d.index % 2)
+    results = fit(data, f"{FORMULA} + cluster(site)", n_boot=0)
+    words = " ".join(f"{results.summary()} {results.methods()}".split())
+    assert "only 1 event" in words
+    assert "exact" not in words
+    assert "Student" not in words
+    groups = idimodel.idi(FORMULA, data.assign(event=data["event"] | (data.index == 1)))
+    assert "exact" not in str(groups.subgroups("half", n_boot=0, rng=1).summary())

@@ -50,3 +50,19 @@ def test_the_limit_is_the_one_nearer_to_1_at_the_chosen_level(colon_results, opt
 
 def test_equal_arms_need_no_confounder():
     assert_allclose(fit(20, 20, n_boot=10).evalue()["evalue"], [1, 1])
+
+
+def test_a_caveat_is_printed_when_nearly_all_of_both_arms_die():
+    table = fit(85, 97).evalue()
+    assert "85% or more of each arm" in str(table)
+    assert "might still explain" in table._repr_html_()
+    table = fit(60, 97).evalue()
+    assert str(table) == str(pd.DataFrame(table))
+
+
+@pytest.mark.slow
+def test_the_report_then_withdraws_its_claim(tmp_path):
+    fit(85, 97).report(tmp_path / "fit.html")
+    report = (tmp_path / "fit.html").read_text()
+    assert "might still explain" in report
+    assert "could not explain" not in report
