@@ -34,7 +34,7 @@ def test_there_is_always_one_degree_of_freedom(whole):
 @pytest.fixture(scope="module")
 def cohort():
     data = Scenario(cohort_size=300, index_scale=1).sample(1)
-    return data.drop(data["R"].idxmax())  # who starts when no control is left
+    return data[~(data["R"] > data["R"].quantile(0.9))]  # so that every start has controls
 
 
 def fit(data, formula=CLUSTERED, **options):
