@@ -98,11 +98,12 @@ def sites(options):
 
 def leverage(options):
     rows = []
-    for method in ("weighting", "riskset"):
-        fit = partial(with_many_covariates, {"method": method, **INFLUENCE})
-        rows += measure(options, [f"{method}, influence"], fit, -0.5)
-    resampled = partial(with_many_covariates, {"method": "riskset", "n_boot": options.boot})
-    rows += measure(options, ["riskset, bootstrap"], resampled, -0.5, options.share)
+    for name, fit, share in (
+        ("Risk sets, influence", {"method": "riskset", **INFLUENCE}, 1),
+        ("Weighting, influence", INFLUENCE, options.share),
+        ("Risk sets, bootstrap", {"method": "riskset", "n_boot": options.boot}, options.share),
+    ):
+        rows += measure(options, [name], partial(with_many_covariates, fit), -0.5, share)
     print_table(["Six covariates", "Samples", *HEADER], rows)
 
 
@@ -126,5 +127,5 @@ def clean(options):
 
 if __name__ == "__main__":
     parser = option_parser(__doc__, samples=1000, boot=200, checkpoints=False)
-    parser.add_argument("--share", type=float, default=0.2, help="of samples, for the bootstrap")
+    parser.add_argument("--share", type=float, default=0.2, help="of samples, for the secondary rows")
     run_parts(parser, early, sites, leverage, subgroups, clean)
