@@ -7,7 +7,6 @@ still, so a case that is named after a file is that file's model, fitted again.
 _INFERENCE = ("ci_lower", "ci_upper", "pvalue")
 _AT_EARLY_TIMES = {  # before an arm's tenth event
     "matching": ["survival / * / 0.75"],
-    "censoring_matching": ["survival / * / 0.75"],
     "late_entry_when": ["survival / * / 1.5"],
     "influence_riskset": ["survival / * / 1.5"],
     "format-2-late-entry-when": ["survival / * / 1.5"],
@@ -18,12 +17,9 @@ _AT_EARLY_TIMES = {  # before an arm's tenth event
 _ASKED_EARLY = ("rmst", "time_lost", "survival_difference", "incidence_difference")
 _WITH_UNEQUAL_CLUSTERS = (
     "*clusters*",
-    "censoring_single_cohort",
-    "arrays",
     "influence_one_trial_site",
     "influence_copies",
     "format-2-influence-imputed",
-    "format-2-single-cohort",
 )
 _FROM_DEGREES_OF_FREEDOM = [
     *(("*", "*", column) for column in _INFERENCE),
