@@ -127,5 +127,7 @@ def clean(options):
 
 if __name__ == "__main__":
     parser = option_parser(__doc__, samples=1000, boot=200, checkpoints=False)
-    parser.add_argument("--share", type=float, default=0.2, help="of samples, for the secondary rows")
+    parser.add_argument(
+        "--share", type=float, default=0.2, help="of samples, for the secondary rows"
+    )
     run_parts(parser, early, sites, leverage, subgroups, clean)

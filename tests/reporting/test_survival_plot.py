@@ -43,7 +43,7 @@ def test_bands_reach_the_binomial_quantiles_on_both_sides(uncensored, options, l
     tail = (1 - level) / 2
     error = np.sqrt(tail * (1 - tail) / N_BOOT) / stats.norm.pdf(stats.norm.ppf(tail))
     for band, survivors in zip(ax.collections, SURVIVORS.values(), strict=True):
-        assert_allclose(edges_at(band, 0.5), [1, 1])
+        assert_allclose(edges_at(band, 0.5), [tail ** (1 / SIZE), 1])  # exact, with no deaths
         for time, left in enumerate(survivors, start=1):
             law = stats.binom(SIZE, left / SIZE)
             allowed = 3.5 * error * law.std() + 1  # Monte Carlo errors, and one whole patient

@@ -143,7 +143,7 @@ class ExactAtFirst(_ExactCurves):
 
     def sentence(self) -> str:
         return (
-            f"{super().sentence()} At times by which an arm had had fewer than ten events, those "
+            f"{super().sentence()} At times before an arm's tenth event, those "
             f"of the curves and restricted means {_EXACT_METHODS}."
         )
 

@@ -121,7 +121,7 @@ def test_the_band_the_words_and_a_saved_file_follow(results, tmp_path):
     corners = results.plot_survival().collections[0].get_paths()[0].vertices
     assert corners[corners[:, 0] < 11, 1].min() == pytest.approx(exact(60, 60)[0])
     assert "before an arm's tenth event" in " ".join(str(results.summary()).split())
-    assert "fewer than ten events, those of the curves" in results.methods()
+    assert "tenth event, those of the curves" in results.methods()
     results.save(tmp_path / "fit.idi", remove_data=True)
     loaded = IDIResults.load(tmp_path / "fit.idi")
     pd.testing.assert_frame_equal(loaded.summary_frame([2, 30]), results.summary_frame([2, 30]))

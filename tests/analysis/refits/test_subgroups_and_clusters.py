@@ -10,6 +10,11 @@ FORMULA = "Surv(time, event) ~ cohort | x2 + index(R)"
 RUN = {"n_boot": 30, "rng": 1}
 
 
+def degrees_of_freedom(data):
+    sizes = pd.crosstab(data["site"], data["cohort"])
+    return (sizes.sum() ** 2 / (sizes**2).sum()).min() - 1
+
+
 def words(results):
     return " ".join(str(results.summary()).split())
 
@@ -56,7 +61,7 @@ def test_copies_of_a_patient_in_one_cluster_add_no_information(whole):
 
 def test_sites_in_both_cohorts_give_students_t(whole):
     results = idimodel.idi(f"{FORMULA} + cluster(site)", whole).fit(**RUN)
-    t = stats.t(11, results.params.iloc[0], results.bse.iloc[0])
+    t = stats.t(degrees_of_freedom(whole), results.params.iloc[0], results.bse.iloc[0])
     assert list(results.conf_int().iloc[0]) == pytest.approx(t.interval(0.95))
     for test in (results.t_test("cohort = 0"), results.wald_test("cohort = 0")):
         assert test.pvalue == pytest.approx(2 * min(t.cdf(0), t.sf(0)))
@@ -85,4 +90,5 @@ def test_the_summary_says_who_is_in_no_level_and_the_test_allows_for_sites(whole
     assert "`sex` is missing for 7" in words(found)
     assert "The levels of site are the units" in words(found)
     statistic, _, pvalue = found.interaction
-    assert pvalue == pytest.approx(stats.f.sf(statistic, 1, 11))
+    df = min(degrees_of_freedom(level) for _, level in whole.groupby("sex"))
+    assert pvalue == pytest.approx(stats.f.sf(statistic, 1, df))
