@@ -17,7 +17,7 @@ class _ExactContrasts(ContrastResults):  # type: ignore[misc]
     """The `t_test` of multiples of one log hazard ratio, with its exact limits and p-values."""
 
     def __init__(self, usual: Any, ratio: ExactRatio, multiples: Floats, nulls: Floats) -> None:
-        vars(self).update(vars(usual))
+        self.__dict__.update(vars(usual))
         self._ratio, self._multiples, self.pvalue = ratio, multiples, ratio.pvalue(nulls).squeeze()
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
