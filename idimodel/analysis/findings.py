@@ -43,6 +43,7 @@ class Findings:
     early: EarlyTimes | None = None  # at which the curves' are exact; older files have none
     df: float = math.inf  # of Student's t, where clusters are resampled
     n_clusters: tuple[int, ...] = ()  # in the trial arm, and among the controls
+    exclusions_vary: bool = False  # between completed copies, so that their counts are means
     n_rescued: int = 0  # controls who were treated when no longer eligible, and followed on
 
     @cached_property

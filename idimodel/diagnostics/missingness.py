@@ -32,6 +32,8 @@ def missingness_table(study: CheckedStudy) -> ByColumn:
 def imputed_shares(patients: PatientResults, column: str | None) -> pd.DataFrame:
     """Return each arm's shares of the observed and of the imputed values, by level or in bins."""
     imputed = [gap.column for gap in patients.study.gaps if gap.values is not None]
+    if not patients.study.gaps:
+        raise IDIError("Nothing was imputed in this fit, because no value is missing.")
     if not imputed:
         raise IDIError('Nothing was imputed in this fit. Build the model with missing="impute".')
     column = imputed[0] if column is None else column

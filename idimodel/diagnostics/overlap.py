@@ -74,7 +74,7 @@ def explain_failure(
             error.reason,
             f"The truncation weights are extreme, up to {zeta.max():.3g}, because almost nobody "
             "stays eligible as long as the latest starters did. Leave those out with "
-            f'index({study.labels.index}, max=...), or use method="riskset", which needs no such '
+            f'{study.labels.max_index_advice}, or use method="riskset", which needs no such '
             "weights.",
         )
     return _explain_imbalance(study, settings) if error.reason == NO_EXACT_BALANCE else error

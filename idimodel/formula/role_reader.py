@@ -45,6 +45,10 @@ FIXES = Fixes(
     resolution="index({name}, resolution={value})",
     lost='censoring(..., lost=reason == "lost")',
     max_time="Surv(..., max={value})",
+    max_index="index({name}, max=...)",
+    add_index="+ index({name})",
+    day_numbers="use origin(). {how}",
+    many_categories="factor({name})",
 )
 
 
@@ -72,7 +76,7 @@ class RoleReader:
             index=None if index is None else self._times(index.time),
             eligibility=tuple(event for event in events if event is not None),
             origin=None if formula.origin is None else self._origin(formula.origin),
-            fixes=replace(FIXES, index_clock=clock),
+            fixes=replace(FIXES, index_clock=clock, columns=tuple(self._table.names)),
             formula=formula.text,
             start=None if formula.outcome.start is None else self._times(formula.outcome.start),
             ids=None if formula.patient is None else self._ids(formula.patient, self._table),

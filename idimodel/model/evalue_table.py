@@ -1,20 +1,13 @@
 """The result of `IDIResults.evalue`."""
 
-import html
-import textwrap
-
-import pandas as pd
+from idimodel.model.annotated_table import AnnotatedTable
 
 
-class EValueTable(pd.DataFrame):  # type: ignore[misc]
+class EValueTable(AnnotatedTable):
     """A data frame that prints with its `caveat`, if it has one."""
 
-    _metadata = ["caveat"]  # noqa: RUF012
+    _metadata = ["_meanings", "caveat"]  # noqa: RUF012
     caveat = ""
 
-    def __repr__(self) -> str:
-        return "\n\n".join([super().__repr__(), textwrap.fill(self.caveat, 80)]).rstrip()
-
-    def _repr_html_(self) -> str:
-        caveat = self.caveat and f"<p>{html.escape(self.caveat)}</p>"
-        return f"{super()._repr_html_()}{caveat}"
+    def _footnotes(self) -> list[str]:
+        return [*filter(None, [self.caveat])]

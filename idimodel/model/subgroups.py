@@ -8,10 +8,11 @@ import pandas as pd
 
 from idimodel._r_session import public_seed
 from idimodel._typing import Axes
-from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, with_hazard_ratios
 from idimodel.analysis.inference.interaction import interaction_test
 from idimodel.analysis.refits.subgroups import Subgroup
 from idimodel.exceptions import warn
+from idimodel.model.annotated_table import LOG_SCALE, AnnotatedTable
 from idimodel.records.study import Labels
 from idimodel.reporting.document import Summarised, Summary
 from idimodel.reporting.plots.forest import ForestRow, draw_forest
@@ -27,8 +28,9 @@ class Subgroups(Summarised):
     Attributes
     ----------
     table : pandas.DataFrame
-        By level: an inference table of the log hazard ratio, the ``hazard_ratio``, the patients
-        and events of each arm, and ``notes``. A level with no estimate has NaN, and the reason.
+        By level: an inference table of the log hazard ratio, the ``hazard_ratio`` with
+        ``hazard_ratio_lower`` and ``hazard_ratio_upper``, the patients and events of each arm,
+        and ``notes``. A level with no estimate has NaN, and the reason.
     interaction : pandas.Series
         The ``statistic``, ``df`` and ``pvalue`` of the test that the levels have one hazard ratio.
         It is Wald's, but a level with events in one arm alone enters by its exact p-value.
@@ -65,7 +67,7 @@ class Subgroups(Summarised):
         rows = [[*x.effect.inference(alpha), *x.sizes] for x in self._levels.values()]
         index = pd.Index(list(self._levels), name=self._by)
         table = pd.DataFrame(rows, index, [*INFERENCE_COLUMNS, *_SIZES])
-        table.insert(len(INFERENCE_COLUMNS), "hazard_ratio", np.exp(table["estimate"]))
+        table = AnnotatedTable.explaining(with_hazard_ratios(table), LOG_SCALE)
         notes = [" ".join(effect.warnings + effect.notes) for effect, *_ in self._levels.values()]
         return table.assign(notes=notes)
 

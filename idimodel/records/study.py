@@ -74,6 +74,7 @@ class Labels:
     lost: str | None = None  # the condition that marks dropouts
     max_time: float | None = None  # where follow-up was ended, from pathway entry
     max_time_advice: str = "Surv(..., max={value})"  # how to ask for that
+    max_index_advice: str = "index(..., max=...)"
     lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
@@ -81,6 +82,14 @@ class Labels:
     def name_of(self, arm: str) -> str:
         """Return what a reader should see for "trial" or "control"."""
         return self.arms[arm != "trial"] if self.arms else arm.title()
+
+    @property
+    def outcome(self) -> str:
+        """What marks the outcome: a column with its value, or a condition as it was written."""
+        is_condition = (
+            self.event_value == "True" and not self.event.replace(".", "_").isidentifier()
+        )
+        return self.event if is_condition else f"{self.event} = {self.event_value}"
 
     @property
     def censoring_terms(self) -> str:

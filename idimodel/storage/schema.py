@@ -90,7 +90,7 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
-    "max_time_advice",
+    "max_index_advice max_time_advice",
     arms=_TUPLE,
     eligibility=_TUPLE,
 )
@@ -116,7 +116,7 @@ FINDINGS = _record(
     Findings,
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters "
-    "n_rescued",
+    "n_rescued exclusions_vary",
     few_events=_record(FewEvents, "events times sizes in_wald_tests"),
     early=_record(EarlyTimes, "until_any until_outcome times sizes"),
     needs=_TUPLE,

@@ -52,16 +52,17 @@ def as_covariate(vector: Vector, fixes: Fixes, notes: list[str], *, is_column: b
 
 
 def _note_codes(vector: Vector, fixes: Fixes, notes: list[str]) -> None:
+    fix = fixes.categories.format(name=fixes.term(vector.name))
     if vector.code_list:
         notes.append(
             f'`{vector.name}` holds text such as "{vector.code_list}", which is read as the number '
             f"{vector.code_list.replace(',', '.')} and gets one slope. If these are lists of "
-            f"codes, use {fixes.categories.format(name=vector.name)}, or make a column for each."
+            f"codes, use {fix}, or make a column for each."
         )
     elif 2 < len(np.unique(vector.values)) <= _FEW_LEVELS < len(vector):
         notes.append(
             f"`{vector.name}` holds a few distinct numbers as text, and gets one slope. If they "
-            f"are codes for categories, use {fixes.categories.format(name=vector.name)}."
+            f"are codes for categories, use {fix}."
         )
 
 
@@ -73,9 +74,8 @@ def _refuse_mistyped(vector: Vector, fixes: Fixes, *, is_column: bool, sample: i
     strays = [level for level in levels if not is_number(level)]
     n_numbers = len(levels) - len(strays)
     many = len(levels) > _FEW_LEVELS
-    as_categories = (
-        f"If its values are categories, use {fixes.categories.format(name=vector.name)}."
-    )
+    fix = fixes.many_categories if many and n_numbers else fixes.categories
+    as_categories = f"If its values are categories, use {fix.format(name=fixes.term(vector.name))}."
     is_raw_text = is_column and vector.kind == "text"
     suspect = many or (is_raw_text and not all(_GRADE.fullmatch(level) for level in strays))
     if strays and suspect and n_numbers >= max(2, len(strays)):

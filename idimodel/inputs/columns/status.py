@@ -56,23 +56,23 @@ def decode_status(status: Vector, fixes: Fixes, whole: Vector | None = None) -> 
         return values - 1, "2"
     labels = [number_label(code) for code in sorted(codes)[:9]]
     # CDISC's CNSR is 0 for an event, and numbers the reasons for censoring from 1.
-    if _CENSORING_NAME.fullmatch(status.name):
+    if marks_censoring := bool(_CENSORING_NAME.fullmatch(status.name)):
         likely, rest = "0", ""
     else:
         likely = "1" if codes & {0, 1, 2} == {0, 1} else labels[-1]  # the 9 of 0/1/9 is no event
-        rest = _fate_of_others(status.name, [x for x in labels[1:] if x != likely], fixes)
+        rest = _fate_of_others(status, [x for x in labels[1:] if x != likely], fixes)
     raise IDIError(
         f"The event `{status.name}` has the values {listing(labels)}, but must be 0/1, 1/2 (2 is "
         "the event) or True/False. Say which value is the event, as in "
-        f"{fixes.compare.format(name=status.name, value=likely)}."
+        f"{fixes.equals(status, likely, rename=marks_censoring)}."
         + (" The time comes first, then the event." if len(codes) > 8 else rest)
     )
 
 
-def _fate_of_others(name: str, others: list[str], fixes: Fixes) -> str:
+def _fate_of_others(status: Vector, others: list[str], fixes: Fixes) -> str:
     if not others:
         return ""
-    condition = fixes.compare.format(name=name, value=others[0])
+    condition = fixes.equals(status, others[0])
     return (
         " Every other value then counts as censored. If one is an event that rules out the "
         f"outcome, name it too, as in {fixes.competing.format(name=condition)}."
@@ -94,8 +94,8 @@ def _refuse_blank_flag(status: Vector, fixes: Fixes, whole: Vector | None) -> No
     raise IDIError(
         f"`{name.strip('`')}` is either {value} or blank. A blank is a missing value, so every "
         f"row without this event ({int(status.missing.sum()):,}) would be dropped. If a blank "
-        f"means no event, write {fixes.flag.format(name=name, value=value)}. If it means unknown, "
-        "leave those rows out."
+        f"means no event, write {fixes.flag.format(name=fixes.term(name), value=value)}. If it "
+        "means unknown, leave those rows out."
     )
 
 
@@ -122,14 +122,14 @@ def _decode_words(status: Vector, fixes: Fixes) -> tuple[Floats, str]:
         likeliest = max(status.levels, key=sounds_like_event)
         if possible != [likeliest] and sounds_like_event(likeliest) < 1:
             likeliest = "<the value that means an event>"
-        example = fixes.compare.format(name=status.name, value=quoted([likeliest]))
-        others = [quoted([level]) for level in possible if level != likeliest]
+        example = fixes.equals(status, likeliest)
+        others = [level for level in possible if level != likeliest]
         if likeliest not in possible:
-            others = ['"<its value>"']
+            others = ["<its value>"]
         raise IDIError(
             f"The event `{status.name}` has the values {quoted(status.levels)}, and it is not "
             f"clear which mean an event. Say so with a comparison, such as {example}."
-            + (_fate_of_others(status.name, others, fixes) if len(words) > 2 else "")
+            + (_fate_of_others(status, others, fixes) if len(words) > 2 else "")
         )
     events = [level for level in status.levels if spelling(level) in _EVENT_WORDS]
     label = " or ".join(events) or f"not {status.levels[0]}"
@@ -142,9 +142,10 @@ def note_censoring_flag(status: Vector, event_value: str, fixes: Fixes, notes: l
     is_registry_code = event_value == "1" and _VITAL_STATUS.fullmatch(status.name)
     if is_registry_code or (is_flag and _CENSORING_NAME.fullmatch(status.name)):
         source = ", as it does in cancer registries" if is_registry_code else ""
-        opposite = '"no"' if spelling(event_value).startswith("y") else "0"
+        denials = (x for x in status.levels if spelling(x) in _CENSORED_WORDS)
+        opposite = next(denials, "0" if event_value in ("1", "True") else "no")
         notes.append(
             f"`{status.name}` is read with {event_value} as the event, but its name suggests that "
             f"{event_value} means censored{source}. If so, the event is "
-            f"{fixes.compare.format(name=status.name, value=opposite)}."
+            f"{fixes.equals(status, opposite, rename=True)}."
         )

@@ -12,7 +12,7 @@ from idimodel.inputs.columns.roles import Fixes, Roles, Status
 from idimodel.inputs.columns.status import decode_status, means_censored, note_censoring_flag
 from idimodel.inputs.columns.vectors import as_levels
 from idimodel.records.study import CENSORED, COMPETING, OUTCOME
-from idimodel.text.wording import as_term, counted_rows, quoted
+from idimodel.text.wording import counted_rows, quoted
 
 _SOUNDS_CENSORED = re.compile(
     r"censor|alive|lost|ltfu|withdr|drop.?out|dropped|ongoing|unknown|emigrat|moved away|end of"
@@ -82,7 +82,7 @@ def _from_levels(status: Status, cause: object, fixes: Fixes, notes: list[str]) 
         censored = [levels[0]]
     # Text has no first level.
     if not censored or levels[outcome] in censored:
-        example = fixes.compare.format(name=name, value=quoted([levels[outcome]]))
+        example = fixes.equals(status.values, levels[outcome])
         raise IDIError(
             f"It is not clear which level of `{name}` ({quoted(levels)}) means censored. Make it "
             f"the first level of a factor, or give the outcome as {example} and the competing "
@@ -94,10 +94,7 @@ def _from_levels(status: Status, cause: object, fixes: Fixes, notes: list[str]) 
     doubtful = list(filter(sounds_censored, others))
     if by_position and not sounds_censored(levels[0]):
         events = [level for level in (levels[0], *others) if level not in doubtful]
-        outcome_is, first_is = (
-            fixes.compare.format(name=as_term(name), value=quoted([level]))
-            for level in (levels[outcome], levels[0])
-        )
+        outcome_is, first_is = (fixes.equals(status.values, levels[at]) for at in (outcome, 0))
         notes.append(
             f"{quoted(censored)} is read as censored only because it is the first level of "
             f'`{name}`. If that is right, rename it "censored". If it is a competing event, leave '

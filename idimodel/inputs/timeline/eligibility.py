@@ -110,7 +110,7 @@ def _require_outcome(indicator: Vector, event: Floats, fixes: Fixes) -> None:
     raise IDIError(
         f"The eligibility column `{indicator.name}` says whether an event happened, but not when, "
         "and it is not the outcome. Give its time too, as in "
-        f"{fixes.timed_event.format(name=indicator.name)}, or give a column of times that is "
-        "missing where the event was not seen. For a state that must hold on the index date, "
-        "use when=."
+        f"{fixes.timed_event.format(name=fixes.term(indicator.name))}, or give a column of times "
+        "that is missing where the event was not seen. For a state that must hold on the index "
+        "date, use when=."
     )

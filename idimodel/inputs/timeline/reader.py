@@ -49,6 +49,8 @@ class Timeline:
     is_converted: bool  # origin() made the times from dates or durations, so their unit is sure
     is_dated: bool  # follow-up was given as dates
     remarks: tuple[str, ...]  # for the summary, and no cause for a warning
+    starts_vary: bool = False  # between completed copies, like the next
+    eligibility_varies: bool = False
 
     @property
     def event(self) -> Bools:
@@ -155,6 +157,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         lost_advice=roles.fixes.lost,
         max_time=None if options.max_time is None else float(options.max_time),
         max_time_advice=roles.fixes.max_time,
+        max_index_advice=roles.fixes.max_index.format(name=roles.fixes.term(index.name)),
     )
     last, trial = rows.at(np.full(len(histories.labels), np.inf)), histories.with_any(arms.trial)
     censored = (endings.cause[last] == CENSORED) & complete[last]
