@@ -45,6 +45,10 @@ FIXES = Fixes(
     resolution="index({name}, resolution={value})",
     lost='censoring(..., lost=reason == "lost")',
     max_time="Surv(..., max={value})",
+    intervals=(
+        'Surv(last_clear, event_time, type="interval2")',
+        'eligible(Surv(last_clear, progression, type="interval2"))',
+    ),
     max_index="index({name}, max=...)",
     add_index="+ index({name})",
     day_numbers="use origin(). {how}",
@@ -79,6 +83,7 @@ class RoleReader:
             fixes=replace(FIXES, index_clock=clock, columns=tuple(self._table.names)),
             formula=formula.text,
             start=None if formula.outcome.start is None else self._times(formula.outcome.start),
+            left=None if formula.outcome.left is None else self._times(formula.outcome.left),
             ids=None if formula.patient is None else self._ids(formula.patient, self._table),
             clusters=None if formula.cluster is None else self._ids(formula.cluster, self._table),
             when=self.condition(formula),
@@ -192,6 +197,9 @@ class RoleReader:
 
     def _event(self, term: Surv, outcome: Surv, follow_up: Vector) -> EligibilityTerm | None:
         """Compute a term of eligible(), or return None if it names the outcome."""
+        if term.left is not None:
+            right = self._times(term.time)
+            return EligibilityTerm(right.name, right, left=self._times(term.left))
         if term.event is not None:
             return EligibilityTerm(term.label, self._times(term.time), self._status(term.event))
         if isinstance(term.time, Name):

@@ -90,14 +90,21 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
+    "interval_advice "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
+    interval_advice=_TUPLE,
     eligibility=_TUPLE,
 )
 _FEATURES = _record(
     Features,
     "eligibility_events condition competing censoring clusters completion marks_dropouts",
-    completion=_record(Completion, "covariates starts spreads", covariates=_TUPLE),
+    completion=_record(
+        Completion,
+        "covariates starts spreads intervals allows_for_deaths",
+        covariates=_TUPLE,
+        intervals=_TUPLE,
+    ),
 )
 _TERMS = _record(Terms, "outcome covariates", outcome=_TUPLE, covariates=_TUPLE)
 _COPY = _record(
