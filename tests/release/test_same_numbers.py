@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.release import first_cases, second_cases
+from tests.release.corrected_intervals import CORRECTED_INTERVALS
 from tests.release.tables import assert_as_recorded
 
 CASES = {"0.1.0": first_cases.CASES, "0.2.0": second_cases.CASES}
@@ -30,6 +31,7 @@ CORRECTED = {
     ],
     "0.2.0": [
         *_LOOSER_CHECKS,
+        *CORRECTED_INTERVALS,
         *(("*", "diagnose", f"{who}_censoring", "*") for who in ("dropout", "treatment")),
         # These have censoring weights with tied times or an event that ends eligibility.
         *(

@@ -164,8 +164,8 @@ class Uncertainty(ABC):
         """Return the summary's words for the source of the errors, and for the intervals."""
 
     @abstractmethod
-    def sentence(self, units: str) -> str:
-        """Word the source of the errors for the methods paragraph. `units` are what is sampled."""
+    def source(self, units: str) -> str:
+        """Finish the methods' sentence "Standard errors ...". `units` are what is sampled."""
 
     @property
     def has_errors(self) -> bool:
