@@ -11,9 +11,9 @@ from idimodel.estimation.censoring.exposure import CensoringModel, prepare_censo
 from idimodel.estimation.censoring.models import Hazard, estimate_hazards
 from idimodel.estimation.outcome.followed_arms import FollowedArms
 from idimodel.estimation.pipeline import Steps
-from idimodel.numerics.cox import cox_objective
 from idimodel.numerics.distributions import weighted_quantiles
-from idimodel.numerics.newton import LOOSE, curved_directions
+from idimodel.numerics.grouped_cox import GroupedCox
+from idimodel.numerics.newton import LOOSE
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import ARMS, CensoringTerms, CheckedStudy
 
@@ -41,12 +41,9 @@ def independence_pvalue(model: CensoringModel) -> float:
     """Test that no term predicts this censoring, by a score test, which holds under separation."""
     if not len(model.covariates):
         return 1.0
-    weights = model.is_exposed.astype(float)
-    objective = cox_objective(model.intervals, model.covariates, weights, "breslow")
-    _, gradient, information = objective(np.zeros(len(model.covariates)))
-    curvature, directions = curved_directions(information, float(model.intervals.event.sum()))
-    statistic = (np.square(gradient @ directions) / curvature).sum()
-    return float(chdtrc(max(len(curvature), 1), statistic))
+    weights = model.is_exposed.astype(float)[None]
+    statistic, df = GroupedCox(model.intervals, model.covariates, weights).score_test()
+    return float(chdtrc(max(df, 1), statistic))
 
 
 def late_rise(model: CensoringModel, hazard: Hazard) -> tuple[float, float]:

@@ -17,7 +17,7 @@ import numpy as np
 
 from idimodel._typing import Floats, Ints
 from idimodel.numerics.cox import risk_set_totals
-from idimodel.numerics.newton import Evaluation, Solution, minimise_each
+from idimodel.numerics.newton import Evaluation, Solution, curved_directions, minimise_each
 from idimodel.numerics.risk_intervals import RiskIntervals
 from idimodel.numerics.sums import running_sums, second_moments, sum_by_group
 
@@ -56,6 +56,13 @@ class GroupedCox:
         """Maximise the likelihood for each weighting."""
         start = np.zeros(len(self._covariates)) if start is None else start
         return minimise_each(self._objective, start, self._deaths.sum(axis=1), tolerance)
+
+    def score_test(self) -> tuple[float, int]:
+        """Test the first weighting for no effect of any variable: chi-square, and its freedom."""
+        zero, first = np.zeros((1, len(self._covariates))), np.zeros(1, dtype=np.intp)
+        _, (gradient,), (information,) = self._objective(zero, first)
+        curvature, directions = curved_directions(information, float(self._deaths[0].sum()))
+        return float((np.square(gradient @ directions) / curvature).sum()), len(curvature)
 
     def baseline(self, relative_risk: Floats) -> Floats:
         """Return the cumulative baseline hazard after none, one, ... of the event times."""

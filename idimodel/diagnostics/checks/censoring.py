@@ -16,7 +16,7 @@ from idimodel.diagnostics.follow_up_limit import find_limit
 from idimodel.records.study import CENSORED, TRIAL
 from idimodel.text.wording import count, named
 
-_CLEAR = 0.01  # a p-value below which censoring is taken to depend on its terms
+_CLEAR = 0.05  # a p-value below which censoring is taken to depend on its terms
 _DROPOUT_MODELS = {"control_dropout": "the controls", "trial_dropout": "the trial arm"}
 
 
