@@ -15,7 +15,7 @@ from idimodel.numerics.distributions import weighted_quantiles
 from idimodel.numerics.grouped_cox import GroupedCox
 from idimodel.numerics.newton import LOOSE
 from idimodel.records.patients import PatientResults
-from idimodel.records.study import ARMS, CensoringTerms, CheckedStudy
+from idimodel.records.study import ARMS, CENSORED, CensoringTerms, CheckedStudy
 
 
 def with_default_weights(study: CheckedStudy, point: Steps) -> FollowedArms:
@@ -29,6 +29,16 @@ def with_default_weights(study: CheckedStudy, point: Steps) -> FollowedArms:
     return FollowedArms(
         point.alignment, replace(endpoint, censoring=data), point.nuisance, settings, hazards, False
     )
+
+
+def unmarked_models(study: CheckedStudy, point: Steps) -> list[CensoringModel]:
+    """Model as dropout the censoring that ``lost=`` calls the end of the study."""
+    if study.censoring is None or study.lost is None:
+        return []
+    others, sample = replace(study, lost=(study.cause == CENSORED) & ~study.lost), point.plan.sample
+    patients = (sample.trial.patient, sample.controls.patient, sample.units.of_patient)
+    data = prepare_censoring(others, study.censoring, *patients)
+    return [*data.controls.models, *data.trial.models]
 
 
 def censoring_models(arms: FollowedArms) -> tuple[CensoringModel, ...]:

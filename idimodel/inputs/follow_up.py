@@ -42,6 +42,7 @@ def ended_at(study: CheckedStudy, limit: float | None) -> CheckedStudy:
         cause=study.cause * ~is_cut,
         progression=np.where(study.progression > limit, np.inf, study.progression),
         lost=None if study.lost is None else study.lost & (study.time < limit),
+        rescued=None if study.rescued is None else study.rescued & (study.index_time <= limit),
         remarks=(*study.remarks, remark),
     )
 

@@ -80,3 +80,36 @@ def test_censoring_on_the_day_of_progression(share, fails):
         bias, failed = fit(FORMULA, first)
         assert abs(bias) < 0.06
         assert failed.empty
+
+
+def test_dropout_soon_after_progression_gets_a_term_of_its_own():
+    def soon(rng, _, progression):
+        return np.where(rng.random(N) < 0.4, progression + rng.uniform(0, 1, N), np.inf)
+
+    assert fit(FORMULA, study(soon))[0] > 0.15
+    model = idimodel.idi(FORMULA + " + censoring(x)", study(soon))
+    results = model.fit("riskset", n_boot=0, n_imputations=1, rng=1)
+    assert abs(results.params["arm"]) < 0.06
+    assert results.censoring.params["control_dropout", "(eligibility ended recently)"] > 3
+
+
+def test_a_limit_that_is_kept_only_roughly_is_found():
+    rng = np.random.default_rng(3)
+    end = np.where(rng.random(N) < 0.03, rng.uniform(14, 60, N), rng.normal(14, 0.5, N))
+    data = study(end=end, worsens=True)
+    bias, failed = fit(FORMULA, data)
+    assert bias > 0.08
+    limit = float(re.search(r"max=([\d.]+)", failed["follow_up_limit"])[1])
+    assert limit == pytest.approx(14 - 0.674 * 0.5, abs=0.1)  # the first quartile
+    cured, left = fit(FORMULA.replace("e)", f"e, max={limit})", 1), data)
+    assert abs(cured) < 0.06
+    assert "follow_up_limit" not in left
+
+
+def test_a_condition_that_misses_dropouts_fails_a_check():
+    end = np.random.default_rng(2).uniform(20, 40, N)
+    data = study(lambda rng, x, _: rng.exponential(40 * np.exp(-1.2 * x)), end, slope=0.9)
+    data["half"] = data["lost"] & (data.index % 4 == 0)
+    _, failed = fit(FORMULA + " + censoring(x, lost=half)", data)
+    assert "In the controls, the censored patients whom `half`" in failed["unmarked_dropout"]
+    assert "unmarked_dropout" not in fit(FORMULA + " + censoring(x, lost=lost)", data)[1]

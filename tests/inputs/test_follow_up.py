@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import idimodel
 from idimodel import IDIError, IDIWarning
-from idimodel.simulation import Scenario
+from idimodel.simulation import PathwayScenario, Scenario
 
 pytestmark = pytest.mark.usefixtures("allow_idi_warnings")
 
@@ -132,3 +132,20 @@ def test_arrays_take_the_limit_and_a_saved_file_keeps_it(tmp_path):
 def test_a_limit_must_be_a_positive_time(limit):
     with pytest.raises(IDIError, match="max"):
         idimodel.idi(f"Surv(time, event, max={limit}) ~ cohort + index(R)", COHORT)
+
+
+def test_rounded_times_do_not_move_rescued_patients_into_the_treated_arm():
+    exact = PathwayScenario(cohort_size=6000, effect=0, rescue=0.6).sample(rng=1)
+    months = exact.assign(**np.floor(exact[["time", "R", "progression"]]))
+    formula = "Surv(time, event) ~ cohort + index(R, resolution=1) + eligible(progression)"
+    model = idimodel.idi(formula, months, design="single_cohort", missing=idimodel.Impute(m=2))
+    found = model.fit(n_boot=0, n_imputations=1, rng=1).attrition().loc["ineligible", "trial"]
+    rescued = exact["R"] > exact["progression"]
+    assert (rescued & (months["R"] == months["progression"])).sum() > 400
+    assert found == pytest.approx(rescued.sum(), abs=100)
+
+
+def test_a_limit_counts_only_the_rescues_before_it():
+    formula = FORMULA.replace("event)", "event, max=3.5)", 1)
+    results = idimodel.idi(formula, COHORT, design="single_cohort").fit(n_boot=0, rng=1)
+    assert "the follow-up of 1 control continued through it" in results.methods()

@@ -9,6 +9,7 @@ from idimodel.diagnostics.censoring import (
     censoring_models,
     independence_pvalue,
     late_rise,
+    unmarked_models,
     with_default_weights,
 )
 from idimodel.diagnostics.checks.base import Check, Fit, material_gap
@@ -26,8 +27,7 @@ def check_censoring(fit: Fit) -> Iterator[Check]:
         yield from _need_for_weights(fit)
     else:
         yield _largest_weight(fit)
-        if not fit.study.features.marks_dropouts:
-            yield _end_of_study(fit)
+        yield _unmarked_dropout(fit) if fit.study.features.marks_dropouts else _end_of_study(fit)
     if fit.study.features.eligibility_events:
         yield _lost_with_eligibility(fit)
     if not fit.point.estimates.failure:
@@ -98,6 +98,24 @@ def _end_of_study(fit: Fit) -> Check:
     )
 
 
+def _unmarked_dropout(fit: Fit) -> Check:
+    """Look for dropouts among those said to have reached the end: they differ from the rest."""
+    pvalues = {"either arm": 1.0}
+    for model in unmarked_models(fit.study, fit.point):
+        if model.name in _DROPOUT_MODELS:
+            pvalues[_DROPOUT_MODELS[model.name]] = independence_pvalue(model)
+    arm, pvalue = min(pvalues.items(), key=lambda item: item[1])
+    return Check(
+        "unmarked_dropout",
+        pvalue,
+        0.002,
+        f"In {arm}, the censored patients whom `{fit.study.labels.lost}` does not mark differ from "
+        "those who stay, so they may not all have reached the end of the study. Make the condition "
+        "cover every code for dropout, in both arms, or leave lost= out.",
+        is_minimum=True,
+    )
+
+
 def _lost_with_eligibility(fit: Fit) -> Check:
     study = fit.study
     lost = study.cause == CENSORED if study.lost is None else study.lost
@@ -123,16 +141,16 @@ def _lost_with_eligibility(fit: Fit) -> Check:
 
 def _follow_up_limit(fit: Fit) -> Check:
     """Fail unless the data show that ending both arms together would change little."""
-    arm, time, shift, std_err = find_limit(fit.point)
-    labels, who = fit.study.labels, "trial patient" if arm == TRIAL else "control"
+    arm, time, shift, std_err = find_limit(fit.study, fit.point)
+    labels, who = fit.study.labels, "the trial arm" if arm == TRIAL else "the controls"
     size = "cannot be estimated" if math.isnan(shift) else f"is about {math.exp(shift):.2f}"
     return Check(
         "follow_up_limit",
         abs(shift) + std_err,
         material_gap(fit, 0.065, share=1 / 3),
-        f"No {who} is followed past {labels.with_unit(time)} from pathway entry, but the other "
-        "arm is. Late in follow-up the arms then have different index times, which biases the "
-        "estimate if the hazard changes over time. End both arms there, with "
+        f"Follow-up of {who} ends at about {labels.with_unit(time)} from pathway entry, and the "
+        "other arm's goes on. Late in follow-up the arms then have different index times, which "
+        "biases the estimate if the hazard changes over time. End both arms there, with "
         f"{labels.max_time_advice.format(value=f'{time:g}')}. The factor by which that multiplies "
         f"the hazard ratio {size}.",
     )

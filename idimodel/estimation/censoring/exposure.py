@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Bools, Floats, Ints
+from idimodel.estimation.censoring.windows import crowded_windows
 from idimodel.numerics.collinearity import Basis, find_basis
 from idimodel.numerics.risk_intervals import RiskIntervals
 from idimodel.numerics.ties import is_last, snap_ties, tie_tolerance
@@ -22,6 +23,7 @@ from idimodel.records.study import CENSORED, CensoringTerms, CheckedStudy
 # How follow-up ends, in the order of tied times.
 _EVENT, _START, _END_OF_STUDY, _DROPOUT = range(4)
 STATE_TERMS = ("(eligibility ended)", "(condition fails)")  # of the dropout models
+_RECENT_TERMS = ("(eligibility ended recently)", "(eligibility ended very recently)")
 
 
 class CensoringModel(NamedTuple):
@@ -120,17 +122,31 @@ class _Arm:
     ) -> None:
         self._study, self._terms = study, terms
         self._is_current = study.lost is not None
-        if self._is_current:  # a loss of eligibility is known to whoever leaves on that very day
+        recent_until = {}
+        if self._is_current:
+            last = Pieces._make(part[pieces.is_last] for part in pieces)
+            followed = last.stop - ineligible_from[last.patient]
+            is_past = followed >= 0
+            windows = crowded_windows(followed[is_past], ending[last.patient[is_past]] == _DROPOUT)
+            # The slack keeps the dropout that marks a window's end inside it.
+            for name, window in zip(_RECENT_TERMS, windows, strict=False):
+                recent_until[name] = ineligible_from + window * (1 + 1e-6)
+                pieces = _cut_at(pieces, recent_until[name])
+            # A loss of eligibility is known to whoever leaves on that very day.
             ineligible_from = np.nextafter(ineligible_from, -np.inf)
         self.pieces = pieces = _cut_at(pieces, ineligible_from)
         self._ending = np.where(pieces.is_last, ending[pieces.patient], _DROPOUT + 1)
         self._has_ended = pieces.start >= ineligible_from[pieces.patient]
+        self._recent = {
+            name: self._has_ended & (pieces.start < until[pieces.patient])
+            for name, until in recent_until.items()
+        }
         self._fails = ~terms.rows.eligible[pieces.row]
 
     def dropout(self, name: str) -> CensoringModel:
         """Model dropping out, on the terms and on having lost eligibility."""
         states = dict(zip(STATE_TERMS, (self._has_ended, self._fails), strict=True))
-        return self._model(name, _DROPOUT, True, states if self._is_current else {})
+        return self._model(name, _DROPOUT, True, states | self._recent if self._is_current else {})
 
     def end_of_study(self, name: str, columns: Mapping[str, Floats]) -> CensoringModel:
         """Model reaching the end of the study, which no patient's state can bring nearer."""

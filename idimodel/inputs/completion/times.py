@@ -56,7 +56,10 @@ def spread_within_steps(
     follows[:, 0] &= timeline.event
     units[:, 1:3][follows] = np.inf
 
-    order, times = units.argsort(axis=1, kind="stable"), np.empty(units.shape)
+    ranks = units.copy()
+    if timeline.design.uses_waiting_time:
+        ranks[_rescued_in_one_step(units[:, 1] - units[:, 0], rng), 1] -= 0.5
+    order, times = ranks.argsort(axis=1, kind="stable"), np.empty(units.shape)
     np.put_along_axis(times, order, step * np.sort(units + rng.random(units.shape), axis=1), axis=1)
     times[:, 1:3] = np.where(follows, times[:, 3:], times[:, 1:3])
     times[apart, 0] = step * waits
@@ -72,6 +75,19 @@ def spread_within_steps(
     )
     shift = np.where(apart, index_time - timeline.index_time, 0.0)
     return replace(spread, intervals=_spread_ends(timeline, spread, step, shift, rng))
+
+
+def _rescued_in_one_step(steps_to_event: Floats, rng: np.random.Generator) -> Bools:
+    """Draw who had their eligibility event first, of those who started treatment in its step.
+
+    A start falls half-way through its step on average. So about half as many patients have the
+    event later in that step as have it in the next. Any further ties were treated after the event.
+    """
+    is_tied = steps_to_event == 0
+    if not (is_tied.any() and (steps_to_event < 0).any()):  # nobody is known to have been rescued
+        return np.zeros(len(is_tied), dtype=bool)
+    in_time = rng.gamma((steps_to_event == 1).sum() + 0.5) / 2 / rng.gamma(is_tied.sum() + 0.5)
+    return np.asarray(is_tied & (rng.random(len(is_tied)) > in_time))
 
 
 def _spread_ends(

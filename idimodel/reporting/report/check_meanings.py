@@ -35,6 +35,8 @@ MEANINGS = {
     "largest number that one stands for.",
     "end_of_study": "The end of the study should not be modelled as dropout. Late in follow-up, "
     "censoring becomes this many times as frequent.",
+    "unmarked_dropout": "Patients who reach the end of the study should be like those still "
+    "followed. This is the p-value of a test that they are.",
     "lost_with_eligibility": "Patients should be followed after they lose eligibility. This is the "
     "share who are censored at that very time.",
     "follow_up_limit": "One arm is followed further from pathway entry than the other. Ending both "
