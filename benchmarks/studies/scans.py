@@ -40,10 +40,11 @@ SETTINGS = {
 HARDER = {
     "1.5 / 6, falling hazard": {"gaps": (1.5, 6), "shape": 0.7},
     "1.5 / 6, controls drop out": {"gaps": (1.5, 6), "dropout": 15},
+    "1.5 / 6, early cut-off": {"gaps": (1.5, 6), "cut_off": (6, 24)},
 }
 
 
-def sample(rng, n, gaps, effect=0.0, shape=1.0, dropout=None):
+def sample(rng, n, gaps, effect=0.0, shape=1.0, dropout=None, cut_off=None):
     """Draw n patients, half in each arm. Times are in months, and scans miss their day a little."""
     arm = np.arange(4 * n) % 2
     x, wait = rng.normal(-0.3 * arm), rng.uniform(1, 6, len(arm)) * arm
@@ -56,6 +57,7 @@ def sample(rng, n, gaps, effect=0.0, shape=1.0, dropout=None):
     death = np.where(other < true, other, true + slower * rng.exponential(9 * np.exp(-0.4 * x)))
     end = np.minimum(60, rng.exponential(dropout, n) if dropout else np.inf)
     t = np.minimum(death, np.where(arm, wait + 36, end))
+    t = np.minimum(t, rng.uniform(*cut_off, n)) if cut_off else t
 
     gap = np.where(arm, *gaps)
     scans = wait[:, None] + gap[:, None] * np.arange(45)

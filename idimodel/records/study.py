@@ -110,10 +110,12 @@ class Completion(NamedTuple):
     starts: bool = False  # unknown times of starting treatment
     spreads: bool = False  # times that had been rounded down
     intervals: tuple[str, ...] = ()  # the events whose times were drawn between two scans
-    allows_for_deaths: bool = False  # and so for events that no scan showed
+    allows_for_deaths: bool = False  # the model of those draws has hazards of death
     at_index: tuple[str, ...] = ()  # covariates imputed only for trial patients, at the index date
     compatible: tuple[str, ...] = ()  # covariates drawn by the likelihood of Cox models
     terms: tuple[str, ...] = ()  # predictors that are more than a plain column
+    allows_for_unseen: bool = False  # events that no scan showed
+    censors_deaths: bool = False  # those after which no scan would have come within follow-up
 
 
 class Features(NamedTuple):

@@ -103,8 +103,14 @@ def _gaps(findings: Findings) -> Iterator[str]:
             f"intervals from {model} fitted to the treated and the untreated apart, given that "
             "treated patients were free of the event when treatment started."
         )
-        if completion.allows_for_deaths:
+        if completion.allows_for_unseen:
             yield "The model allowed for an unseen event after a patient's last assessment."
+        if completion.censors_deaths:
+            yield (
+                "As survivors were censored at their last assessment, a death was censored there "
+                "too with the probability that follow-up would have ended before the next one, "
+                "estimated from a Cox model of the end of follow-up in each arm."
+            )
     yield (
         f"The analysis was repeated in each of {len(findings.copies)} completed copies of the "
         "data, and the results were pooled by Rubin's rules (Rubin, Multiple Imputation for "

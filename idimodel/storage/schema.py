@@ -101,7 +101,8 @@ _FEATURES = _record(
     "eligibility_events condition competing censoring clusters completion marks_dropouts",
     completion=_record(
         Completion,
-        "covariates starts spreads intervals allows_for_deaths at_index compatible terms",
+        "covariates starts spreads intervals allows_for_deaths at_index compatible terms "
+        "allows_for_unseen censors_deaths",
         **dict.fromkeys(("covariates", "intervals", "at_index", "compatible", "terms"), _TUPLE),
     ),
 )

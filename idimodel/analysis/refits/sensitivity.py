@@ -19,6 +19,7 @@ from idimodel.inputs.completion.copies import completed_copies
 from idimodel.inputs.missing_rules import Shift
 from idimodel.numerics.ties import tie_tolerance
 from idimodel.records.study import CheckedStudy
+from idimodel.text.wording import named
 
 
 def lag_table(record: FitRecord, lags: Floats, repeat: Repeat) -> pd.DataFrame:
@@ -85,6 +86,13 @@ def _with_earlier_events(study: CheckedStudy, lag: float) -> CheckedStudy:
     """Move the controls' eligibility events back by `lag`, as if they had been recorded late."""
     # A progression-free time also ends at death, whose date is not in doubt.
     moved = ~study.treated & study.has_eligibility_event
+    if not moved.any() and study.labels.eligibility:
+        raise IDIError(
+            f"No control has an event in {named(study.labels.eligibility)} before the outcome, so "
+            "there is nothing to move. If progression is itself the outcome, as in "
+            "progression-free survival, move the controls' progression times back in the data "
+            "and fit again."
+        )
     if not moved.any():
         raise IDIError(
             "No control has an eligibility event other than the outcome, so there is nothing to "

@@ -9,7 +9,8 @@ from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector, as_factor, as_levels
 from idimodel.inputs.completion.covariates import CovariateImputer, imputed_gap, with_unfilled
-from idimodel.inputs.completion.scans import ScanImputer
+from idimodel.inputs.completion.last_scans import may_censor_deaths
+from idimodel.inputs.completion.scans import ScanImputer, may_draw_unseen
 from idimodel.inputs.completion.times import (
     check_resolution,
     impute_starts,
@@ -20,7 +21,7 @@ from idimodel.inputs.completion.times import (
 from idimodel.inputs.completion.variables import is_category
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Impute, Missing, Shift
-from idimodel.records.study import CheckedStudy, Gap
+from idimodel.records.study import CheckedStudy, Completion, Gap
 from idimodel.text.wording import listing, named
 
 _STREAM = 4  # of a seed; the estimator and the simulations have the lower ones
@@ -52,14 +53,19 @@ def completed_copies(
         )
     intervals = tuple(interval.name for interval in timeline.intervals.each)
     if len(drafts) == 1 and step is None and not (names or starts or intervals):
-        return [source.names.put_on(first.finish(timeline, {}))]
+        return [source.names.put_on(first.finish(timeline, imputer.carried_forward(timeline)))]
 
     check_memory("m", plan.m if len(drafts) == 1 else 0, bytes_each=300 * len(first.positions))
     drafts = drafts if len(drafts) > 1 else drafts * plan.m
-    words = _describe(len(drafts), source.missing, [*imputer.labels, *starts], step, intervals)
-    scans = ScanImputer(timeline, first.covariates().values()) if intervals else None
+    scans = ScanImputer(first) if intervals else None
     studies, done = [], imputer.completion._replace(starts=bool(starts), spreads=step is not None)
-    done = done._replace(intervals=intervals, allows_for_deaths=timeline.intervals.tell_deaths)
+    done = done._replace(
+        intervals=intervals,
+        allows_for_deaths=timeline.intervals.tell_deaths,
+        allows_for_unseen=may_draw_unseen(timeline),
+        censors_deaths=may_censor_deaths(timeline),
+    )
+    words = _describe(len(drafts), source.missing, [*imputer.labels, *starts], step, done)
     for number, draft in enumerate(drafts[:1] if first_only else drafts):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, number)))
         with np.errstate(all="ignore"):
@@ -106,11 +112,13 @@ def _describe(
     missing: Missing,
     names: list[str],
     step: float | None,
-    intervals: tuple[str, ...],
+    done: Completion,
 ) -> str:
+    intervals = done.intervals
     parts = [f"{listing(names, 12)} imputed"] if names else []
     parts += [f"times spread within steps of {step:g}"] if step else []
     parts += [f"the time of {listing(intervals)} drawn within its interval"] if intervals else []
+    parts += ["deaths after the last possible scan censored"] if done.censors_deaths else []
     made = "completed copies, as given" if isinstance(missing, Completed) else "completed copies"
     return f"{n_copies} {made}" + (f", with {', and '.join(parts)}" if parts else "")
 

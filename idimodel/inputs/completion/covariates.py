@@ -34,7 +34,9 @@ class CovariateImputer:
     def __init__(self, draft: Draft, auxiliary: Sequence[str]) -> None:
         imputes = draft.options.missing == "impute"
         self._variables = variables = read_variables(draft, auxiliary) if imputes else {}
-        self.names = [name for name, variable in variables.items() if variable.is_imputed]
+        filled = [name for name, variable in variables.items() if variable.is_imputed]
+        self._carried = [x for x in filled if variables[x].is_only_carried(draft.timeline)]
+        self.names = [name for name in filled if name not in self._carried]
         self._terms, self.notes = useful_terms(draft, variables) if self.names else ([], [])
         controls, patient = draft.timeline.arms.control, draft.timeline.rows.patient
         self._dated = [name for name, x in variables.items() if x.is_dated[controls].any()]
@@ -67,12 +69,17 @@ class CovariateImputer:
             terms=tuple(term.label for term in terms),
         )
 
+    def carried_forward(self, timeline: Timeline) -> dict[str, Vector]:
+        """Complete the columns whose blank rows all take the patient's own, unchanging value."""
+        carried = {name: self._variables[name] for name in self._carried}
+        return {name: x.completed(x.values(timeline), timeline) for name, x in carried.items()}
+
     def fill(self, timeline: Timeline, rng: np.random.Generator, shift: Shift | None) -> Filled:
         """Make one copy, whose times are complete."""
+        columns, gaps = self.carried_forward(timeline), []
         if not self.names:
-            return Filled(timeline, {}, [])
+            return Filled(timeline, columns, [])
         drawn = impute_variables(self._variables, self._terms, timeline, rng, shift)
-        columns, gaps = {}, []
         for name in self.names:
             variable = self._variables[name]
             to_fill = variable.to_fill(timeline)

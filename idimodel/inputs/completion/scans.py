@@ -1,12 +1,15 @@
 """Draw the times of events that are known only to lie between two scans."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from idimodel._typing import Bools, Floats
-from idimodel.inputs.columns.vectors import Vector
+from idimodel._typing import Bools, Floats, Ints
+from idimodel.exceptions import IDIError
+from idimodel.inputs.completion.last_scans import censor_late_deaths
+from idimodel.inputs.drafts import Draft
 from idimodel.inputs.timeline.intervals import Interval
 from idimodel.inputs.timeline.reader import Timeline
 from idimodel.numerics.illness_death import Courses, IllnessDeath
@@ -22,15 +25,17 @@ class ScanImputer:
     the other. The first has its clock from treatment start, and the second from pathway entry.
     """
 
-    def __init__(self, timeline: Timeline, covariates: Iterable[Vector]) -> None:
-        rows = timeline.rows.at(timeline.index_time)
+    @np.errstate(all="ignore")
+    def __init__(self, draft: Draft) -> None:
+        rows = draft.timeline.rows.at(draft.timeline.index_time)
         self._covariates = np.column_stack(
-            [np.empty((len(rows), 0)), *(_predictors(column.take(rows)) for column in covariates)]
+            [np.empty((len(rows), 0)), *map(_on_unit_scale, _predictors(draft, rows))]
         )
         self._models: dict[tuple[int, bool], IllnessDeath] = {}
 
     def complete(self, timeline: Timeline, rng: np.random.Generator) -> Timeline:
         """Put the outcome, and then each eligibility event, at a time within its interval."""
+        timeline = censor_late_deaths(timeline, self._covariates, rng)
         outcome, terms, dies_at_right = timeline.intervals
         if outcome is not None:
             recorded, progression = timeline.time, timeline.progression
@@ -91,6 +96,15 @@ class ScanImputer:
         return np.where(np.isinf(drawn), drawn, np.minimum(drawn, right))
 
 
+def may_draw_unseen(timeline: Timeline) -> bool:
+    """Whether some patient may be given an event that no scan showed."""
+    outcome, terms, dies = timeline.intervals
+    if outcome is not None and dies is not None and (dies & (outcome.left < outcome.right)).any():
+        return True
+    windows = (_window(term, timeline) for term in terms)
+    return any((~seen & (left < right)).any() for left, right, seen in windows)
+
+
 def _since(start: Floats, courses: Courses) -> Courses:
     """Count the times from treatment start."""
     left, right, end = (time - start for time in (courses.left, courses.right, courses.end))
@@ -123,12 +137,25 @@ def _window(term: Interval, timeline: Timeline) -> tuple[Floats, Floats, Bools]:
     return np.where(is_open, np.minimum(left, time), time), np.where(seen, term.right, time), seen
 
 
-def _predictors(column: Vector) -> Floats:
-    """Code a covariate on a unit scale, with its gaps at the mean."""
-    values = column.values[:, None]
-    if column.has_levels:
-        common = np.argsort(-column.level_counts(), kind="stable")[1:_MOST_LEVELS]
-        values = np.where(np.isnan(values), np.nan, values == common)
+def _predictors(draft: Draft, rows: Ints) -> Iterator[Floats]:
+    """Code each covariate, and each term that is computed from them, at each patient's row."""
+    columns = draft.covariates()
+    for column in columns.values():
+        values = column.values[rows, None]
+        if column.has_levels:
+            common = np.argsort(-column.take(rows).level_counts(), kind="stable")[1:_MOST_LEVELS]
+            values = np.where(np.isnan(values), np.nan, values == common)
+        yield values
+    factors = {(name,) for name, column in columns.items() if column.has_levels}
+    for term in draft.derived_terms():
+        if term.columns and term.columns not in factors:
+            with suppress(IDIError):  # a term that cannot be computed again has its columns above
+                values = term.compute(dict.fromkeys(term.columns, rows))
+                yield values[:, np.argsort((values == 0).sum(axis=0), kind="stable")[:_MOST_LEVELS]]
+
+
+def _on_unit_scale(values: Floats) -> Floats:
+    """Standardise some columns, with their gaps at the mean."""
     known = values[np.isfinite(values).all(axis=1)]
     if not len(known):
         return values[:, :0]

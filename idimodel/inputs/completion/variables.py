@@ -42,6 +42,12 @@ class Variable(NamedTuple):
         """Mark the patients who get an imputed value."""
         return np.isnan(self.values(timeline)) & (timeline.arms.trial | ~self.is_dated)
 
+    def is_only_carried(self, timeline: Timeline) -> bool:
+        """Whether each gap to be filled takes the patient's own value, so that none is drawn."""
+        unknown_start = self.is_dated & timeline.arms.trial & np.isnan(timeline.index_time)
+        may_lack = unknown_start[timeline.rows.patient] & self.column.missing
+        return not (self.to_fill(timeline).any() or may_lack.any())
+
     def filled_at_index(self, timeline: Timeline) -> Bools:
         """Mark the rows whose imputed value is that of the index date, and of no earlier time."""
         marked = np.zeros(len(self.column), dtype=bool)

@@ -18,9 +18,11 @@ class Histories:
     def __init__(self, roles: Roles, notes: list[str]) -> None:
         self._roles, n_rows = roles, len(roles.labels)
         self.patient, self.labels = np.arange(n_rows), roles.labels
+        self._names = roles.labels  # of the patients, in an error
         self.has_ids = roles.ids is not None and roles.start is not None
         if roles.ids is not None:
             patient, ids = number_patients(roles.ids, roles.labels)
+            self._names = ids
             if len(ids) < n_rows and (doubt := lost_digits(roles.ids)):
                 if not self.has_ids:
                     raise IDIError(doubt)
@@ -54,7 +56,7 @@ class Histories:
     def refuse(self, marked: Bools, fault: str, fix: str) -> None:
         """Raise an error that names the patients of any marked rows."""
         if marked.any():
-            raise IDIError(f"{fault} for {counted_rows(self.labels, self.with_any(marked))}. {fix}")
+            raise IDIError(f"{fault} for {counted_rows(self._names, self.with_any(marked))}. {fix}")
 
     def clusters(self, notes: list[str]) -> Floats:
         """Give each row the number of its patient's cluster; NaN if that is not known."""

@@ -115,6 +115,9 @@ def read_intervals(
         if given.left is None:
             continue
         term = _read_ends(given.left, given.time, histories, ends)
+        seen = ~np.isnan(term.right)
+        if outcome is not None:
+            _refuse_later_outcome(outcome, term, histories)
         for name, end in ((term.name, term.right), (term.left_name, term.left)):
             histories.refuse(
                 end > histories.highest(time),
@@ -122,7 +125,6 @@ def read_intervals(
                 "Correct it, or check that the two have the same unit and origin. To end follow-up "
                 f"early, give it whole and write {roles.fixes.max_time.format(value='its_end')}.",
             )
-        seen = ~np.isnan(term.right)
         if outcome is None or not seen.any() or (term.right != outcome.right)[seen].any():
             terms.append(term.take(last))
             continue
@@ -137,6 +139,22 @@ def read_intervals(
         tuple(term for term in terms if not term.is_exact),
         dies_at_right,
     )
+
+
+def _refuse_later_outcome(outcome: Interval, term: Interval, histories: Histories) -> None:
+    """Refuse a progression-free time that outlasts the patient's progression.
+
+    An outcome is taken for one if it has the term's last clear scans.
+    """
+    seen = ~np.isnan(term.right)
+    if (term.left == outcome.left)[seen].all():
+        histories.refuse(
+            seen & ~(outcome.right <= term.right),
+            f"The outcome (`{outcome.name}`) is missing, or later than the event in `{term.name}`,",
+            "The two have the same last clear scans, so the outcome is read as progression-free "
+            f"survival. Let `{outcome.name}` be `{term.name}` where that is known, and else the "
+            "time of death. If the outcome is another event, give it its own last clear scans.",
+        )
 
 
 def _read_ends(
