@@ -9,7 +9,7 @@ SURVIVAL = f"Surv(t, died) {TERMS} + eligible({PROGRESSION})"
 PROGRESSION_FREE = f'Surv(clear, first, type="interval2") {TERMS} + eligible({PROGRESSION})'
 
 
-def scanned(n, gaps=(3, 3), jitter=0.25, single_cohort=False, seed=1):
+def scanned(n, gaps=(3, 3), jitter=0.25, single_cohort=False, seed=1, cut_off=None):
     """Draw patients. `true` is the time of progression, and `first` that of `shown` or death."""
     rng = np.random.default_rng(seed)
     x, wait = rng.normal(size=n), rng.uniform(1, 6, n)
@@ -18,6 +18,7 @@ def scanned(n, gaps=(3, 3), jitter=0.25, single_cohort=False, seed=1):
     chosen, is_clear = rng.random(n) < 1 / (1 + np.exp(0.3 * x)), np.minimum(true, other) > wait
     arm = chosen & is_clear
     t = np.minimum(death, np.where(arm, wait + 36, rng.uniform(40, 60, n)))
+    t = np.minimum(t, rng.uniform(*cut_off, n)) if cut_off else t
     scans = (wait * arm)[:, None] + np.where(arm, *gaps)[:, None] * np.arange(45)
     scans[:, 1:] += rng.uniform(-2, 2, (n, 44)) * jitter
     last = (scans < np.minimum(true, t)[:, None]).sum(axis=1) - 1

@@ -41,10 +41,11 @@ HARDER = {
     "1.5 / 6, falling hazard": {"gaps": (1.5, 6), "shape": 0.7},
     "1.5 / 6, controls drop out": {"gaps": (1.5, 6), "dropout": 15},
     "1.5 / 6, early cut-off": {"gaps": (1.5, 6), "cut_off": (6, 24)},
+    "1.5 / 6, early cut-off, missed scans": {"gaps": (1.5, 6), "cut_off": (6, 24), "missed": 0.3},
 }
 
 
-def sample(rng, n, gaps, effect=0.0, shape=1.0, dropout=None, cut_off=None):
+def sample(rng, n, gaps, effect=0.0, shape=1.0, dropout=None, cut_off=None, missed=0.0):
     """Draw n patients, half in each arm. Times are in months, and scans miss their day a little."""
     arm = np.arange(4 * n) % 2
     x, wait = rng.normal(-0.3 * arm), rng.uniform(1, 6, len(arm)) * arm
@@ -62,6 +63,8 @@ def sample(rng, n, gaps, effect=0.0, shape=1.0, dropout=None, cut_off=None):
     gap = np.where(arm, *gaps)
     scans = wait[:, None] + gap[:, None] * np.arange(45)
     scans[:, 1:] += rng.uniform(-0.46, 0.46, (n, 44))  # up to two weeks
+    if missed:
+        scans[:, 1:] = np.sort(np.where(rng.random((n, 44)) < missed, np.inf, scans[:, 1:]))
     last = (scans < np.minimum(true, t)[:, None]).sum(axis=1) - 1
     clear, following = np.take_along_axis(scans, last[:, None] + [0, 1], axis=1).T
     shown, died = np.where(following <= t, following, np.nan), t == death

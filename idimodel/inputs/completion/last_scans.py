@@ -50,12 +50,16 @@ def censor_late_deaths(
         who = np.flatnonzero(own & dies & (left < time) & (time - left < gaps.max(initial=0)))
         if not (len(who) and censored.any()):
             continue
-        longer = gaps.searchsorted((time - left)[who], "right")
-        due = (left - zero)[who] + gaps[rng.integers(longer, len(gaps))]
+        waited = (time - left)[who]
+        chances = _gap_chances(gaps, waited)
+        below = np.append(0, chances.cumsum())
+        place = rng.uniform(below[gaps.searchsorted(waited, "right")], below[-1])
+        due = (left - zero)[who] + gaps[below[:-1].searchsorted(place, "right") - 1]
 
-        # A censored patient's follow-up ended at some time before their next scan.
-        ends = np.where(waiting, start, time) - zero
-        ends[censored] += rng.choice(gaps, censored.sum()) * rng.random(censored.sum())
+        # A censored patient's follow-up ended within a gap, and more likely within a long one.
+        ends, n_censored = np.where(waiting, start, time) - zero, censored.sum()
+        last_gaps = rng.choice(gaps, n_censored, p=chances * gaps / chances.dot(gaps))
+        ends[censored] += last_gaps * rng.random(n_censored)
         rows = np.flatnonzero(own | waiting)
         follow_up = RiskIntervals(None, ends[rows], censored[rows])
         slopes, _ = draw_cox_model(follow_up, covariates[rows], np.ones(len(rows)), rng)
@@ -83,3 +87,13 @@ def censor_late_deaths(
         rows=timeline.rows._replace(stop=time),
         intervals=timeline.intervals._replace(outcome=outcome, dies_at_right=dies & ~moved),
     )
+
+
+def _gap_chances(gaps: Floats, waited: Floats) -> Floats:
+    """Weight the sorted gaps that showed a progression, by Kaplan and Meier's method.
+
+    Long gaps, as after a missed scan, are seldom completed. Each death shows one that was longer
+    than the patient had `waited`.
+    """
+    n_gaps = np.arange(len(gaps), 0, -1) + len(waited) - np.sort(waited).searchsorted(gaps)
+    return -np.diff(np.cumprod(1 - 1 / n_gaps), prepend=1.0)

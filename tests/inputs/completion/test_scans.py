@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import idimodel
-from idimodel import IDIWarning, Impute
+from idimodel import IDIError, IDIWarning, Impute
 from idimodel.inputs.completion.copies import completed_copies
 from tests.scanned import PROGRESSION_FREE, SURVIVAL, TERMS, scanned
 
@@ -252,3 +252,66 @@ def test_the_summary_the_paragraph_the_report_and_the_file_say_what_was_drawn(da
     assert "from a hazard model" in fit(OUTCOME_ALONE, data).methods()
     results.report(tmp_path / "report.html")
     assert "illness-death model" in (tmp_path / "report.html").read_text()
+
+
+def test_a_death_is_censored_if_the_next_scan_would_have_come_after_the_cut_off():
+    data = scanned(4000, (1.5, 6), jitter=0, cut_off=(8, 20))
+    data["lost"] = data["first"].isna() & (data["arm"] == 0)
+    study = copies(f"{PROGRESSION_FREE} + censoring(x, lost=lost)", data, m=2)[0]
+    deaths = data["died"] & data["shown"].isna()
+    censored = deaths & ~study.event
+    np.testing.assert_array_equal(study.event[~deaths], data["first"].notna()[~deaths])
+    np.testing.assert_allclose(study.time[censored], data["clear"][censored], atol=1e-5)
+    np.testing.assert_array_equal(study.lost[censored], data["arm"][censored] == 0)
+    # The cut-off is uniform, and so this is the chance that it lay between the death and the scan.
+    due = data["clear"] + np.where(data["arm"], 1.5, 6)
+    chance = 1 - (20 - due.clip(8, 20)) / (20 - data["t"].clip(8, 20))
+    for arm in (0, 1):
+        own = deaths & (data["arm"] == arm)
+        assert censored[own].mean() == pytest.approx(chance[own].mean(), abs=0.04)
+    assert chance[deaths & (data["arm"] == 0)].mean() > 0.1
+
+
+def test_the_draws_follow_a_term_and_not_only_its_column():
+    data = scanned(1500, (6, 6))
+    data["y"] = np.exp(4 * data["x"])
+    plain, logged, raw = (
+        copies(SURVIVAL.replace("| x", f"| {term}"), data)[0].progression
+        for term in ("x", "log(y)", "y")
+    )
+    seen = data["shown"].notna()
+    assert np.abs(logged - plain)[seen].mean() < np.abs(raw - plain)[seen].mean() / 1.5
+
+
+def test_the_paragraph_claims_only_what_could_be_drawn(data, tmp_path):
+    unseen, censored = "allowed for an unseen event", "a death was censored there too"
+    fit(PROGRESSION_FREE, data).save(tmp_path / "fit.idi")
+    results = idimodel.IDIResults.load(tmp_path / "fit.idi")
+    assert unseen in results.methods()
+    assert censored in results.methods()
+    assert "last possible scan censored" in " ".join(str(results.summary()).split())
+    paragraph = fit(SURVIVAL, data).methods()
+    assert unseen in paragraph
+    assert censored not in paragraph
+    blank = data.assign(clear=data["clear"].where(data["shown"].notna()))
+    assert unseen not in fit(SURVIVAL, blank).methods()
+
+
+def test_a_lag_of_progression_free_survival_is_refused_with_advice_that_applies(data):
+    with pytest.raises(IDIError, match=r"`shown` before the outcome.*back in the data"):
+        fit(PROGRESSION_FREE, data).eligibility_sensitivity([0, 1])
+    control = data["arm"] == 0
+    moved = data.assign(**{x: (data[x] - control).clip(lower=0) for x in ("clear", "shown")})
+    moved["first"] = moved["shown"].fillna(data["first"])
+    assert fit(PROGRESSION_FREE, moved).params.iloc[0] < fit(PROGRESSION_FREE, data).params.iloc[0]
+
+
+def test_a_value_given_only_in_the_first_row_is_not_said_to_be_imputed(data):
+    data = data.rename_axis("id").reset_index()
+    first = data.assign(start=0, t=data["t"] / 3, died=False)
+    rows = pd.concat([first, data.assign(start=data["t"] / 3)], ignore_index=True)
+    formula = f"Surv(start, t, died) {TERMS} + id(id)"
+    results = fit(formula, rows.assign(x=rows["x"].mask(rows["start"] > 0)))
+    assert results.params.equals(fit(formula, rows).params)
+    assert "Missing values" not in results.methods()
+    assert "Copies" not in str(results.summary())

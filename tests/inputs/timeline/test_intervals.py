@@ -24,6 +24,12 @@ def scans(tiny):
     [
         (ROWS, {"left": 6.5}, r"ends \(`right`\) before it begins.*patient c"),
         (OUTCOME, {"left": 6.5}, r"ends \(`right`\) before it begins.*row 2"),
+        (OUTCOME + " + id(id)", {"left": 6.5}, "before it begins.*patient c"),
+        (
+            f"{OUTCOME} + eligible(Surv(left, right - (id == 'c'), type='interval2'))",
+            {},
+            r"outcome \(`right`\) is missing, or later than.*row 2",
+        ),
         (ROWS, {"right": 9.5}, "`right` is after the end of follow-up.*patient c"),
         (ROWS, {"left": 10, "right": np.nan}, "`left` is after the end of follow-up.*patient c"),
         (ROWS, {"left": -1}, "`left` is negative.*row 2"),
