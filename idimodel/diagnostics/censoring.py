@@ -31,6 +31,16 @@ def with_default_weights(study: CheckedStudy, point: Steps) -> FollowedArms:
     )
 
 
+def shift_by_capping(point: Steps, cap: float) -> float:
+    """Return what a cap on the censoring weights would add to the marginal log hazard ratio."""
+    arms, data = point.arms, point.arms.endpoint.censoring
+    capped = replace(arms.endpoint, censoring=data and data._replace(max_weight=cap))
+    again = FollowedArms(
+        point.alignment, capped, point.nuisance, arms.settings, arms.hazards, False
+    )
+    return again.log_ratio - arms.log_ratio
+
+
 def unmarked_models(study: CheckedStudy, point: Steps) -> list[CensoringModel]:
     """Model as dropout the censoring that ``lost=`` calls the end of the study."""
     if study.censoring is None or study.lost is None:
@@ -38,7 +48,8 @@ def unmarked_models(study: CheckedStudy, point: Steps) -> list[CensoringModel]:
     others, sample = replace(study, lost=(study.cause == CENSORED) & ~study.lost), point.plan.sample
     patients = (sample.trial.patient, sample.controls.patient, sample.units.of_patient)
     data = prepare_censoring(others, study.censoring, *patients)
-    return [*data.controls.models, *data.trial.models]
+    # In one cohort, late starters reach the end sooner, and the terms may predict who they are.
+    return [*data.controls.models, *(() if study.design.uses_waiting_time else data.trial.models)]
 
 
 def censoring_models(arms: FollowedArms) -> tuple[CensoringModel, ...]:

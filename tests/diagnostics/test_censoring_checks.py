@@ -113,3 +113,18 @@ def test_a_condition_that_misses_dropouts_fails_a_check():
     _, failed = fit(FORMULA + " + censoring(x, lost=half)", data)
     assert "In the controls, the censored patients whom `half`" in failed["unmarked_dropout"]
     assert "unmarked_dropout" not in fit(FORMULA + " + censoring(x, lost=lost)", data)[1]
+
+
+@pytest.mark.parametrize(("slope", "limit"), [(0, 100), (-1.5, 20)])
+def test_large_weights_are_judged_by_what_a_cap_would_do(slope, limit):
+    data = study(lambda rng, x, _: rng.exponential(9 * np.exp(-slope * x)), slope=0.9).iloc[:6000]
+
+    def results(cap):
+        model = idimodel.idi(f"{FORMULA} + censoring(x{cap})", data)
+        return model.fit("riskset", n_boot=0, n_imputations=1, rng=1)
+
+    free, capped = results(""), results(", max=20")
+    check = free.diagnose().loc["censoring_weights"]
+    assert check["value"] > 20
+    assert check["threshold"] == limit
+    assert (abs(capped.params["arm"] - free.params["arm"]) > 0.03) == (limit == 20)

@@ -9,6 +9,7 @@ from idimodel.diagnostics.censoring import (
     censoring_models,
     independence_pvalue,
     late_rise,
+    shift_by_capping,
     unmarked_models,
     with_default_weights,
 )
@@ -18,6 +19,7 @@ from idimodel.records.study import CENSORED, TRIAL
 from idimodel.text.wording import count, named
 
 _CLEAR = 0.05  # a p-value below which censoring is taken to depend on its terms
+_LARGE_WEIGHT = 20.0
 _DROPOUT_MODELS = {"control_dropout": "the controls", "trial_dropout": "the trial arm"}
 
 
@@ -69,10 +71,15 @@ def _need_for_weights(fit: Fit) -> Iterator[Check]:
 
 def _largest_weight(fit: Fit) -> Check:
     largest = max(fit.tables["censoring_weights"]["max_by_horizon"])
+    limit = _LARGE_WEIGHT
+    if largest > limit and abs(shift_by_capping(fit.point, limit)) <= material_gap(
+        fit, 0.03, 1 / 5
+    ):
+        limit *= 5  # such weights do little harm while the estimate hardly rests on them
     return Check(
         "censoring_weights",
         largest,
-        20,
+        limit,
         f"The censoring weights reach {largest:.3g}: a few patients stand for many who were "
         "censored, as happens when nearly every survivor is treated or drops out. The estimate "
         "is unstable, and may still be biased. See results.censoring; read the curves at "
@@ -84,7 +91,7 @@ def _end_of_study(fit: Fit) -> Check:
     """Look for an end of the study among what is modelled as dropout: its rate climbs late on."""
     arms, rises = fit.point.arms, {"either arm": 1.0}
     for model in censoring_models(arms):
-        if model.name in _DROPOUT_MODELS and independence_pvalue(model) < _CLEAR:
+        if model.name in _DROPOUT_MODELS and independence_pvalue(model) < 0.01:
             log_ratio, std_err = late_rise(model, arms.hazards[model.name])
             rises[_DROPOUT_MODELS[model.name]] = math.exp(log_ratio - std_err)
     arm, rise = max(rises.items(), key=lambda item: item[1])
