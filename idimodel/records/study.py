@@ -116,6 +116,7 @@ class Completion(NamedTuple):
     terms: tuple[str, ...] = ()  # predictors that are more than a plain column
     allows_for_unseen: bool = False  # events that no scan showed
     censors_deaths: bool = False  # those after which no scan would have come within follow-up
+    doubtful_deaths: float = 0.0  # how much of that rests on missed scans, from 0 to 1
 
 
 class Features(NamedTuple):

@@ -102,7 +102,7 @@ _FEATURES = _record(
     completion=_record(
         Completion,
         "covariates starts spreads intervals allows_for_deaths at_index compatible terms "
-        "allows_for_unseen censors_deaths",
+        "allows_for_unseen censors_deaths doubtful_deaths",
         **dict.fromkeys(("covariates", "intervals", "at_index", "compatible", "terms"), _TUPLE),
     ),
 )

@@ -16,7 +16,7 @@ from idimodel.diagnostics.checks.precision import (
     check_leverage,
     check_sizes,
 )
-from idimodel.diagnostics.checks.scans import check_scans
+from idimodel.diagnostics.checks.scans import check_missed_scans, check_scans
 
 __all__ = ["Check", "Fit", "check_table", "run_checks"]
 
@@ -26,6 +26,7 @@ _IN_ORDER = (
     check_sizes,
     check_eligibility,
     check_scans,
+    check_missed_scans,
     check_index_times,
     check_alignment,
     check_censoring,

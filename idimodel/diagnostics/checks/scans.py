@@ -1,4 +1,4 @@
-"""A check that no event is dated by the regular scan that showed it."""
+"""Checks that no event is dated by the regular scan that showed it, and that few were missed."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,6 +15,7 @@ _FREQUENCIES = np.arange(0.5, 10, 0.04)
 _FEWEST_EVENTS, _MOST_EVENTS = 15, 500
 _BEYOND_CHANCE = 4.5  # standard errors, which allows for the many periods that are tried
 _MATERIAL = 0.2
+_MOST_DOUBTFUL = 0.02  # in simulations, the bias was under 0.03 below this
 
 
 class _Rhythm(NamedTuple):
@@ -52,6 +53,22 @@ def check_scans(fit: Fit) -> Iterator[Check]:
         "the event, or else the last that was due during follow-up; before the first, use the "
         "time from which scans are counted.",
     )
+
+
+def check_missed_scans(fit: Fit) -> Iterator[Check]:
+    """Check that a progression-free survival does not rest on the deaths after missed scans."""
+    completion = fit.study.features.completion
+    if completion is not None and completion.censors_deaths:
+        yield Check(
+            "missed_scans",
+            completion.doubtful_deaths,
+            _MOST_DOUBTFUL,
+            "Many patients died when a scan was overdue, and many others are censored. The data "
+            "then show poorly which deaths a scan would have followed before follow-up ended, so "
+            "progression-free survival may be biased in favour of the arm that is scanned more "
+            "often. Make overall survival the outcome and keep the interval in eligible(), or "
+            "repeat the analysis with longer follow-up.",
+        )
 
 
 def _rhythms(study: CheckedStudy, times: Floats, seen: Bools, step: float) -> dict[str, _Rhythm]:

@@ -9,7 +9,7 @@ from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector, as_factor, as_levels
 from idimodel.inputs.completion.covariates import CovariateImputer, imputed_gap, with_unfilled
-from idimodel.inputs.completion.last_scans import may_censor_deaths
+from idimodel.inputs.completion.last_scans import doubtful_deaths, may_censor_deaths
 from idimodel.inputs.completion.scans import ScanImputer, may_draw_unseen
 from idimodel.inputs.completion.times import (
     check_resolution,
@@ -64,6 +64,7 @@ def completed_copies(
         allows_for_deaths=timeline.intervals.tell_deaths,
         allows_for_unseen=may_draw_unseen(timeline),
         censors_deaths=may_censor_deaths(timeline),
+        doubtful_deaths=doubtful_deaths(timeline),
     )
     words = _describe(len(drafts), source.missing, [*imputer.labels, *starts], step, done)
     for number, draft in enumerate(drafts[:1] if first_only else drafts):

@@ -15,6 +15,8 @@ from idimodel.numerics.imputation_models import draw_cox_model
 from idimodel.numerics.risk_intervals import RiskIntervals
 from idimodel.records.study import CENSORED
 
+_OVERDUE = 1.25  # of the median gap between scans
+
 
 def may_censor_deaths(timeline: Timeline) -> bool:
     """Whether the outcome has known deaths between scans, and censored patients."""
@@ -23,6 +25,24 @@ def may_censor_deaths(timeline: Timeline) -> bool:
         return False
     is_censored = ~timeline.event & ~np.isnan(timeline.time)
     return bool((dies & (outcome.left < outcome.right)).any() and is_censored.any())
+
+
+def doubtful_deaths(timeline: Timeline) -> float:
+    """Measure how much rests on guessing the next scan of patients who had missed one.
+
+    It is the share of an arm's events that are deaths with a scan overdue, times the share of its
+    patients who are censored, in the arm where that is larger.
+    """
+    outcome, _, dies = timeline.intervals
+    if outcome is None or dies is None:
+        return 0.0
+    waits, shares = outcome.right - np.fmax(outcome.left, timeline.index_time), [0.0]
+    for arm in (timeline.arms.trial, timeline.arms.control):
+        if len(gaps := waits[arm & ~dies & (waits > 0)]):
+            overdue = arm & dies & (waits > _OVERDUE * np.median(gaps))
+            events = timeline.event[arm & ~np.isnan(timeline.time)]
+            shares.append(overdue.sum() / max(events.sum(), 1) * (1 - events.mean()))
+    return float(max(shares))
 
 
 def censor_late_deaths(

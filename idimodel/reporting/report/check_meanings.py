@@ -17,6 +17,8 @@ MEANINGS = {
     "trial_left_out": "This counts the treated patients for whom no comparable control was found.",
     "one_sided_eligibility": "Eligibility should be recorded in both arms. This counts the events "
     "that end it, if only one arm has any.",
+    "missed_scans": "Progression-free survival should not rest on deaths after missed scans. This "
+    "is their share of an arm's events, times the share of that arm that is censored.",
     "scan_times": "Events should not be dated by the scan that showed them. This is how closely "
     "their times keep to a regular schedule, from 0 to 1.",
     "dominant_index_time": "The correction for truncation should not rest on one late starter. "

@@ -313,3 +313,16 @@ def test_a_value_given_only_in_the_first_row_is_not_said_to_be_imputed(data):
     assert results.params.equals(fit(formula, rows).params)
     assert "Missing values" not in results.methods()
     assert "Copies" not in str(results.summary())
+
+
+def test_deaths_after_missed_scans_fail_a_check_that_overall_survival_does_not_need():
+    data = scanned(600, (1.5, 6), cut_off=(8, 20))
+    assert fit(PROGRESSION_FREE, data).diagnose().loc["missed_scans", "passed"]
+    controls = data[data["arm"] == 0]
+    missed = controls.index[controls["died"] & controls["shown"].isna() & (controls["t"] > 9)]
+    data.loc[missed, "clear"] = 0
+    check = fit(PROGRESSION_FREE, data).diagnose().loc["missed_scans"]
+    events = controls["first"].notna()
+    assert check["value"] >= len(missed) / events.sum() * (1 - events.mean()) - 1e-9
+    assert not check["passed"]
+    assert "missed_scans" not in fit(SURVIVAL, data).diagnose().index
