@@ -80,8 +80,8 @@ class FormulaDraft(Draft):
         self.timeline = read_timeline(roles, self.options, notes)
         if not isinstance(time := parsed.outcome.time, Name):
             with suppress(IDIError):  # dates that only the formula's own format can read
-                columns = [with_dates(self.column(name)) for name in table.used_by(time)]
-                notes += doubts_about_subtracted_dates(roles, columns)
+                operands = [with_dates(self.column(name)) for name in table.used_by(time)]
+                notes += doubts_about_subtracted_dates(roles, operands)
         self.left_out = reader.left_out(parsed, self.timeline, chosen) if is_subset else None
 
     def covariates(self) -> dict[str, Vector]:
