@@ -241,6 +241,17 @@ def test_files_of_format_2_open(name):
         assert_allclose(np.mean([x.point.estimates.values["params"] for x in fits]), results.params)
 
 
+def test_a_file_of_format_3_opens():
+    """It holds a simulated cohort with scans, rescue, lost= and a limit. Never make it again."""
+    results = IDIResults.load(SAVED / "format-3.idi")
+    as_saved = pd.read_csv(SAVED / "format-3.csv")
+    pd.testing.assert_frame_equal(results.summary_frame([2, 12], 12), as_saved, check_dtype=False)
+    claims = ("usual care", "ended at 30", "drawn within their intervals", "apart from dropout")
+    assert all(claim in results.methods() for claim in claims)
+    assert all(len(getattr(results, table)()) for table in [*AGGREGATES, "missingness"])
+    assert_allclose(results.model.fit(n_imputations=2, n_boot=0, rng=1).params, results.params)
+
+
 def test_awkward_paths(colon_results, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     colon_results.save("~results.idi")

@@ -41,6 +41,12 @@ def check_scans(fit: Fit) -> Iterator[Check]:
             f"missing for censored patients. If it is progression or death, add {term} too, which "
             "tells the two apart."
         )
+    if outcome and (study.enters_late or len(study.rows.patient) > len(study.time)):
+        fix = (
+            f"An outcome cannot be an interval in start/stop rows. Analyse overall survival with "
+            f"{term}, or give one row for each patient who is followed from pathway entry, and "
+            f"then {fix[0].lower()}{fix[1:]}"
+        )
     yield Check(
         "scan_times",
         max((rhythm.strength for rhythm in rhythms.values()), default=0.0),
