@@ -43,6 +43,8 @@ def pool_checks(by_copy: Sequence[Sequence[Check]]) -> list[Check]:
         value, threshold = np.mean([(check.value, check.threshold) for check in checks], axis=0)
         mean = checks[0]._replace(value=value, threshold=threshold)
         alike = [check for check in checks if check.passed == mean.passed] or checks
+        if mean.counts_losses:  # a copy that lost nobody has nothing to tell
+            alike = [check for check in alike if check.value] or alike
         nearest = min(alike, key=lambda check: np.nan_to_num(abs(check.value - value), nan=np.inf))
         pooled.append(mean._replace(advice=nearest.advice))
     return pooled

@@ -130,7 +130,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if features.censoring:
         starts = ", and of starting treatment" if findings.design.uses_waiting_time else ""
         terms = labels.censoring_terms
-        terms += f"; dropouts have {labels.lost}" if features.marks_dropouts else ""
+        terms += f"; dropouts are marked by {labels.lost}" if features.marks_dropouts else ""
         yield (
             "Censoring",
             f"Weights from Cox models of dropout in each arm{starts}, {terms} (an extension)",

@@ -7,6 +7,7 @@ import pytest
 
 import idimodel
 from idimodel import datasets
+from idimodel.simulation import PathwayScenario
 from tests.scanned import TERMS, scanned
 
 AS_RECORDED = f"Surv(t, died) {TERMS} + eligible(shown)"
@@ -74,3 +75,16 @@ def test_it_passes_times_that_were_only_rounded(days, days_in_unit):
 @pytest.mark.filterwarnings("ignore::idimodel.IDIWarning")
 def test_it_passes_real_data_with_no_schedule(load, formula):
     assert check_of(f"{formula} + index(R)", load())["passed"]
+
+
+@pytest.mark.usefixtures("allow_idi_warnings")
+def test_a_scanned_outcome_in_rows_is_sent_to_overall_survival():
+    def failed(outcome):
+        scenario = PathwayScenario(outcome=outcome, decline=0.05, trial_scans=3, control_scans=3)
+        model = idimodel.idi(scenario.formula, scenario.sample(rng=1), missing=idimodel.Impute(m=2))
+        return model.fit(n_boot=0, n_imputations=1, rng=1).diagnose().query("not passed")["advice"]
+
+    assert (
+        "rows. Analyse overall survival with eligible(" in failed("progression_free")["scan_times"]
+    )
+    assert "scan_times" not in failed("overall")

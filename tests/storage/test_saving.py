@@ -241,6 +241,7 @@ def test_files_of_format_2_open(name):
         assert_allclose(np.mean([x.point.estimates.values["params"] for x in fits]), results.params)
 
 
+@pytest.mark.usefixtures("allow_idi_warnings")
 def test_a_file_of_format_3_opens():
     """It holds a simulated cohort with scans, rescue, lost= and a limit. Never make it again."""
     results = IDIResults.load(SAVED / "format-3.idi")
@@ -248,6 +249,7 @@ def test_a_file_of_format_3_opens():
     pd.testing.assert_frame_equal(results.summary_frame([2, 12], 12), as_saved, check_dtype=False)
     claims = ("usual care", "ended at 30", "drawn within their intervals", "apart from dropout")
     assert all(claim in results.methods() for claim in claims)
+    assert "Excluded 1 of 61 trial patients who start when" in " ".join(results.summary().notes)
     assert all(len(getattr(results, table)()) for table in [*AGGREGATES, "missingness"])
     assert_allclose(results.model.fit(n_imputations=2, n_boot=0, rng=1).params, results.params)
 

@@ -32,7 +32,7 @@ def test_formula_and_arrays_agree_and_the_text_says_so(data, tmp_path):
     assert abs(fitted(FORMULA.format(""), data).params - results.params).iloc[0] > 1e-3
     results.save(tmp_path / "lost.idi")
     loaded = idimodel.IDIResults.load(tmp_path / "lost.idi")
-    assert 'dropouts have reason == "lost"' in dict(loaded.summary().facts)["Censoring"]
+    assert 'dropouts are marked by reason == "lost"' in dict(loaded.summary().facts)["Censoring"]
     assert "The end of the study was modelled apart from dropout." in loaded.methods()
     assert_allclose(loaded.model.fit(n_boot=0, rng=1).params, results.params)
     with pytest.raises(IDIError, match="`lost` marks the dropouts for `censoring`"):
