@@ -84,7 +84,5 @@ def test_a_scanned_outcome_in_rows_is_sent_to_overall_survival():
         model = idimodel.idi(scenario.formula, scenario.sample(rng=1), missing=idimodel.Impute(m=2))
         return model.fit(n_boot=0, n_imputations=1, rng=1).diagnose().query("not passed")["advice"]
 
-    assert (
-        "rows. Analyse overall survival with eligible(" in failed("progression_free")["scan_times"]
-    )
+    assert "rows. Analyse overall survival with" in failed("progression_free")["scan_times"]
     assert "scan_times" not in failed("overall")

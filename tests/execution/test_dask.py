@@ -13,6 +13,8 @@ from distributed import Client, LocalCluster
 from idimodel import IDIError, IDIWarning
 from idimodel.execution import cluster, tasks
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client():

@@ -9,6 +9,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, event, given, settings
 from hypothesis import strategies as st
 
@@ -99,6 +100,7 @@ def _model(frame, formula, design):
     suppress_health_check=list(HealthCheck),
 )
 @given(frames(), st.sampled_from(FORMULAS), st.sampled_from(ANALYSES))
+@pytest.mark.slow
 def test_finite_estimates_or_an_idi_error(frame, formula, analysis):
     design, method = analysis
     with warnings.catch_warnings(record=True) as warned:

@@ -42,6 +42,7 @@ def computed(monkeypatch):
     return numbers
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_result(path, computed):
     options = {**OPTIONS, "n_samples": 100_000, "n_boot": 5, "checkpoint": str(path)}
     script = f"from idimodel.simulation import *; run_study({SCENARIO!r}, **{options!r})"

@@ -24,6 +24,7 @@ def within(table, measure, expected):
     ("index_times", "scenario"),
     [("independent", Scenario(effect=0)), ("dependent", Scenario(effect=-1, **DEPENDENT))],
 )
+@pytest.mark.slow
 def test_the_papers_table(index_times, scenario):
     paper = PAPER.loc[(index_times, scenario.effect)]
     study = run_study(scenario, list(paper.index), n_samples=60, n_boot=0, n_imputations=1, rng=1)
@@ -31,6 +32,7 @@ def test_the_papers_table(index_times, scenario):
     assert within(study.table, "sd", paper["sd"]).all()
 
 
+@pytest.mark.slow
 def test_bootstrap_errors_are_the_papers_and_intervals_cover():
     analyses = ["idi_matching", "idi_weighting", "ps_only", "idi_riskset"]
     table = run_study(Scenario(), analyses, n_samples=12, n_boot=40, n_imputations=1, rng=1).table

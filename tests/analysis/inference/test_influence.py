@@ -31,6 +31,7 @@ def words(summary):
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "riskset", "ties": "efron"}])
+@pytest.mark.slow
 def test_standard_errors_agree_with_the_bootstrap(colon_model, options):
     found, resampled = (
         colon_model.fit(**options, **more).summary_frame([700, 1500]).query("quantity != 'median'")

@@ -61,6 +61,7 @@ def test_the_trend_is_that_of_cox_zph():
     assert falling["pvalue"] < 1e-6
 
 
+@pytest.mark.slow
 def test_influence_functions_and_the_bootstrap_agree(colon_results):
     for ask in (
         colon_results.proportional_hazards,

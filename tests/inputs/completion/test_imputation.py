@@ -112,6 +112,7 @@ def test_observed_values_stay_and_imputed_ones_follow_an_auxiliary_column(whole,
     assert 0 < errors[~known].abs().mean() < 0.03  # the standard deviation is 0.3
 
 
+@pytest.mark.slow
 def test_the_numbers_do_not_depend_on_the_jobs(gappy):
     one, two = (fit(gappy, n_boot=12, n_jobs=n).summary_frame() for n in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)
