@@ -17,6 +17,7 @@ from idimodel.records.study import CONTROL, TRIAL, CheckedStudy
 
 _FALSE_ALARMS = 0.01  # the chance that alike arms seem to differ, over all the tests of one search
 _CLEAR = 2.2  # standard errors, for the evidence that backs up such a difference
+_LARGE_TAIL, _LARGE_SHIFT = 0.1, 0.07  # of an arm's weight, and of the log hazard ratio
 _MOST_PAIRED = 6  # of the covariates, since their pairs grow as the square of their number
 
 
@@ -58,10 +59,11 @@ def find_tails(model: RiskModel, numeric: list[int]) -> tuple[list[Tail], Shift]
         for column, sign in ((column, sign) for column in numeric for sign in (-1, 1)):
             values = sign * rows.values[column]
             beyond = values > values[~own].max()
-            if _surprise(rows, beyond, model.sizes[other]) > least and _fare_differently(
-                model, column, beyond
+            share = float(rows.shares[beyond].sum())
+            if _surprise(rows, beyond, model.sizes[other]) > least and (
+                _fare_differently(model, column, beyond) or _may_matter(model, beyond, share)
             ):
-                tails.append(Tail(column, arm, sign > 0, float(rows.shares[beyond].sum())))
+                tails.append(Tail(column, arm, sign > 0, share))
                 marks.append(beyond)
     if not tails:
         return [], Shift(0, 0)
@@ -87,6 +89,13 @@ def _fare_differently(model: RiskModel, column: int, beyond: Bools) -> bool:
     in_place = RiskModel(model.rows._replace(values=values)).slope_z[column]
     beside = OmittedTerms(model, beyond[None].astype(float)).slope_z[0]
     return bool(max(in_place, beside) > _CLEAR)
+
+
+def _may_matter(model: RiskModel, beyond: Bools, share: float) -> bool:
+    """Tell whether a tail is large, in a study too small to show that it does no harm."""
+    if share <= _LARGE_TAIL:
+        return False
+    return OmittedTerms(model, beyond[None].astype(float)).shift().at_most > _LARGE_SHIFT
 
 
 def find_products(

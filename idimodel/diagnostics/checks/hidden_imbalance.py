@@ -58,10 +58,10 @@ def _range_advice(fit: Fit, tails: list[Tail], shift: Shift) -> str:
         conditions.append(f"{as_term(name)} {sign} {limit}")
     narrower = any(tail.arm == TRIAL for tail in tails)
     return (
-        f"The arms cover different ranges: {'; '.join(facts)}. Those patients fare differently, "
-        f"and leaving them out would {_effect(shift)}. {_restriction(fit, ' & '.join(conditions))}"
-        + " The estimate is then for the trial patients who remain."
-        * narrower
+        f"The arms cover different ranges: {'; '.join(facts)}. Those patients may fare "
+        f"differently, and leaving them out would {_effect(shift)}. "
+        + _restriction(fit, " & ".join(conditions))
+        + " The estimate is then for the trial patients who remain." * narrower
     )
 
 
