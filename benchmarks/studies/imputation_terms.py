@@ -201,7 +201,7 @@ def coverage(options):
 
 
 if __name__ == "__main__":
-    parser = option_parser(__doc__, samples=82, checkpoints=False)
+    parser = option_parser(__doc__, samples=400, checkpoints=False)
     parser.add_argument("--size", type=int, default=15_000, help="candidates in a huge sample")
     parser.add_argument("--effects", type=float, nargs="+", default=[0, -0.5])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
