@@ -42,6 +42,12 @@ class Vector:
         return self.kind in ("text", "factor", "ordered")
 
     @property
+    def is_true_or_false(self) -> bool:
+        """Whether each known value is true or false, or else 1 or 0."""
+        is_plain = self.kind in ("logical", "number")
+        return is_plain and bool(np.isin(self.values[~self.missing], (0, 1)).all())
+
+    @property
     def missing(self) -> Bools:
         """The rows with no value."""
         gaps: Bools = np.isnan(self.values)

@@ -19,10 +19,7 @@ def marked_as_lost(
     notes: list[str],
 ) -> Bools:
     """Decode ``lost=``. The masks are by patient, and `last` is each patient's last row."""
-    values = lost.values[~lost.missing]
-    if len(values) and (
-        lost.kind not in ("logical", "number") or not np.isin(values, (0, 1)).all()
-    ):
+    if not (lost.is_true_or_false or lost.missing.all()):
         raise IDIError(
             f"lost= must be true or false, and `{lost.name}` is not. Write a comparison, such as "
             'lost=reason == "lost".'

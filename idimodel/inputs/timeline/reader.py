@@ -246,10 +246,7 @@ def _known(origin_gaps: dict[str, Bools]) -> Bools | bool:
 
 
 def _holds(when: Vector) -> Bools:
-    if (
-        when.kind not in ("logical", "number")
-        or not np.isin(when.values[~when.missing], (0, 1)).all()
-    ):
+    if not when.is_true_or_false:
         raise IDIError(
             f"when= must be true or false in each row, and `{when.name}` is not. Write a "
             "comparison, such as when=ecog <= 2."
