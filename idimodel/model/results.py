@@ -27,6 +27,7 @@ from idimodel.exceptions import IDIError, UnavailableError
 from idimodel.model.annotated_table import LOG_SCALE, AnnotatedTable
 from idimodel.model.docstrings import with_shared_help
 from idimodel.model.evalue_table import EValueTable
+from idimodel.model.report_file import ReportFile
 from idimodel.model.sensitivity_table import SensitivityTable
 from idimodel.model.step_results import (
     BootstrapResults,
@@ -41,11 +42,7 @@ from idimodel.reporting.fit_summary import fit_summary
 from idimodel.reporting.methods_paragraph import methods_paragraph
 from idimodel.reporting.plots.adjustment import draw_balance
 from idimodel.reporting.report.contents import report_sections
-from idimodel.reporting.report.fonts import note_missing_letters
-from idimodel.reporting.report.formats import render, report_writer
-from idimodel.reporting.report.sections import undrawn_letters
 from idimodel.reporting.table_one import formatted_table_one
-from idimodel.storage.atomic import as_path, replacing
 from idimodel.storage.saved_fit import load_fit, save_fit
 
 
@@ -956,11 +953,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         variables : list of str, optional
             The columns for `table_one`.
         """
-        write = report_writer(as_path(path))
-        sections = list(report_sections(self._record, times, tau, variables))
-        with replacing(path) as file:
-            file.write(render(write, sections))
-        note_missing_letters(undrawn_letters(sections))
+        ReportFile(path).write(report_sections(self._record, times, tau, variables))
 
     def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
         """Write the results to a file that every later version can open. It holds no pickle.

@@ -33,7 +33,9 @@ def facts(result):
 def report(monkeypatch):
     """Return a report's sections by title, without the cost of its figures."""
     monkeypatch.setattr(contents, "picture", lambda *_: "")
-    return lambda results: dict(contents.report_sections(results._record, None, None, None))
+    return lambda results: {
+        x.title: x.blocks for x in contents.report_sections(results._record, None, None, None)
+    }
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Choose a report's format by the suffix of its file."""
+"""Write a report in the format that the suffix of its file names."""
 
 import io
 import re
@@ -12,7 +12,7 @@ from idimodel.exceptions import IDIError
 from idimodel.reporting.report.html import write_html
 from idimodel.reporting.report.sections import TITLE, Section
 
-Writer = Callable[[BinaryIO, Sequence[Section]], None]
+Writer = Callable[[BinaryIO, Sequence[Section], str], None]
 _OTHER_FORMATS = re.compile(
     r"\.(pdf|docm?|od[tsp]|rtf|xls[mb]?|pptx?|tex|[rq]?md|txt|[ct]sv"
     r"|json|xml|ipynb|png|jpe?g|svg|zip)"
@@ -63,8 +63,8 @@ def _is_another_workbook(path: Path) -> bool:
         return False
 
 
-def render(write: Writer, sections: Sequence[Section]) -> bytes:
+def render(write: Writer, sections: Sequence[Section], title: str = TITLE) -> bytes:
     """Make a report in memory, since the Office libraries leave files open if a disk fills."""
     buffer = io.BytesIO()
-    write(buffer, sections)
+    write(buffer, sections, title)
     return buffer.getvalue()

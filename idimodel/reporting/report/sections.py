@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from idimodel.reporting.document import Table, format_number
 from idimodel.reporting.report.fonts import missing_letters, report_style
 
 TITLE = "Index Date Imputation report"
+_WHOLE_LINES = 22
 _ABBREVIATIONS = {"smd": "SMD", "ess": "ESS", "cv": "CV", "evalue": "E-value"}
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -31,14 +33,65 @@ class Numbers(NamedTuple):
     frame: pd.DataFrame
 
 
-Block = str | Table | Numbers | Picture
+class Exhibit(NamedTuple):
+    """A numbered table or figure. The text refers to it by its `label`."""
+
+    label: str
+    caption: str
+    body: Table | Numbers | Picture
+    note: str = ""  # in small print below it
+
+    @property
+    def stays_whole(self) -> bool:
+        """Whether it is small enough to be moved to the next page, and not split."""
+        body = self.body.printed if isinstance(self.body, Numbers) else self.body
+        if isinstance(body, Picture):
+            return True
+        return sum(1 + max(map(len, row)) // 60 for row in body.rows) <= _WHOLE_LINES
+
+
+class Bullets(NamedTuple):
+    """A list of short paragraphs."""
+
+    items: Sequence[str]
+
+
+class Code(NamedTuple):
+    """Lines for a programmer, which only an appendix should have."""
+
+    text: str
+
+
+class Data(NamedTuple):
+    """Unrounded numbers for the workbook alone. Other formats draw them, or use words."""
+
+    frame: pd.DataFrame
+
+
+Block = str | Table | Numbers | Picture | Exhibit | Bullets | Code | Data
 
 
 class Section(NamedTuple):
     """A heading, and its paragraphs, tables and figures."""
 
     title: str
-    blocks: Sequence[Block]
+    blocks: Sequence[Block] = ()
+    level: int = 1  # 2 for a part of the section before
+    sheet: str = ""  # its name in a workbook, if not the title; sections may share one
+    answers: str = ""  # the items of the TARGET guideline
+
+
+class Numbering:
+    """Numbers the tables and the figures of one report, in the order in which they are made."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+
+    def add(self, caption: str, body: Table | Numbers | Picture, note: str = "") -> Exhibit:
+        """Give a table or a figure the next number of its kind."""
+        kind = "Figure" if isinstance(body, Picture) else "Table"
+        self._counts[kind] += 1
+        return Exhibit(f"{kind} {self._counts[kind]}", caption, body, note)
 
 
 def picture(draw: Callable[..., object], description: str, height: float = 4.4) -> Picture:
@@ -56,7 +109,8 @@ def picture(draw: Callable[..., object], description: str, height: float = 4.4) 
 
 def undrawn_letters(sections: Sequence[Section]) -> set[str]:
     """Gather the letters that any figure could not draw."""
-    pictures = (x for section in sections for x in section.blocks if isinstance(x, Picture))
+    blocks = (x.body if isinstance(x, Exhibit) else x for own in sections for x in own.blocks)
+    pictures = (x for x in blocks if isinstance(x, Picture))
     return {letter for figure in pictures for letter in figure.missing_letters}
 
 

@@ -7,72 +7,156 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from docx import Document
+from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
-from docx.shared import Inches, Pt
+from docx.shared import Inches, Mm, Pt, RGBColor
 
 from idimodel._typing import Floats
 from idimodel.reporting.document import Table
-from idimodel.reporting.report.sections import TITLE, Numbers, Picture, Section, storable
+from idimodel.reporting.report.sections import (
+    Block,
+    Bullets,
+    Code,
+    Exhibit,
+    Numbers,
+    Picture,
+    Section,
+    storable,
+)
 
-_WIDTH, _HEIGHT = 6.5, 8.0  # inches, which fit both A4 and US Letter
+_WIDTH, _HEIGHT = 6.5, 8.0  # inches, within the margins of an A4 page
 _PADDING, _LETTER = 0.17, 0.6  # of a cell, in inches; and a letter's width, in font sizes
+# By style: the font, its size, and the points before and after a paragraph.
+_STYLES = {
+    "Normal": ("Arial", 10, 0, 6),
+    "Title": ("Arial", 20, 0, 10),
+    "Heading 1": ("Arial", 14, 16, 4),
+    "Heading 2": ("Arial", 11, 12, 3),
+    "Caption": ("Arial", 9, 6, 3),
+    "Footer": ("Arial", 8, 0, 0),
+    "Note": ("Arial", 8, 3, 10),
+    "Table Text": ("Arial", 9, 1.5, 1.5),
+    "Code": ("Courier New", 8, 0, 8),
+}
 
 
-def write_word(file: BinaryIO, sections: Sequence[Section]) -> None:
+def write_word(file: BinaryIO, sections: Sequence[Section], title: str) -> None:
     """Write the document."""
     document = Document()
     properties = document.core_properties
-    properties.title, properties.author, properties.comments = TITLE, "", ""
+    properties.title, properties.author, properties.comments = storable(title)[:255], "", ""
     properties.created = properties.modified = datetime.now(UTC)
-    document.styles["Normal"].font.name, document.styles["Normal"].font.size = "Arial", Pt(10)
-    for page in document.sections:
-        page.left_margin = page.right_margin = Inches(1)
-    document.add_heading(TITLE, 0)
-    for title, blocks in sections:
-        document.add_heading(title, 1)
-        for block in blocks:
-            match block:
-                case Picture(image, description, (width, height)):
-                    scale = min(_WIDTH / width, _HEIGHT / height)
-                    shape = document.add_picture(io.BytesIO(image), Inches(scale * width))
-                    shape._inline.docPr.set("descr", storable(description))
-                case Numbers(table) | (Table() as table):
-                    _add_table(document, table)
-                case str():
-                    paragraph = document.add_paragraph(storable(block))
-                    paragraph.paragraph_format.keep_with_next = (
-                        block is blocks[0] and len(blocks) > 1
-                    )
+    _set_styles(document)
+    _set_page(document.sections[0])
+    document.add_heading(storable(title), 0)
+    for section in sections:
+        document.add_heading(storable(section.title), section.level)
+        for block in section.blocks:
+            _add(document, block)
     document.save(file)
 
 
-def _add_table(document: Any, table: Table) -> None:
+def _set_styles(document: Any) -> None:
+    for name, (font, points, before, after) in _STYLES.items():
+        if name not in document.styles:
+            added = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+            added.base_style = document.styles["Normal"]
+        style = document.styles[name]
+        for theme in style.element.xpath("w:rPr/w:rFonts"):  # which would override the name
+            theme.getparent().remove(theme)
+        style.font.name, style.font.size, style.font.color.rgb = font, Pt(points), RGBColor(0, 0, 0)
+        layout = style.paragraph_format
+        layout.space_before, layout.space_after = Pt(before), Pt(after)
+        layout.line_spacing = 1.1 if points == 10 else 1.0
+    document.styles["Caption"].font.bold = False
+    document.styles["Code"].paragraph_format.keep_together = True
+
+
+def _set_page(page: Any) -> None:
+    page.page_width, page.page_height = Mm(210), Mm(297)
+    page.left_margin = page.right_margin = (Mm(210) - Inches(_WIDTH)) // 2
+    page.top_margin = page.bottom_margin = Mm(22)
+    footer = page.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    for words, field in (("Page ", "PAGE"), (" of ", "NUMPAGES")):
+        footer.add_run(words)
+        number = OxmlElement("w:fldSimple", {qn("w:instr"): field})
+        number.append(footer.add_run("1")._r)
+        footer._p.append(number)
+
+
+def _add(document: Any, block: Block) -> None:
+    match block:
+        case Exhibit():
+            _add_exhibit(document, block)
+        case Picture():
+            _add_picture(document, block)
+        case Numbers(table) | (Table() as table):
+            _add_table(document, table, stays_whole=False)
+            document.add_paragraph(style="Table Text")
+        case Bullets(items):
+            document.paragraphs[-1].paragraph_format.keep_with_next = True
+            for item in items:
+                document.add_paragraph(storable(item), "List Bullet")
+        case Code(text):
+            document.add_paragraph(storable(text), "Code")
+        case str():
+            document.add_paragraph(storable(block))
+
+
+def _add_exhibit(document: Any, exhibit: Exhibit) -> None:
+    label, words, body, note = exhibit
+    if isinstance(body, Picture):  # a journal puts a figure's caption below it
+        _add_picture(document, body).paragraph_format.keep_with_next = True
+    caption = document.add_paragraph(style="Caption")
+    caption.add_run(f"{label}.").bold = True
+    caption.add_run(f" {storable(words)}")
+    caption.paragraph_format.keep_with_next = bool(note) or not isinstance(body, Picture)
+    if not isinstance(body, Picture):
+        table = body.printed if isinstance(body, Numbers) else body
+        _add_table(document, table, exhibit.stays_whole, has_note=bool(note))
+    if note or not isinstance(body, Picture):
+        document.add_paragraph(storable(note), "Note" if note else "Table Text")
+
+
+def _add_picture(document: Any, picture: Picture) -> Any:
+    (width, height), paragraph = picture.inches, document.add_paragraph()
+    scale = min(_WIDTH / width, _HEIGHT / height)
+    shape = paragraph.add_run().add_picture(io.BytesIO(picture.image), Inches(scale * width))
+    shape._inline.docPr.set("descr", storable(picture.description))
+    paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    return paragraph
+
+
+def _add_table(document: Any, table: Table, stays_whole: bool, has_note: bool = False) -> None:
     rows = [table.header, *table.rows] if table.header else table.rows
     points, widths = _fit(table)
-    grid = document.add_table(0, len(widths))
+    grid, style = document.add_table(0, len(widths)), document.styles["Table Text"].style_id
     grid.autofit = False
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = Inches(width)
-    for texts in rows:
-        row, is_header = grid.add_row(), texts is table.header
+    for number, texts in enumerate(rows, start=1):
+        row, is_header, is_last = grid.add_row(), texts is table.header, number == len(rows)
         properties = row._tr.get_or_add_trPr()
         properties.extend(map(OxmlElement, ["w:cantSplit", *["w:tblHeader"] * is_header]))
+        heads_rows = not is_last and rows[number][0].startswith(" ") > texts[0].startswith(" ")
         for at, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             paragraph = cell.paragraphs[0]
-            # An empty cell would be as tall as the body's text.
-            run = paragraph.add_run(storable(text.lstrip(" ")) or " ")
+            paragraph._p.style = style  # python-docx's own setter searches every style each time
+            run = paragraph.add_run(storable(text.lstrip(" ")))
             run.font.size = Pt(points)
-            run.bold = is_header or not (table.header or at)
+            if is_header or not (table.header or at):
+                run.bold = True
             layout = paragraph.paragraph_format
-            layout.space_before = layout.space_after = Pt(1.5)
-            layout.left_indent = Pt(8 * text.startswith(" "))
-            layout.keep_with_next = texts is not rows[-1] and (is_header or len(rows) < 30)
+            if text.startswith(" "):
+                layout.left_indent = Pt(8)
+            if has_note if is_last else is_header or heads_rows or stays_whole:
+                layout.keep_with_next = True
             if at >= table.text_columns:
                 layout.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-            _rule(cell, top=texts is rows[0], bottom=is_header or texts is rows[-1])
-    document.add_paragraph().paragraph_format.space_after = Pt(2)
+            _rule(cell, top=number == 1, bottom=is_header or is_last)
 
 
 def _fit(table: Table) -> tuple[float, Floats]:
