@@ -18,6 +18,7 @@ from idimodel.files.typed_columns import (
     as_dates,
     as_durations,
     named_frame,
+    with_variable_labels,
 )
 from idimodel.text.numerals import EXACT_INTEGERS
 from idimodel.text.wording import named
@@ -37,7 +38,7 @@ def read_rds(content: bytes, request: Request) -> pd.DataFrame:
     if "data.frame" not in reader.attribute(parsed.object, "class"):
         raise IDIError("It does not hold a data frame. Save one, with saveRDS(as.data.frame(x)).")
 
-    columns, labels, nested = [], {}, []
+    columns, labels, words, nested = [], {}, {}, []
     names = reader.attribute(parsed.object, "names")
     for name, column in zip(names, parsed.object.value, strict=True):
         is_flat = reader.attribute(column, "dim")[1:] in ([], [1])  # scale() returns a matrix
@@ -51,13 +52,14 @@ def read_rds(content: bytes, request: Request) -> pd.DataFrame:
             _note_unit(name, unit[0], request)
         columns.append((name, values))
         labels[name] = reader.value_labels(column)
+        words[name] = " ".join(x for x in reader.attribute(column, "label") if isinstance(x, str))
     if nested:
         request.notes.append(f"Left out, as they hold lists or matrices: {named(nested)}.")
     frame = named_frame(columns)
     row_names = reader.attribute(parsed.object, "row.names")
     if len(row_names) == len(frame) and pd.notna(row_names).all():  # else R just counts the rows
         frame.index = pd.Index(row_names)
-    return apply_labels(frame, labels, request)
+    return with_variable_labels(apply_labels(frame, labels, request), words)
 
 
 def _in_zone(name: str, moments: pd.Series, stated: list[str], request: Request) -> pd.Series:

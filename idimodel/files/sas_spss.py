@@ -17,6 +17,7 @@ from idimodel.files.typed_columns import (
     as_dates,
     as_durations,
     blank_empty_text,
+    with_variable_labels,
 )
 
 _SIGNATURES = {
@@ -80,7 +81,8 @@ def read_sas_spss(path: Path, content: bytes, kind: str, request: Request) -> pd
     for name, layout in about.original_variable_types.items():
         if layout and frame[name].dtype.kind == "f":
             frame[name] = _by_format(frame[name], layout, is_spss=kind == "sav")
-    return apply_labels(blank_empty_text(frame), about.variable_value_labels, request)
+    frame = apply_labels(blank_empty_text(frame), about.variable_value_labels, request)
+    return with_variable_labels(frame, about.column_names_to_labels)
 
 
 def _iconv_name(encoding: str | None) -> str | None:

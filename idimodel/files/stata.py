@@ -15,7 +15,7 @@ from pandas.api import types
 
 from idimodel.files.request import Request
 from idimodel.files.text import decode
-from idimodel.files.typed_columns import apply_labels, blank_empty_text
+from idimodel.files.typed_columns import apply_labels, blank_empty_text, with_variable_labels
 
 _FIRST_UTF8_VERSION = 118
 
@@ -28,21 +28,24 @@ def read_stata(content: bytes, request: Request) -> pd.DataFrame:
         pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as reader,
     ):
         warnings.simplefilter("always", UnicodeWarning)
-        reader.variable_labels()  # reads the header
+        words = dict(enumerate(reader.variable_labels().values()))  # this reads the header
         is_old = reader._format_version < _FIRST_UTF8_VERSION
         if is_old or request.encoding:
             reader._encoding = "latin-1"  # keeps every byte, to be decoded below
         reader._fmtlist = [_plain_format(layout) for layout in reader._fmtlist]
         frame, label_sets = reader.read(), reader.value_labels()
         labels = [label_sets.get(name, {}) for name in reader._lbllist]
-    if is_old or request.encoding:
-        frame, labels = _decoded(frame, labels, request, names_too=is_old)
+    if is_old:  # the header was read as Latin-1
+        frame, (*labels, words) = _decoded(frame, [*labels, words], request, names_too=True)
+    elif request.encoding:
+        frame, labels = _decoded(frame, labels, request, names_too=False)
     elif any(warning.category is UnicodeWarning for warning in caught):
         request.notes.append(
             "Some of the file's text is not UTF-8, so it is read as Latin-1 (Western European). "
             'If it looks wrong, set `encoding`, such as "cp1250" for Central European text.'
         )
-    return apply_labels(blank_empty_text(frame), dict(zip(frame, labels, strict=True)), request)
+    frame = apply_labels(blank_empty_text(frame), dict(zip(frame, labels, strict=True)), request)
+    return with_variable_labels(frame, dict(zip(frame, words.values(), strict=True)))
 
 
 def _plain_format(layout: str) -> str:

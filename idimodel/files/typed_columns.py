@@ -13,6 +13,21 @@ from idimodel.text.numerals import is_number
 from idimodel.text.wording import listing, named, shorten
 
 SECONDS_IN_DAY = 86_400
+_VARIABLE_LABELS = "variable_labels"  # a key of a data frame's `attrs`
+
+
+def with_variable_labels(frame: pd.DataFrame, labels: Mapping[str, str | None]) -> pd.DataFrame:
+    """Keep the words that describe the columns with their frame."""
+    if found := {name: x.strip() for name, x in labels.items() if x and x.strip()}:
+        frame.attrs[_VARIABLE_LABELS] = found
+    return frame
+
+
+def variable_labels_of(*frames: pd.DataFrame | None) -> dict[str, str]:
+    """Return the words that some frames keep for their columns. The first frame's come first."""
+    kept = (frame.attrs.get(_VARIABLE_LABELS) for frame in frames[::-1] if frame is not None)
+    pairs = (pair for each in kept if isinstance(each, Mapping) for pair in each.items())
+    return {name: words for name, words in pairs if isinstance(words, str)}
 
 
 def named_frame(columns: Iterable[tuple[str, Any]]) -> pd.DataFrame:

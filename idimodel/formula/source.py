@@ -13,6 +13,7 @@ import pandas as pd
 from idimodel._r_session import read_code
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
+from idimodel.files.typed_columns import variable_labels_of
 from idimodel.formula.compiler import FormulaDraft
 from idimodel.formula.conditions import Condition
 from idimodel.formula.data_columns import DataColumns
@@ -43,6 +44,7 @@ class FormulaSource(Source):
         missing: Missing = "drop",
         unit: Any = None,
         labels: Any = None,
+        variable_labels: Any = None,
         **choices: Any,
     ) -> None:
         self.names, self._choices = DisplayNames.read(unit, labels), choices
@@ -75,6 +77,11 @@ class FormulaSource(Source):
             self.labels = self.labels.append(self._controls.index)
         elif not len(self.labels):
             raise IDIError("The data has no rows.")
+        self._variable_labels, columns = copy(variable_labels), list(self._frame)
+        if self._controls is not None:
+            columns += [*self._controls, self._parsed.cohort.label]
+        stored = variable_labels_of(self._frame, self._controls)
+        self.names = self.names.with_variables(variable_labels, columns, stored)
         self._subset_notes: list[str] = []
         self._chosen = self._choose(subset, {**namespace, **in_subset}).copy()
 
@@ -106,6 +113,7 @@ class FormulaSource(Source):
             "missing": self.missing,
             "unit": self.names.unit,
             "labels": self.names.arms or None,
+            "variable_labels": self._variable_labels,
             **self._choices,
             **options,
         }

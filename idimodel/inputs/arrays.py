@@ -119,6 +119,16 @@ class ArraySource(Source):
         """Read some rows, or all."""
         return [_ArrayDraft(self, rows)]
 
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns that tables and text may show."""
+        roles = self.roles
+        statuses = [x.values for x in (roles.status, roles.competing) if x is not None]
+        vectors = [roles.time, roles.cohort, roles.index, roles.when, roles.lost, *statuses]
+        vectors += [column for part in self.parts.values() for column in part]
+        named = [*vectors, *roles.eligibility, roles.clusters]
+        return [str(x.name) for x in named if x is not None]
+
 
 def study_from_arrays(*arrays: Any, **others: Any) -> CheckedStudy:
     """Make the one study of arrays that have nothing to impute, as `read_arrays` takes them."""

@@ -2,7 +2,7 @@
 
 import sys
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, Literal, NoReturn, Self
 
@@ -97,7 +97,7 @@ class IDI(Model):  # type: ignore[misc]
         The groups of patients, such as sites, that the bootstrap resamples.
     resolution : float, optional
         The step to which all times were rounded down.
-    treated, design, missing, cause, unit, labels
+    treated, design, missing, cause, unit, labels, variable_labels
         As in `from_formula`.
 
     Attributes
@@ -146,9 +146,12 @@ class IDI(Model):  # type: ignore[misc]
         resolution: float | None = None,
         unit: str | None = None,
         labels: Sequence[str] | None = None,
+        variable_labels: Mapping[str, str] | None = None,
     ) -> None:
-        source = read_arrays(**passed_on(locals(), but=("unit", "labels")))
-        source.names = DisplayNames.read(unit, labels)
+        source = read_arrays(**passed_on(locals(), but=("unit", "labels", "variable_labels")))
+        source.names = DisplayNames.read(unit, labels).with_variables(
+            variable_labels, source.columns, {}
+        )
         self._accept(source)
 
     @classmethod
@@ -165,6 +168,7 @@ class IDI(Model):  # type: ignore[misc]
         cause: object = None,
         unit: str | None = None,
         labels: Sequence[str] | None = None,
+        variable_labels: Mapping[str, str] | None = None,
     ) -> Self:
         """Build a model from a formula and a table.
 
@@ -198,6 +202,10 @@ class IDI(Model):  # type: ignore[misc]
         labels : (str, str), optional
             Names for the trial arm and the controls, in summaries, reports and legends. Data
             frames keep "trial" and "control", so that code can rely on those.
+        variable_labels : dict, optional
+            Words for columns, such as ``{"ecog": "Performance status"}``, in tables, plots and
+            text. They override the labels of a SAS, SPSS or Stata file. Data frames of numbers
+            keep the columns' names.
 
         Returns
         -------
@@ -227,7 +235,8 @@ class IDI(Model):  # type: ignore[misc]
             again, and removed by its name, as in ``". ~ . - censoring()"``. A formula may have
             several of ``eligible()``, so a new one is added to the old.
         **options
-            New values of `subset`, `treated`, `design`, `missing`, `cause`, `unit` or `labels`.
+            New values of `subset`, `treated`, `design`, `missing`, `cause`, `unit`, `labels` or
+            `variable_labels`.
 
         Returns
         -------

@@ -591,7 +591,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             "missing_sensitivity()", n_boot, alpha, n_jobs, progress, inference
         )
         found = shift_table(self._record, variable, read_numbers(shifts, "shifts"), repeat)
-        return SensitivityTable._of(*found, LOG_SCALE, variable=variable, alpha=alpha)
+        words = self._findings.labels.words(variable)
+        return SensitivityTable._of(*found, LOG_SCALE, variable=words, alpha=alpha)
 
     def confounding_sensitivity(
         self,

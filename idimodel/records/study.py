@@ -11,6 +11,7 @@ import numpy as np
 from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.records.design import Design
 from idimodel.records.rows import Pieces, Rows
+from idimodel.text.terms import in_words
 
 if TYPE_CHECKING:  # a bootstrap worker starts without pandas
     import pandas as pd
@@ -79,6 +80,11 @@ class Labels:
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
+    variables: tuple[tuple[str, str], ...] = ()  # columns, each with the user's words for it
+
+    def words(self, term: str) -> str:
+        """Return what a reader should see for a column, a term, a coded level or a condition."""
+        return in_words(term, dict(self.variables))
 
     def name_of(self, arm: str) -> str:
         """Return what a reader should see for "trial" or "control"."""
@@ -95,7 +101,8 @@ class Labels:
     @property
     def censoring_terms(self) -> str:
         """What the censoring models use, and any cap on their weights."""
-        terms = "with no covariates" if self.censoring == "1" else f"on {self.censoring}"
+        words = " + ".join(map(self.words, str(self.censoring).split(" + ")))
+        terms = "with no covariates" if self.censoring == "1" else f"on {words}"
         return terms + (f", capped at {self.censoring_cap:g}" if self.censoring_cap else "")
 
     def with_unit(self, time: float) -> str:

@@ -99,7 +99,9 @@ class FitFigures(FitRecord):
             name: tipping_prevalence(x, strengths, trial) for name, x in values.items() if x > 0
         }
         measured = measured_confounders(self.patients.study) if self.patients else None
-        return draw_tipping_lines(ax, lines, trial, 1 if ratio["estimate"] < 1 else -1, measured)
+        return draw_tipping_lines(
+            ax, lines, trial, 1 if ratio["estimate"] < 1 else -1, measured, self.findings.labels
+        )
 
     def influence(self, ax: Axes | None, influence: pd.Series, n_labelled: int) -> Axes:
         """Draw the patients' influence."""

@@ -76,12 +76,13 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         population = "each cohort as it is: the curves are unadjusted"
     yield "Estimand", f"Survival from the index date, treated against untreated, in {population}"
     unit = "" if labels.unit is None else f"; times in {labels.unit}"
-    yield "Event", labels.outcome + unit
-    others = f" or {', '.join(labels.eligibility)}" if features.eligibility_events else ""
+    yield "Event", labels.words(labels.outcome) + unit
+    events = ", ".join(map(labels.words, labels.eligibility))
+    others = f" or {events}" if features.eligibility_events else ""
     if features.competing:
-        yield "Competing", str(labels.competing)
+        yield "Competing", labels.words(str(labels.competing))
         others = f" or the competing one{others}"
-    holds = f", and with {labels.when}" if features.condition else ""
+    holds = f", and with {labels.words(str(labels.when))}" if features.condition else ""
     yield "Eligible", f"Still followed at the index date, without the event{others}{holds}"
     if findings.n_rows is not None or findings.n_late_controls:
         late = f"; {findings.n_late_controls:,} of the controls enter late"
@@ -100,7 +101,9 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         chosen = attrition["input"] - attrition["subset"]
         yield "Subset", f"A subgroup of {chosen:,.0f} of the {attrition['input']:,.0f} patients"
     if shares := unmeasured_dates(findings):
-        lacking = ", ".join(f"{name} at {share:.1%}" for name, share in shares.items())
+        lacking = ", ".join(
+            f"{labels.words(name)} at {share:.1%}" for name, share in shares.items()
+        )
         yield "Gaps", f"Controls lack {lacking} of their index dates, and are not used at those"
     if features.completion is not None:
         share = missing_information(findings)
@@ -130,7 +133,8 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if features.censoring:
         starts = ", and of starting treatment" if findings.design.uses_waiting_time else ""
         terms = labels.censoring_terms
-        terms += f"; dropouts are marked by {labels.lost}" if features.marks_dropouts else ""
+        if features.marks_dropouts:
+            terms += f"; dropouts are marked by {labels.words(str(labels.lost))}"
         yield (
             "Censoring",
             f"Weights from Cox models of dropout in each arm{starts}, {terms} (an extension)",
@@ -149,11 +153,11 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
             if math.isfinite(findings.df) and has_errors and not findings.intervals.is_exact
             else ""
         )
-        yield "Clusters", _units(labels.cluster, trial, controls) + df
+        yield "Clusters", _units(labels.words(str(labels.cluster)), trial, controls) + df
     yield "Seed", str(findings.seed)
 
 
-def _units(cluster: str | None, n_trial: int, n_controls: int) -> str:
+def _units(cluster: str, n_trial: int, n_controls: int) -> str:
     if n_trial == n_controls == 1:
         return f"Each arm comes from one level of {cluster}, so the patients are the units"
     sizes = f"{n_trial:,} in the trial arm and {n_controls:,} among the controls"
@@ -204,9 +208,8 @@ def _estimates(findings: Findings, rows: list[_Row]) -> Iterator[list[str]]:
         ("subdistribution_hazard_ratio", "Subdistribution hazard ratio"),
     ):
         for place, row in enumerate(row for row in rows if row["quantity"] == quantity):
-            whose = (
-                f", {row['term']}" if place else "" if competes else f", {trial} against {control}"
-            )
+            term = labels.words(row["term"]) if labels.variables else row["term"]  # as in `params`
+            whose = f", {term}" if place else "" if competes else f", {trial} against {control}"
             yield line(name + whose, row, 3)
     headings = {
         "survival": "Survival at {}",

@@ -7,7 +7,7 @@ import numpy as np
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.tables.estimates import unmeasured_dates
 from idimodel.estimation.censoring.exposure import STATE_TERMS
-from idimodel.records.study import Completion
+from idimodel.records.study import Completion, Labels
 from idimodel.text.wording import count, mean_count, without_controls
 
 PAPER = (
@@ -82,16 +82,17 @@ def _design(findings: Findings) -> Iterator[str]:
 def _gaps(findings: Findings) -> Iterator[str]:
     if n := findings.table("attrition").loc["missing", "total"]:
         yield f"We excluded {count(n, 'patient')} with missing values."
+    labels = findings.labels
     if shares := unmeasured_dates(findings):
+        lacking = [f"{labels.words(name)} at {share:.1%}" for name, share in shares.items()]
         yield (
             "A control was not used at an index date at which it lacked a value: "
-            f"{_and([f'{name} at {share:.1%}' for name, share in shares.items()])} of the "
-            "controls' index dates."
+            f"{_and(lacking)} of the controls' index dates."
         )
     if (completion := findings.features.completion) is None:
         return
     if completion.covariates:
-        yield from _imputation(completion)
+        yield from _imputation(completion, labels)
     if completion.starts:
         yield "Unknown start times were imputed from treated patients with similar follow-up."
     if completion.spreads:
@@ -99,9 +100,9 @@ def _gaps(findings: Findings) -> Iterator[str]:
     if completion.intervals:
         model = "an illness-death model" if completion.allows_for_deaths else "a hazard model"
         yield (
-            f"Interval-censored times ({_and(completion.intervals)}) were drawn within their "
-            f"intervals from {model} fitted to the treated and the untreated apart, given that "
-            "treated patients were free of the event when treatment started."
+            f"Interval-censored times ({_terms(completion.intervals, labels)}) were drawn within "
+            f"their intervals from {model} fitted to the treated and the untreated apart, given "
+            "that treated patients were free of the event when treatment started."
         )
         if completion.allows_for_unseen:
             yield "The model allowed for an unseen event after a patient's last assessment."
@@ -118,26 +119,26 @@ def _gaps(findings: Findings) -> Iterator[str]:
     )
 
 
-def _imputation(completion: Completion) -> Iterator[str]:
+def _imputation(completion: Completion, labels: Labels) -> Iterator[str]:
     terms = " and their terms" if completion.terms else ""
     if plain := [name for name in completion.covariates if name not in completion.compatible]:
         yield (
-            f"Missing values of {_and(plain)} were imputed by chained equations, from "
+            f"Missing values of {_terms(plain, labels)} were imputed by chained equations, from "
             f"the other covariates{terms}, the event indicator and "
             "the cumulative hazard (White and Royston, Stat Med 2009), assuming that they were "
             "missing at random."
         )
     if completion.compatible:
         yield (
-            f"Missing values of {_and(completion.compatible)} were imputed by chained equations "
-            "that were compatible with Cox models of each arm's events on the "
+            f"Missing values of {_terms(completion.compatible, labels)} were imputed by chained "
+            "equations that were compatible with Cox models of each arm's events on the "
             f"covariates{terms} (after Bartlett et al., Stat Methods Med Res 2015), assuming "
             "that they were missing at random."
         )
     if completion.at_index:
         yield (
-            f"Values of {_and(completion.at_index)} were imputed only for treated patients, at the "
-            "start of treatment."
+            f"Values of {_terms(completion.at_index, labels)} were imputed only for treated "
+            "patients, at the start of treatment."
         )
 
 
@@ -158,8 +159,9 @@ def _index_dates(findings: Findings) -> Iterator[str]:
         f"Each {whose} was given {count(settings.n_imputations, 'index date')}{shared}, drawn from "
         f"{source}."
     )
-    events = ["the outcome", *["the competing event"] * features.competing, *labels.eligibility]
-    condition = f", and met the condition {labels.when}" if features.condition else ""
+    events = ["the outcome", *["the competing event"] * features.competing]
+    events += map(labels.words, labels.eligibility)
+    condition = f", and met the condition {labels.words(str(labels.when))}" * features.condition
     yield (
         f"A control counted at an index date only if still under observation and free of "
         f"{_and(events)} then{condition}."
@@ -169,7 +171,7 @@ def _index_dates(findings: Findings) -> Iterator[str]:
 
 def _adjustment(findings: Findings) -> Iterator[str]:
     method, labels = findings.settings.method, findings.labels
-    terms = _terms(findings.terms.covariates)
+    terms = _terms(findings.terms.covariates, labels)
     if not (findings.terms.covariates and method.balances_covariates):
         yield "The arms were not balanced on any covariate."
         if method.matches:
@@ -230,15 +232,15 @@ def _censoring_details(findings: Findings) -> Iterator[str]:
 
 def _contrasts(findings: Findings) -> Iterator[str]:
     ties, terms = findings.settings.ties.title(), findings.terms.outcome[1:]
-    scope = f"conditional on {_terms(terms)}" if terms else "marginal"
+    scope = f"conditional on {_terms(terms, findings.labels)}" if terms else "marginal"
     source = f"came from a weighted Cox model with {ties}'s method for ties, and was {scope}"
     has_ratio = not np.isnan(findings.params.values[:, 0]).any()
     source = source if has_ratio else "could not be estimated"
     if findings.has_competing:
         yield (
             f"Cumulative incidence was estimated by the weighted Aalen-Johansen method, with "
-            f"{findings.labels.competing} as a competing event. The cause-specific hazard ratio "
-            f"{source}."
+            f"{findings.labels.words(str(findings.labels.competing))} as a competing event. The "
+            f"cause-specific hazard ratio {source}."
         )
         if has_ratio:
             yield (
@@ -258,7 +260,7 @@ def _inference(findings: Findings) -> Iterator[str]:
     if not findings.uncertainty.has_errors:
         yield "No standard errors or confidence intervals were computed."
         return
-    cluster = findings.labels.cluster
+    cluster = findings.labels.words(str(findings.labels.cluster))
     units = f"clusters ({cluster})" if max(findings.n_clusters, default=1) > 1 else "patients"
     # With few events the hazard ratio's standard error comes from their effective numbers.
     whose = " of the curves and restricted means" * findings.intervals.is_exact
@@ -272,8 +274,8 @@ def _inference(findings: Findings) -> Iterator[str]:
     yield findings.intervals.sentence()
 
 
-def _terms(by_column: Sequence[str]) -> str:
-    return _and([*dict.fromkeys(by_column)])
+def _terms(by_column: Sequence[str], labels: Labels) -> str:
+    return _and([*map(labels.words, dict.fromkeys(by_column))])
 
 
 def _and(items: Sequence[str]) -> str:

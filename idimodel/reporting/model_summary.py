@@ -11,8 +11,8 @@ def model_summary(study: CheckedStudy) -> Summary:
     facts = {
         "Formula": labels.formula,
         "Design": study.design.description,
-        "Covariates": listing(list(matrices.propensity.columns[1:]), 30) or "None",
-        "Outcome terms": listing(list(matrices.outcome.columns[1:]), 30),
+        "Covariates": listing([*map(labels.words, matrices.propensity.columns[1:])], 30) or "None",
+        "Outcome terms": listing([*map(labels.words, matrices.outcome.columns[1:])], 30),
         "Copies": labels.copies,
     }
     rows = [

@@ -40,10 +40,11 @@ def submodel_summary(name: str, findings: Findings, alpha: float) -> Summary:
     title, model, ratio = _SUBMODELS[name]
     weighted = ", whose patients are weighted by zeta" if "truncation" in findings.tables else ""
     unused = f'For description only: method="{findings.settings.method.name}" does not use it.'
+    table = submodel_table(findings, name, alpha).rename(index=findings.labels.words)
     return Summary(
         title,
         [("Model", model.format(weighted=weighted))],
-        [_coefficients("Term", ratio, submodel_table(findings, name, alpha), alpha)],
+        [_coefficients("Term", ratio, table, alpha)],
         [] if name in findings.settings.method.submodels else [unused],
     )
 
@@ -51,6 +52,7 @@ def submodel_summary(name: str, findings: Findings, alpha: float) -> Summary:
 def censoring_summary(findings: Findings, alpha: float) -> Summary:
     """Describe the censoring models and the weights' spread."""
     table = submodel_table(findings, "censoring_models", alpha)
+    table = table.rename(index=findings.labels.words, level=1)
     tables = [
         _coefficients(_CENSORING_MODELS[name], "Hazard ratio", part.droplevel(0), alpha)
         for name, part in table.groupby(level=0, sort=False)

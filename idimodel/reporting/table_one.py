@@ -33,6 +33,7 @@ def _rows(name: str, cells: dict[tuple[str, str], Floats], labels: Labels) -> It
     if name == PATIENTS:
         yield _line("Patients, n", [*map(_count, cells["", "n"])])
         return
+    is_index_time, name = name == INDEX_TIME, labels.words(name)
     if ("", "mean") in cells:
         means, spreads = cells["", "mean"], cells["", "sd"]
         # Two figures of the standard deviation, and at least one decimal below 100.
@@ -40,7 +41,7 @@ def _rows(name: str, cells: dict[tuple[str, str], Floats], labels: Labels) -> It
         decimals = min(max(int(widest < 100), 1 - math.floor(math.log10(widest))), 8)
         pairs = zip(means, spreads, strict=True)
         texts = [_both(format_number(mean, decimals), sd, decimals) for mean, sd in pairs]
-        if name == INDEX_TIME:
+        if is_index_time:
             name = f"Index time ({labels.unit})" if labels.unit else "Index time"
         yield _line(f"{name}, mean (SD)", texts, means)
     for level in (level for level, statistic in cells if statistic == "percent"):

@@ -90,9 +90,10 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
-    "interval_advice "
+    "interval_advice variables "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
+    variables=_each(_TUPLE),
     interval_advice=_TUPLE,
     eligibility=_TUPLE,
 )

@@ -11,7 +11,12 @@ import pandas as pd
 from idimodel._options import check_number
 from idimodel._typing import Floats
 from idimodel.exceptions import IDIError
-from idimodel.files.typed_columns import SECONDS_IN_DAY, as_dates
+from idimodel.files.typed_columns import (
+    SECONDS_IN_DAY,
+    as_dates,
+    variable_labels_of,
+    with_variable_labels,
+)
 from idimodel.inputs.columns.dates import looks_like_dates, parse_dates
 from idimodel.inputs.columns.frames import as_frame
 from idimodel.inputs.columns.identifiers import number_patients
@@ -94,6 +99,7 @@ def merge_visits(
     ]:
         raise IDIError(f"The rows get a `{taken[0]}` of their own. Rename that column first.")
 
+    words = variable_labels_of(patients, visits)
     numbers, ids = number_patients(patients[id], patients.index)
     patients = patients.reset_index(drop=True)
     if len(ids) < len(patients):
@@ -128,7 +134,7 @@ def merge_visits(
         result[name] = _as_dates(rows[name]) if are_dates else rows[name]
     for name, part in values.items():
         result[name] = _in_force(part, rows, span)
-    return result
+    return with_variable_labels(result, words)
 
 
 def _check_columns(table: pd.DataFrame, argument: str, names: list[str]) -> None:

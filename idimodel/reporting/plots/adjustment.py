@@ -56,7 +56,7 @@ def draw_balance(ax: Axes | None, table: pd.DataFrame, at: str, labels: Labels) 
     )
     moment = "the index date" if at == "index" else "pathway entry"
     ax.plot(after, rows, "o", color=BLUE, label=f"Adjusted, at {moment}")
-    ax.set_yticks(rows, [plain(shorten(name, 40)) for name in table.index])
+    ax.set_yticks(rows, [plain(shorten(labels.words(name), 40)) for name in table.index])
     ax.set_ylim(len(table) - 0.5, -0.5)
     ax.set_xlabel(plain(f"Standardised mean difference ({' - '.join(labels.arms or ARMS)})"))
     legend_above(ax, 2)

@@ -35,7 +35,7 @@ def draw_imputed(ax: Axes | None, shares: pd.DataFrame, labels: Labels) -> Axes:
         ax.stairs(heights, edges, label=f"{arm_label(labels, arm)}, {kind}", **style, **look)  # type: ignore[arg-type]
     ax.axhline(0, color=ink(), lw=0.8)
     ax.yaxis.set_major_formatter(lambda share, _: f"{abs(share):g}")
-    ax.set(xlabel=plain(shares.index.name), ylabel="Share of those values (%)")
+    ax.set(xlabel=plain(labels.words(str(shares.index.name))), ylabel="Share of those values (%)")
     legend_above(ax, 2)
     return ax
 
@@ -60,6 +60,7 @@ def draw_tipping_lines(
     trial_prevalence: float,
     sign: int,
     measured: pd.DataFrame | None,
+    labels: Labels,
 ) -> Axes:
     """Draw the confounders that would tip the result, and mark the measured covariates.
 
@@ -91,7 +92,7 @@ def draw_tipping_lines(
                 continue
             labelled.append(name)
             ax.annotate(
-                plain(shorten(name, 24)),
+                plain(shorten(labels.words(name), 24)),
                 (excess[name], ratios[name]),
                 (5, 3),
                 textcoords="offset points",
