@@ -23,6 +23,7 @@ LAYOUTS = {
     "censoring_weights": _BY_ARM,
     "checks": Layout(("check",)),
     "cohorts": _BY_ARM,
+    "follow_up": _BY_ARM,
     "index_distribution": Layout(("time",), ("n_observed", "probability"), is_sorted=True),
     "missingness": Layout(("variable",)),
     "naive": Layout(()),

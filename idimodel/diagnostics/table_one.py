@@ -14,12 +14,14 @@ from idimodel.diagnostics.balance import (
     standardised_differences,
 )
 from idimodel.diagnostics.layouts import LAYOUTS
+from idimodel.numerics.distributions import weighted_quantiles
 from idimodel.records.characteristic import Characteristic
 from idimodel.records.patients import PatientResults
 
 KEYS = list(LAYOUTS["table_one"].keys)
 COLUMNS = [f"{x}_{when}" for when in ("before", "after") for x in ("trial", "control", "smd")]
 PATIENTS = "(patients)"
+QUARTILES = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
 
 _Row = tuple[tuple[str, str, str], list[float]]
 
@@ -85,6 +87,7 @@ class _Arms:
             yield (name, level, "percent"), _cells(100 * shares, self._differences(moments))
         if not levels:
             yield from self._mean_and_sd(name, _moments(groups, variable.values))
+            yield from _quartiles(name, [(group, variable.values) for group in groups])
         yield (name, "", "missing"), _cells(missing)
         study = self._patients.study
         where = "" if study.ids is None else "_in_any_row"
@@ -95,14 +98,16 @@ class _Arms:
 
     def index_times(self) -> Iterator[_Row]:
         study, aligned = self._patients.study, self._patients.aligned
-        waits = Group(study.in_trial_arm.astype(float)).moments(study.index_time)
-        after = (
-            Group(aligned.weight * (aligned.treated == arm)).moments(aligned.index_time)
+        waits = Group(study.in_trial_arm.astype(float)), study.index_time
+        after = [
+            (Group(aligned.weight * (aligned.treated == arm)), aligned.index_time)
             for arm in (True, False)
-        )
+        ]
+        first, *others = (group.moments(times) for group, times in (waits, *after))
         # The controls have no index time before alignment; the scale is then the trial arm's.
-        for key, cells in self._mean_and_sd(INDEX_TIME, [waits, Moments(0, 0), *after]):
+        for key, cells in self._mean_and_sd(INDEX_TIME, [first, Moments(0, 0), *others]):
             yield key, [cells[0], np.nan, np.nan, *cells[3:]]
+        yield from _quartiles(INDEX_TIME, [waits, (None, study.index_time), *after])
 
     def _mean_and_sd(self, name: str, moments: list[Moments]) -> Iterator[_Row]:
         means, variances = np.transpose(moments)
@@ -115,6 +120,18 @@ class _Arms:
 
 def _moments(groups: Sequence[Group | None], values: Floats) -> list[Moments]:
     return [group.moments(values) if group else Moments(np.nan, np.nan) for group in groups]
+
+
+def _quartiles(name: str, columns: Sequence[tuple[Group | None, Floats]]) -> Iterator[_Row]:
+    """Where the weight reaches a quartile exactly, take the midpoint, as R's type 2 does."""
+    levels, found = np.array([*QUARTILES.values()]), np.full((len(columns), 3), np.nan)
+    for at, (group, column) in enumerate(columns):
+        if group is not None:
+            values = column[group.rows]
+            from_above = -weighted_quantiles(-values, group.shares, 1 - levels)
+            found[at] = (weighted_quantiles(values, group.shares, levels) + from_above) / 2
+    for statistic, cells in zip(QUARTILES, found.T, strict=True):
+        yield (name, "", statistic), _cells(cells)
 
 
 def _share(weights: Floats, rows: Bools) -> float:

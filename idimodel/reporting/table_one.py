@@ -3,25 +3,30 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from idimodel._typing import Floats
+from idimodel.analysis.tables.table_one_options import is_yes
 from idimodel.diagnostics.balance import INDEX_TIME
-from idimodel.diagnostics.table_one import PATIENTS
+from idimodel.diagnostics.table_one import PATIENTS, QUARTILES
 from idimodel.records.study import ARMS, Labels
-from idimodel.reporting.document import format_number
+from idimodel.reporting.document import format_interval, format_number
 from idimodel.text.wording import mean_count
 
 _ARM_COLUMNS = (0, 1, 3, 4)
 
 
-def formatted_table_one(numbers: pd.DataFrame, labels: Labels) -> pd.DataFrame:
-    """Write each mean with its standard deviation, and each count with its percentage."""
+def formatted_table_one(numbers: pd.DataFrame, labels: Labels, yes_only: bool = False) -> pd.DataFrame:
+    """Write each mean with its standard deviation, and each count with its percentage.
+
+    A variable that has quartiles among the `numbers` gets those in place of its mean.
+    """
     rows = [
         row
         for name, part in numbers.groupby(level="variable", sort=False)
         for row in _rows(
-            name, dict(zip(part.index.droplevel(0), part.to_numpy(), strict=True)), labels
+            name, dict(zip(part.index.droplevel(0), part.to_numpy(), strict=True)), labels, yes_only
         )
     ]
     names = [*map(labels.name_of, ARMS), "SMD"]
@@ -29,7 +34,7 @@ def formatted_table_one(numbers: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Characteristic", *columns]).set_index("Characteristic")
 
 
-def _rows(name: str, cells: dict[tuple[str, str], Floats], labels: Labels) -> Iterator[list[str]]:
+def _rows(name: str, cells: dict[tuple[str, str], Floats], labels: Labels, yes_only: bool) -> Iterator[list[str]]:
     if name == PATIENTS:
         yield _line("Patients, n", [*map(_count, cells["", "n"])])
         return
@@ -43,11 +48,19 @@ def _rows(name: str, cells: dict[tuple[str, str], Floats], labels: Labels) -> It
         texts = [_both(format_number(mean, decimals), sd, decimals) for mean, sd in pairs]
         if is_index_time:
             name = f"Index time ({labels.unit})" if labels.unit else "Index time"
-        yield _line(f"{name}, mean (SD)", texts, means)
-    for level in (level for level, statistic in cells if statistic == "percent"):
+        kind = "mean (SD)"
+        if ("", "median") in cells:
+            quartiles = np.transpose([cells["", statistic] for statistic in QUARTILES])
+            if not (np.nan_to_num(quartiles) % 1).any():
+                decimals = 0
+            kind, texts = "median (quartiles)", [_median(*own, decimals) for own in quartiles]
+        yield _line(f"{name}, {kind}", texts, means)
+    levels = [level for level, statistic in cells if statistic == "percent"]
+    for level in levels:
         pairs = zip(cells[level, "n"], cells[level, "percent"], strict=True)
         texts = [_both(_count(n), percent, 1) for n, percent in pairs]
-        yield _line(f"{name}: {level}, n (%)", texts, cells[level, "percent"])
+        shown = name if yes_only and len(levels) == 1 and is_yes(level) else f"{name}: {level}"
+        yield _line(f"{shown}, n (%)", texts, cells[level, "percent"])
     for (_, statistic), counts in cells.items():
         if statistic.startswith("missing") and (counts > 0).any():
             yield _line(f"{name}, {statistic.replace('_', ' ')}", [*map(_count, counts)])
@@ -69,6 +82,12 @@ def _line(name: str, texts: list[str], differences: Floats | None = None) -> lis
 
 def _both(first: str, second: float, decimals: int) -> str:
     return "-" if math.isnan(second) else f"{first} ({format_number(second, decimals)})"
+
+
+def _median(lower: float, median: float, upper: float, decimals: int) -> str:
+    if math.isnan(median):
+        return "-"
+    return f"{format_number(median, decimals)} ({format_interval(lower, upper, decimals)})"
 
 
 def _count(n: float) -> str:
