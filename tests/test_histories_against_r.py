@@ -23,6 +23,9 @@ LOADERS = {
     "coumarin": load_coumarin,
     "pbc_visits_censoring": load_pbc_visits,
     "treated_when_sick": lambda: pd.read_csv(FOLDER / "treated_when_sick.csv"),
+    "pbc_strata": load_pbc_visits,
+    "pbc_window": load_pbc_visits,
+    "sick_strata_window": lambda: pd.read_csv(FOLDER / "treated_when_sick.csv"),
 }
 
 
@@ -41,7 +44,10 @@ def differences_from_r(name):
     terms += f" + censoring({r['censoring']})" if r["censoring"] else ""
     terms += f" + eligible(when={r['when']})" if r["when"] else ""
     design = "single_cohort" if r["single_cohort"] else "external"
-    model = idimodel.idi(ROWS.format(terms), LOADERS[name](), design=design)
+    terms += f" + strata({r['strata']})" if r.get("strata") else ""
+    window = "".join(f", {end}={r[end]}" for end in ("min", "max") if r.get(end))
+    formula = ROWS.format(terms).replace("index(R", f"index(R{window}")
+    model = idimodel.idi(formula, LOADERS[name](), design=design)
     results = model.fit(n_imputations=500, n_boot=0, rng=1)
     assert results.attrition().loc["analysed", "trial"] == r["n_trial"]
     curves = {"survival": results.survival_function, "incidence": results.cumulative_incidence}
@@ -56,7 +62,8 @@ def differences_from_r(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "limit"), list(zip(LOADERS, [0.003, 0.003, 0.01, 0.01], strict=True))
+    ("name", "limit"),
+    list(zip(LOADERS, [0.003, 0.003, 0.01, 0.01, 0.003, 0.003, 0.003], strict=True)),
 )
 def test_whole_analyses(name, limit):
     assert_allclose(differences_from_r(name), 0, atol=limit)

@@ -23,6 +23,7 @@ from idimodel.diagnostics.effective_sizes import find_early_times, find_few_even
 from idimodel.diagnostics.missingness import missingness_table
 from idimodel.diagnostics.overlap import explain_failure, refuse_separation
 from idimodel.diagnostics.sizes import cohort_table, weight_table
+from idimodel.diagnostics.strata import strata_table
 from idimodel.diagnostics.submodels import index_table, propensity_table, truncation_table
 from idimodel.estimation.failure import NO_COHORT_COEFFICIENT, NotEstimableError
 from idimodel.estimation.methods.weighting import Weighting
@@ -152,6 +153,8 @@ def _tabulate(point: Steps, patients: PatientResults) -> dict[str, ByColumn]:
         "balance_entry": balance_table(patients, "entry", settings.method.target),
         "balance_index": balance_table(patients, "index", settings.method.target),
     }
+    if study.strata is not None:
+        tables["strata"] = strata_table(study, study.strata, point.plan.sample, patients.aligned)
     if settings.corrects_truncation:
         tables["truncation"] = truncation_table(study, point.nuisance)
     if not np.isnan(patients.scores).all():

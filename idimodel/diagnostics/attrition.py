@@ -3,6 +3,7 @@
 import numpy as np
 
 from idimodel._typing import ByColumn
+from idimodel.diagnostics.strata import last_index_times, level_sizes, unwanted_controls
 from idimodel.estimation.pipeline import Steps
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import COMPETING, CONTROL, OUTCOME
@@ -26,6 +27,11 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
     n_analysed = int(aligned.treated.sum())
     n_left_out = len(sample.trial) - n_analysed
     drawn = np.ones(len(controls), dtype=bool)
+    if study.strata is not None:
+        in_trial, in_controls = level_sizes(study, study.strata, sample)
+        n_alone, drawn = int(in_trial[in_controls == 0].sum()), ~unwanted_controls(study, sample)
+        rows["one_sided_stratum"] = (n_alone, int((~drawn).sum()), 0)
+        n_left_out -= n_alone
     if settings.method.matches:
         drawn = patients.weights[CONTROL, controls.patient] > 0
         rows["unmatched"] = (n_left_out, int((~drawn).sum()), 0)
@@ -38,8 +44,10 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
     until = controls.eligible_until
     if not study.is_fixed_at_entry:
         # They outlast an index time, but are then not yet observed, not eligible or not measured.
-        outlasts = sample.eligible_slots > 0
-        late = study.entry[controls.patient] > sample.index_times[sample.eligible_slots - 1]
+        outlasts, last = sample.eligible_slots > 0, sample.index_times[sample.eligible_slots - 1]
+        if study.strata is not None:
+            outlasts = np.isfinite(last := last_index_times(study, sample))
+        late = study.entry[controls.patient] > last
         for reason, applies in (("entered_too_late", late), ("not_eligible_or_measured", True)):
             rows[reason] = (0, float(lost[outlasts & applies].sum()), 0)
             lost[outlasts & applies] = 0

@@ -8,7 +8,7 @@ import numpy as np
 from idimodel._typing import ByColumn, Floats, Ints
 from idimodel.numerics.sums import sum_by_group
 from idimodel.records.patients import PatientResults
-from idimodel.records.study import CONTROL, TRIAL
+from idimodel.records.study import CONTROL, TRIAL, Strata
 
 INDEX_TIME = "(index time)"
 PROGNOSTIC_SCORE = "(prognostic score)"
@@ -56,7 +56,8 @@ def balance_table(
 ) -> ByColumn:
     """Compare the arms' means and variances, unadjusted and adjusted."""
     study, aligned = patients.study, patients.aligned
-    groups = [Group(weights) for weights in row_weights(patients, at)]
+    by_row = row_weights(patients, at)
+    groups = [Group(weights) for weights in by_row]
 
     columns = [(str(name), column.to_numpy()) for name, column in study.covariates.items()]
     if prognostic_score is not None:
@@ -66,6 +67,10 @@ def balance_table(
         _compare([group.moments(column) for group in groups], estimand, _is_binary(column))
         for _, column in columns
     ]
+    if study.strata is not None:
+        names += [f"strata({study.labels.strata})[{name}]" for name in study.strata.names]
+        by_level = level_moments(study.strata, by_row)
+        rows += [_compare(moments, estimand, is_binary=True) for moments in by_level]
     if at == "index":
         # Before alignment the controls' time zero is pathway entry.
         start = np.where(study.treated, study.index_time, 0.0)[study.rows.patient]
@@ -75,6 +80,17 @@ def balance_table(
         rows.append(_compare(moments, estimand, is_binary=False))
     values = np.array(rows, dtype=float).reshape(len(rows), len(_COLUMNS))
     return {"covariate": names, **dict(zip(_COLUMNS, values.T, strict=True))}
+
+
+def level_moments(strata: Strata, by_row: list[Floats]) -> list[list[Moments]]:
+    """Describe each level's indicator under each set of weights, with no column for any level."""
+    by_group = []
+    for weights in by_row:
+        totals = np.bincount(strata.level, weights, len(strata.names))
+        shares, correction = totals / totals.sum(), Group(weights).correction
+        variances = shares * (1 - shares) / (correction if correction > 0 else np.inf)
+        by_group.append(map(Moments, shares.tolist(), variances.tolist()))
+    return [list(moments) for moments in zip(*by_group, strict=True)]
 
 
 def row_weights(patients: PatientResults, at: str) -> list[Floats]:

@@ -60,6 +60,9 @@ def aligned_table(patients: PatientResults) -> pd.DataFrame:
         rows = rows._replace(cause=rows.cause * split.is_last, weight=split.weight)
         times = {"start": split.start, "stop": split.stop}
         extra = {"censoring_weight": split.factor}
+    if study.strata is not None:
+        names = np.array(study.strata.names, dtype=object)
+        extra["stratum"] = names[study.strata.level[rows.row]]
     columns = {
         "patient": rows.patient if study.ids is None else study.ids.array[rows.patient],
         "imputation": rows.draw,

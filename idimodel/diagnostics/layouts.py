@@ -27,6 +27,7 @@ LAYOUTS = {
     "missingness": Layout(("variable",)),
     "naive": Layout(()),
     "propensity": _COEFFICIENTS,
+    "strata": Layout(("level",), ("trial", "control", "trial_analysed", "control_ess")),
     "table_one": Layout(("variable", "level", "statistic")),
     "truncation": _COEFFICIENTS,
     "weights": _BY_ARM,

@@ -39,7 +39,12 @@ def _patient_leverage(point: Steps, n_patients: int) -> Floats:
     ):
         if method.balances_covariates and method.target != target:
             weights = sum_by_group(places, alignment.weights[alignment.of_arm(arm)], len(patient))
-            leverage += sum_by_group(patient, _hat_values(covariates, weights), n_patients)
+            hats = _hat_values(covariates, weights)
+            if sample.risk_sets.are_stratified:  # each level's weights add up to its own total
+                level = sample.risk_sets.level.take(spells.slots.first, mode="clip")
+                totals = np.bincount(level, weights)[level]
+                hats += weights / np.where(totals > 0, totals, 1) - weights / weights.sum()
+            leverage += sum_by_group(patient, hats, n_patients)
     return leverage
 
 

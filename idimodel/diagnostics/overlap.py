@@ -5,12 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from idimodel.diagnostics.strata import counted_levels, level_sizes
 from idimodel.estimation.design.nuisance import Batch, Nuisance
 from idimodel.estimation.design.propensity import Propensity
-from idimodel.estimation.failure import NO_EXACT_BALANCE, NO_PROPENSITY, NotEstimableError
+from idimodel.estimation.failure import (
+    NO_ELIGIBLE_CONTROL,
+    NO_EXACT_BALANCE,
+    NO_PROPENSITY,
+    NotEstimableError,
+)
 from idimodel.estimation.sample import Sample, everyone, prepare_sample
 from idimodel.estimation.settings import Settings
-from idimodel.records.study import CheckedStudy
+from idimodel.records.study import CheckedStudy, Strata
 from idimodel.text.wording import count, named
 
 _EXTREME_TRUNCATION_WEIGHT = 1000
@@ -66,6 +72,8 @@ def explain_failure(
     study: CheckedStudy, sample: Sample, settings: Settings, error: NotEstimableError
 ) -> NotEstimableError:
     """Blame the truncation weights or the covariates, where they are why no weights were found."""
+    if error.reason == NO_ELIGIBLE_CONTROL and study.strata is not None:
+        return _explain_strata(study, study.strata, sample, error)
     if error.reason not in (NO_EXACT_BALANCE, NO_PROPENSITY):
         return error
     zeta = Nuisance(Batch(sample, [everyone(sample)], settings.corrects_truncation)).zeta
@@ -78,6 +86,23 @@ def explain_failure(
             "weights.",
         )
     return _explain_imbalance(study, settings) if error.reason == NO_EXACT_BALANCE else error
+
+
+def _explain_strata(
+    study: CheckedStudy, strata: Strata, sample: Sample, error: NotEstimableError
+) -> NotEstimableError:
+    """Blame the strata, if the arms have no level in common."""
+    trial, controls = level_sizes(study, strata, sample)
+    if (trial * controls).any() or not controls.any():
+        return error
+    return NotEstimableError(
+        "no stratum has both arms",
+        f"In strata({study.labels.strata}), the trial arm has "
+        f"{counted_levels(strata.names, trial, 'patient')}, and the controls have "
+        f"{counted_levels(strata.names, controls, 'patient')}. Code the levels alike in both arms, "
+        "or merge them. If the arms really share none, as with two eras, no analysis can tell "
+        "that difference from the treatment's effect.",
+    )
 
 
 def _explain_imbalance(study: CheckedStudy, settings: Settings) -> NotEstimableError:
@@ -103,6 +128,7 @@ def _explain_imbalance(study: CheckedStudy, settings: Settings) -> NotEstimableE
         *earlier, last = design.columns[: next(stops, None)]
         cause = f"`{last}`" + (f" together with {named(earlier)}" if earlier else "")
     fewer = " use fewer `periods`," if getattr(settings.method, "periods", 1) > 1 else ""
+    fewer += " use fewer strata," * study.features.strata
     return NotEstimableError(
         NO_EXACT_BALANCE,
         f"There is too little overlap in {cause}: no weighting of the eligible controls reaches "

@@ -14,6 +14,7 @@ class NotEstimableError(IDIError):
         return f"The effect is not estimable: {self.reason}. {self.advice}".rstrip()
 
 
+NO_ELIGIBLE_CONTROL = "no control is eligible at any index time"
 NO_EXACT_BALANCE = "exact balance is impossible"
 NO_PROPENSITY = "the propensity model did not converge"
 NO_COHORT_COEFFICIENT = "the outcome model has no finite coefficient for the cohort"

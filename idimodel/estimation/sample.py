@@ -9,6 +9,7 @@ import numpy as np
 
 from idimodel._typing import Causes, Floats, Ints
 from idimodel.estimation.resampling import Units, find_units
+from idimodel.estimation.risk_sets import RiskSets, find_risk_sets
 from idimodel.estimation.spells import Spells, find_spells
 from idimodel.numerics.collinearity import Basis, find_basis
 from idimodel.numerics.interval_sums import IntervalSums
@@ -52,6 +53,7 @@ class Sample:
     index_times: Floats  # distinct and ascending; a position in it is a "slot"
     trial_slot: Ints
     eligible_slots: Ints  # the number of index times at which each control is eligible
+    risk_sets: RiskSets
     spells: Spells
     truncation: TruncationData
     covariate_basis: Basis
@@ -109,13 +111,17 @@ def prepare_sample(study: CheckedStudy) -> Sample:
     controls = arm(CONTROL, untreated, untreated_time, study.untreated_cause, untreated_until)
     index_times, trial_slot = np.unique(study.index_time[treated], return_inverse=True)
     eligible_slots = index_times.searchsorted(controls.eligible_until)
+    sets = find_risk_sets(study, trial.row, trial_slot)
     if study.is_fixed_at_entry:
-        slots = IntervalSums(np.zeros_like(eligible_slots), eligible_slots, len(index_times))
+        first, stop = np.zeros_like(eligible_slots), eligible_slots
+        if study.strata is not None:
+            first, stop = (sets.find(study.level_in(controls.row), x) for x in (first, stop))
+        slots = IntervalSums(first, stop, len(sets.slot))
         own = np.arange(len(controls))
         spells = Spells(own, controls.row, slots, controls.covariates)
     else:
         spells = find_spells(
-            study, untreated, controls.eligible_until, index_times, covariate_basis
+            study, untreated, controls.eligible_until, index_times, sets, covariate_basis
         )
     return Sample(
         trial=trial,
@@ -123,6 +129,7 @@ def prepare_sample(study: CheckedStudy) -> Sample:
         index_times=index_times,
         trial_slot=trial_slot,
         eligible_slots=eligible_slots,
+        risk_sets=sets,
         spells=spells,
         truncation=_truncation_data(study, trial, index_times),
         covariate_basis=covariate_basis,

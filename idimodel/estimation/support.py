@@ -50,6 +50,22 @@ FEATURES = (
         _ONE_POOL,
     ),
     Feature("condition", "eligible(when=)", _has("condition"), ("riskset",), _ONE_POOL),
+    Feature(
+        "strata",
+        "strata()",
+        _has("strata"),
+        ("riskset",),
+        "The other methods draw all index dates from one distribution, whatever the level. To use "
+        "one of them, put factor() of the variable after the bar instead.",
+    ),
+    Feature(
+        "min_index",
+        "index(min=)",
+        _has("min_index"),
+        ("riskset",),
+        "The other methods learn who survives the wait from the trial arm, and without the early "
+        "starters it shows nothing of the first part of the wait.",
+    ),
     Feature("censoring", "censoring()", _has("censoring"), tuple(METHODS)),
     Feature("competing", "competing()", _has("competing"), tuple(METHODS)),
     Feature("clusters", "cluster()", _has("clusters"), tuple(METHODS)),

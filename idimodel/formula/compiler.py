@@ -55,7 +55,10 @@ class FormulaDraft(Draft):
         self.positions, is_subset = np.flatnonzero(chosen), not chosen.all()
         self._table = table = DataColumns(frame, self.positions if is_subset else None, notes)
         self._models = models = model_terms(parsed, table)
-        preview_width(list(models.values()), table, namespace, FIXES)
+        strata = [node for (node,) in models.get("strata", ())]
+        preview_width(
+            [x for name, x in models.items() if name != "strata"], table, namespace, FIXES
+        )
         reader = RoleReader(table, namespace, is_subset=is_subset)
         self.roles = roles = reader.roles(parsed, models)
         self.options = reader.with_term_options(options, parsed)
@@ -70,7 +73,7 @@ class FormulaDraft(Draft):
             if variable.values.has_levels and len(used := table.used_by(node)) == 1
             for name in used
             if _is_recoded(self.column(name), variable.values)
-        }
+        } | {node.name for node in strata if isinstance(node, Name)}
         if table.day_counts and roles.origin is not None and roles.origin.unit != "days":
             notes.append(
                 f"In {named(list(dict.fromkeys(table.day_counts)))}, a plain number beside a "
@@ -131,6 +134,7 @@ class FormulaDraft(Draft):
             name: merge_gaps(*(variables[node].gaps for node in nodes))
             for name, nodes in unbuilt.items()
         }
+        strata = [variables[node].values for node in unbuilt.pop("strata", ())]
 
         def build(names: Sequence[str], kept: Bools, labels: pd.Index) -> dict[str, ModelColumns]:
             nodes = dict.fromkeys(node for name in names for node in unbuilt.pop(name))
@@ -145,7 +149,8 @@ class FormulaDraft(Draft):
                 check_width(models[name], values)
             return {name: build_design(models[name], values, len(labels)) for name in names}
 
-        return Computed((variable.values for variable in variables.values()), gaps, build, when)
+        values = (variable.values for variable in variables.values())
+        return Computed(values, gaps, build, when, strata)
 
 
 def _is_recoded(column: Vector, factor: Vector) -> bool:

@@ -1,4 +1,4 @@
-"""List the terms of the propensity, truncation, outcome and censoring models."""
+"""List the terms of the propensity, truncation, outcome and censoring models, and the strata."""
 
 from collections.abc import Iterable, Sequence
 
@@ -16,6 +16,8 @@ def model_terms(formula: ParsedFormula, table: DataColumns) -> dict[str, list[Te
         parts["truncation"] = formula.truncation
     if formula.censoring is not None:
         parts["censoring"] = tuple(summands(formula.censoring.terms))
+    if formula.strata:
+        parts["strata"] = tuple(part for node in formula.strata for part in summands(node))
     has_dot = any(isinstance(n, Dot) for part in formula.covariates for n in part.node.walk())
     dot = _other_columns(formula, table) if has_dot else None
     models = {}
@@ -23,6 +25,10 @@ def model_terms(formula: ParsedFormula, table: DataColumns) -> dict[str, list[Te
         _check_removed(part, table)
         models[name] = expand(part, dot if name == "propensity" else None, table.notes)
         _refuse_roles(models[name], formula, table)
+    if formula.strata:  # the variables are crossed, however they were joined
+        models["strata"] = [*dict.fromkeys((node,) for term in models["strata"] for node in term)]
+        if not models["strata"]:
+            raise formula.strata[0].span.error("strata() needs a variable, as in strata(line).")
     return models
 
 
@@ -32,7 +38,7 @@ def _columns(nodes: Iterable[Node | None], table: DataColumns) -> set[str]:
 
 def _other_columns(formula: ParsedFormula, table: DataColumns) -> list[str]:
     """List the columns that `.` stands for."""
-    roles = _columns(formula.role_nodes, table)
+    roles = _columns([*formula.role_nodes, *formula.strata], table)
     other_models = [*formula.outcome_terms, *(formula.truncation or ())]
     modelled = _columns((part.node for part in other_models), table)
     mentioned = _columns((part.node for part in formula.covariates), table)

@@ -34,6 +34,7 @@ class ParsedFormula:
     competing: Node | None
     censoring: CensoringTerm | None
     cluster: Node | None
+    strata: tuple[Node, ...]
 
     @property
     def role_nodes(self) -> list[Node]:
@@ -82,7 +83,8 @@ def parse_formula(text: str) -> ParsedFormula:
         raise _no_index([*before, *covariates], right.span)
     for name in SPECIAL_TERMS:
         if name != "eligible" and len(specials[name]) > 1:
-            raise specials[name][1].span.error(f"The formula may have only one {name}().")
+            fix = " Give it all the variables, as in strata(line, region)." * (name == "strata")
+            raise specials[name][1].span.error(f"The formula may have only one {name}().{fix}")
     truncation = [summands(special_terms.read_truncation(call)) for call in specials["truncation"]]
     events = [event for call in specials["eligible"] for event in special_terms.read_eligible(call)]
     conditions = list(filter(None, map(special_terms.read_when, specials["eligible"])))
@@ -100,6 +102,7 @@ def parse_formula(text: str) -> ParsedFormula:
         origin=next(map(special_terms.read_origin, specials["origin"]), None),
         patient=next(map(special_terms.read_column_term, specials["id"]), None),
         cluster=next(map(special_terms.read_column_term, specials["cluster"]), None),
+        strata=next(map(special_terms.read_strata, specials["strata"]), ()),
         when=next(iter(conditions), None),
         competing=next(map(special_terms.read_column_term, specials["competing"]), None),
         censoring=next(map(special_terms.read_censoring, specials["censoring"]), None),

@@ -88,6 +88,7 @@ class RoleReader:
             clusters=None if formula.cluster is None else self._ids(formula.cluster, self._table),
             when=self.condition(formula),
             competing=self._status(formula.competing),
+            strata=", ".join(node.label for (node,) in models.get("strata", ())) or None,
             censoring=_written(models["censoring"]) if "censoring" in models else None,
             censoring_advice=f"+ censoring({shorten(_written(models['propensity']), 200)})",
             lost=None if lost is None else _one_column(evaluator, lost),
@@ -104,6 +105,7 @@ class RoleReader:
         evaluator = Evaluator(self._table, self._namespace)
         readers: dict[str, tuple[Node | None, Callable[[Vector], Any]]] = {
             "max_index": (index.limit if index else None, partial(single_number, what="max")),
+            "min_index": (index.floor if index else None, partial(single_number, what="min")),
             "clock": (index.clock if index else None, partial(single_text, what="clock")),
             "resolution": (
                 index.resolution if index else None,

@@ -14,13 +14,12 @@ SPECIAL_TERMS = (
     "censoring",
     "competing",
     "cluster",
+    "strata",
 )
 
 _INTERVAL = 'Surv(left, right, type="interval2")'
 
 _UNSUPPORTED = {
-    "strata": "The models have one baseline hazard. To adjust for the variable, put it after the "
-    "bar as factor(x); for separate analyses, use subgroups().",
     "frailty": "There are no random effects. To allow for sites in the intervals, write "
     "cluster(site); to adjust for them, put factor(site) after the bar.",
     "offset": "Every coefficient is estimated. Enter the variable as an ordinary term.",
@@ -50,6 +49,7 @@ class IndexTerm:
     limit: Node | None
     clock: Node | None
     resolution: Node | None
+    floor: Node | None = None
 
 
 @dataclass(frozen=True)
@@ -121,11 +121,17 @@ def read_censoring(call: Call) -> CensoringTerm:
 
 
 def read_index(call: Call) -> IndexTerm:
-    """Read ``index(time, max=, clock=, resolution=)``."""
-    given = match_arguments(call, ("time",), ("max", "clock", "resolution"))
+    """Read ``index(time, max=, clock=, resolution=, min=)``."""
+    given = match_arguments(call, ("time",), ("max", "clock", "resolution", "min"))
     for argument in call.arguments:
         refuse_nested_specials(argument)
-    return IndexTerm(given["time"], given.get("max"), given.get("clock"), given.get("resolution"))
+    return IndexTerm(
+        given["time"],
+        given.get("max"),
+        given.get("clock"),
+        given.get("resolution"),
+        floor=given.get("min"),
+    )
 
 
 def read_origin(call: Call) -> OriginTerm:
@@ -175,6 +181,17 @@ def read_truncation(call: Call) -> Node:
         )
     refuse_nested_specials(call.arguments[0])
     return call.arguments[0]
+
+
+def read_strata(call: Call) -> tuple[Node, ...]:
+    """Return the arguments of ``strata(a, b)`` or ``strata(a + b)``."""
+    if not call.arguments or any(call.keywords):
+        raise call.span.error(
+            "strata() takes one or more variables and no options, as in strata(line, region)."
+        )
+    for argument in call.arguments:
+        refuse_nested_specials(argument)
+    return tuple(call.arguments)
 
 
 def refuse_nested_specials(tree: Node) -> None:

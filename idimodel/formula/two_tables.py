@@ -114,7 +114,7 @@ def stack_tables(
 
 def _expressions(formula: ParsedFormula) -> list[Node]:
     terms = (*formula.outcome_terms, *formula.covariates, *(formula.truncation or ()))
-    others = (formula.when, formula.censoring.terms if formula.censoring else None)
+    others = (*formula.strata, formula.when, formula.censoring.terms if formula.censoring else None)
     return [*formula.role_nodes, *(term.node for term in terms), *filter(None, others)]
 
 

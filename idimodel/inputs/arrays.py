@@ -63,6 +63,7 @@ class _ArrayDraft(Draft):
             name: part if rows is None else [column.take(rows) for column in part]
             for name, part in source.parts.items()
         }
+        self.codes = {column.name for column in self._parts.get("strata", ())}
         with np.errstate(all="ignore"):
             self.timeline = read_timeline(self.roles, self.options, self.notes)
 
@@ -100,7 +101,8 @@ class _ArrayDraft(Draft):
             return {x: _main_effects(parts[x], x, kept, self._terms, notes) for x in names}
 
         when = self.roles.when and completed.get(self.roles.when.name)
-        return Computed((column for part in parts.values() for column in part), gaps, build, when)
+        values = (column for part in parts.values() for column in part)
+        return Computed(values, gaps, build, when, parts.get("strata", ()))
 
 
 @dataclass(eq=False)
@@ -143,6 +145,7 @@ def read_arrays(
     censoring: Any = None,
     lost: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     missing: Missing = "drop",
     **choices: Any,
 ) -> ArraySource:
@@ -193,6 +196,10 @@ def read_arrays(
         "outcome": reader.covariates(outcome, "outcome", "z"),
         "censoring": reader.covariates(censoring, "censoring", "c"),
     }
+    if strata is not None:
+        parts["strata"] = reader.columns(strata, "strata", "stratum")
+        if not parts["strata"]:
+            raise IDIError("`strata` has no columns. Give one or more, or leave it out.")
     for model, columns in parts.items():
         _refuse_outcome(_argument(model), columns, time)
     roles = Roles(
@@ -209,6 +216,7 @@ def read_arrays(
         left=left,
         ids=ids,
         clusters=clusters,
+        strata=", ".join(x.name for x in parts.get("strata", ())) or None,
         when=given.get("when"),
         lost=given.get("lost"),
         competing=Status(given["competing"]) if "competing" in given else None,

@@ -13,7 +13,14 @@ from idimodel.inputs.selection import Selection
 from idimodel.inputs.timeline.reader import Timeline, known_rows
 from idimodel.numerics.collinearity import find_basis
 from idimodel.records.rows import Rows
-from idimodel.records.study import CensoringTerms, CheckedStudy, DesignMatrices, Exclusion, Terms
+from idimodel.records.study import (
+    CensoringTerms,
+    CheckedStudy,
+    DesignMatrices,
+    Exclusion,
+    Strata,
+    Terms,
+)
 from idimodel.text.wording import PATIENT_IDS, named
 
 
@@ -54,6 +61,7 @@ def assemble_study(
     max_weight: float | None,
     subset: Exclusion | None,
     as_covariates: str,
+    strata: Strata | None,
 ) -> CheckedStudy:
     """Build the study from each model's columns. With no truncation model, it shares another's.
 
@@ -95,6 +103,7 @@ def assemble_study(
         )
 
     blocks = [model.block[:, 1:] for model in (propensity, truncation, outcome)]
+    blocks += [] if strata is None else [strata.level[:, None].astype(float)]
     changes = len(kept) < len(numbers) and rows.repeats(rows.in_order(), blocks).sum() < len(
         numbers
     ) - len(kept)
@@ -132,6 +141,7 @@ def assemble_study(
         censoring=terms,
         clusters=None if timeline.clusters is None else timeline.clusters[kept],
         gaps=selection.gaps,
+        strata=strata,
         kept=selection.rows,
         lost=timeline.lost[kept],
         remarks=tuple(remarks),

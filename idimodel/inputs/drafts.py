@@ -19,6 +19,7 @@ from idimodel.inputs.doubts.repeats import doubts_about_rows
 from idimodel.inputs.follow_up import ended_at, through_rescue
 from idimodel.inputs.missing_rules import Missing
 from idimodel.inputs.selection import select_rows
+from idimodel.inputs.strata import cross_levels
 from idimodel.inputs.timeline.gaps import merge_gaps
 from idimodel.inputs.timeline.reader import Timeline, with_condition
 from idimodel.records.study import CheckedStudy, Exclusion
@@ -32,6 +33,7 @@ class Computed(NamedTuple):
     # Builds some models on some rows, which have these labels. It is called once for each model.
     build: Callable[[Sequence[str], Bools, pd.Index], dict[str, ModelColumns]]
     when: Vector | None = None  # the condition of eligibility, if completing the data changed it
+    strata: Sequence[Vector] = ()  # its variables on all rows, whose `gaps` are under that name
 
 
 class Draft(ABC):
@@ -80,7 +82,7 @@ class Draft(ABC):
     def finish(self, timeline: Timeline, completed: Mapping[str, Vector]) -> CheckedStudy:
         """Drop the incomplete patients, and build the study from these times and columns."""
         roles, options, notes = self.roles, self.options, list(self.notes)
-        values, gaps, build, when = self.compute(completed, notes)
+        values, gaps, build, when, strata = self.compute(completed, notes)
         if when is not None:
             roles, timeline = replace(roles, when=when), with_condition(timeline, when)
         apart = {name: gaps.pop(name) for name in ["censoring"] if name in gaps}
@@ -89,11 +91,13 @@ class Draft(ABC):
         )
         notes += doubts_about_rows(timeline, roles, selection.kept, values, self.table)
         designs: dict[str, ModelColumns] = {}
+        gaps.pop("strata", None)  # it has no design, which would take a column for each level
+        levels = cross_levels(strata, selection.rows, timeline.row_labels) if strata else None
         for models, kept in ((apart, selection.censoring_rows), (gaps, selection.rows)):
             designs |= build([*models], kept, kept_labels(timeline, kept))
         cap = options.max_censoring_weight
         study = assemble_study(
-            timeline, selection, designs, notes, cap, self.left_out, self.as_covariates
+            timeline, selection, designs, notes, cap, self.left_out, self.as_covariates, levels
         )
         return ended_at(through_rescue(study), options.max_time)
 

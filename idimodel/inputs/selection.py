@@ -69,10 +69,12 @@ def select_rows(
     late = trial & (
         (recorded > limit + timeline.tolerance) | (start > (options.max_time or np.inf))
     )
+    floor = -np.inf if options.min_index is None else float(options.min_index)
+    early = trial & ~late & (recorded <= floor + timeline.tolerance)
     # A progression-free time ends at death too, and a death on the first day is never dropped.
     is_outcome = timeline.event & (timeline.progression == timeline.time)
     lost = ((timeline.progression <= start) & ~is_outcome) | ~rows.eligible[rows.at(start)]
-    ineligible = trial & ~late & lost
+    ineligible = trial & ~late & ~early & lost
 
     def report(marked: Bools, cause: str, as_controls: str, varies: bool) -> str:
         waiting = f" {as_controls}" if waits[marked].any() else ""
@@ -86,9 +88,13 @@ def select_rows(
             f"{cause}.{waiting}{see_rows(patients, marked)}"
         )
 
+    as_controls = "Their waiting time still counts as untreated."
+    if early.any():
+        cause = f"whose `{names.index}` is {number_label(floor)} or less"
+        notes.append(report(early, cause, as_controls, timeline.starts_vary))
+        exclusions.append(Exclusion("early_index", int(early.sum()), 0))
     if late.any():
         cause = f"whose `{names.index}` is over {number_label(limit)}"
-        as_controls = "Their waiting time still counts as untreated."
         notes.append(report(late, cause, as_controls, timeline.starts_vary))
         exclusions.append(Exclusion("late_index", int(late.sum()), 0))
     if ineligible.any():
@@ -97,7 +103,7 @@ def select_rows(
         as_controls = "Such treatment is usual care, so they are followed through it as controls."
         notes.append(report(ineligible, cause, as_controls, timeline.eligibility_varies))
         exclusions.append(Exclusion("ineligible", int(ineligible.sum()), 0))
-    excluded = late | ineligible
+    excluded = early | late | ineligible
     if not (trial & ~excluded).any():
         raise IDIError(" ".join(["No trial patient is left.", *notes]))
 

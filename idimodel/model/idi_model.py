@@ -97,6 +97,11 @@ class IDI(Model):  # type: ignore[misc]
         The groups of patients, such as sites, that the bootstrap resamples.
     resolution : float, optional
         The step to which all times were rounded down.
+    strata : array_like, optional
+        One or more columns. A trial patient is compared only with controls who have the same
+        values at the index date. The outcome's Cox model is not stratified.
+    min_index : float, optional
+        Keep the trial patients who started after this time, and not at it.
     treated, design, missing, cause, unit, labels
         As in `from_formula`.
 
@@ -144,6 +149,8 @@ class IDI(Model):  # type: ignore[misc]
         max_time: float | None = None,
         cluster: Any = None,
         resolution: float | None = None,
+        strata: Any = None,
+        min_index: float | None = None,
         unit: str | None = None,
         labels: Sequence[str] | None = None,
     ) -> None:

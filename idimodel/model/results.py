@@ -34,7 +34,7 @@ from idimodel.model.step_results import (
     PropensityResults,
     TruncationResults,
 )
-from idimodel.reporting.attrition_words import meanings_of_keys
+from idimodel.reporting.attrition_words import meanings_of_keys, strata_left_out
 from idimodel.reporting.document import Summary
 from idimodel.reporting.figures import FitFigures, RiskTable
 from idimodel.reporting.fit_summary import fit_summary
@@ -402,6 +402,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             those are, as the printed table says.
         """
         meanings = meanings_of_keys(self._findings.labels)
+        meanings |= strata_left_out(self._findings.tables.get("strata"))
         return AnnotatedTable.explaining(self._findings.table("attrition"), meanings)
 
     def balance(

@@ -78,6 +78,8 @@ class Labels:
     lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
+    strata: str | None = None  # the variables whose crossed levels they are
+    index_window: str | None = None  # the index times that are kept, if there is a lower limit
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
 
     def name_of(self, arm: str) -> str:
@@ -129,6 +131,8 @@ class Features(NamedTuple):
     clusters: bool = False
     completion: Completion | None = None
     marks_dropouts: bool = False  # with lost=
+    strata: bool = False
+    min_index: bool = False
 
 
 class Terms(NamedTuple):
@@ -142,7 +146,7 @@ class Terms(NamedTuple):
 class Exclusion:
     """Input rows left out before estimation, for one reason."""
 
-    reason: Literal["subset", "missing", "late_index", "ineligible"]
+    reason: Literal["subset", "missing", "early_index", "late_index", "ineligible"]
     trial: int
     control: int
     unknown: int = 0  # rows whose cohort is missing, or is neither arm
@@ -168,6 +172,13 @@ class CensoringTerms(NamedTuple):
     matrix: Floats
     names: tuple[str, ...]
     max_weight: float = math.inf
+
+
+class Strata(NamedTuple):
+    """The levels within which patients are compared."""
+
+    level: Ints  # of each row, as a position in `names`
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,6 +214,7 @@ class CheckedStudy:
     n_unknown_starts: int = 0  # treated patients who were dropped for want of an index time
     clusters: Ints | None = None  # a number for each
     gaps: tuple[Gap, ...] = ()
+    strata: Strata | None = None
     # Studies saved in formats 1 and 2 lack the next two, and are analysed as they were then.
     lost: Bools | None = None  # censored by dropping out, and not by the end of the study
     rescued: Bools | None = None  # treated when no longer eligible, which is usual care
@@ -265,6 +277,10 @@ class CheckedStudy:
         """Who has one apart from the event that ends follow-up, whose date it may repeat."""
         ends_follow_up = (self.cause != CENSORED) & (self.progression == self.time)
         return np.asarray(np.isfinite(self.progression) & ~ends_follow_up)
+
+    def level_in(self, rows: Ints) -> Ints:
+        """Return the stratum of some rows. With no strata, all are in level 0."""
+        return np.zeros_like(rows) if self.strata is None else self.strata.level[rows]
 
     def baseline_rows(self, arm: int) -> Ints:
         """Find each patient's row at treatment start for the trial arm, and otherwise the first."""

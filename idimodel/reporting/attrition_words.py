@@ -1,17 +1,21 @@
 """What each reason of the attrition table means, in words that hold for any outcome."""
 
+from idimodel._typing import ByColumn
+from idimodel.diagnostics.strata import one_sided_levels
 from idimodel.records.study import Labels
 
 # The reasons that apply before anything is fitted, and then those of alignment.
 SELECTION = {
     "subset": "outside the subset",
     "missing": "with missing values",
+    "early_index": "started treatment too early",
     "late_index": "started treatment too late",
     "ineligible": "not eligible at treatment start",
 }
 REASONS = SELECTION | {
     "waiting_time_added": "treated patients, while they wait",
     "unmatched": "not matched",
+    "one_sided_stratum": "in a stratum that the other arm lacks",
     "no_eligible_control": "with no eligible control",
     "entered_too_late": "not yet under observation",
     "not_eligible_or_measured": "not eligible or not measured",
@@ -34,4 +38,13 @@ def meanings_of_keys(labels: Labels) -> dict[str, str]:
     return {
         "died": f'"died" means had the outcome ({labels.outcome}) before the index date.',
         "progressed": f'"progressed" means had another event that ends eligibility ({events}).',
+    }
+
+
+def strata_left_out(table: ByColumn | None) -> dict[str, str]:
+    """Name the levels behind the row for strata that only one arm has."""
+    if table is None or not (levels := ", ".join(filter(None, one_sided_levels(table)))):
+        return {}
+    return {
+        "one_sided_stratum": f'"one_sided_stratum" means in a level of one arm alone: {levels}.'
     }

@@ -74,7 +74,11 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     is_crude = not findings.terms.covariates
     if is_crude:
         population = "each cohort as it is: the curves are unadjusted"
+        if features.strata:
+            population = f"{_POPULATIONS['ATT']}, with no adjustment but for the strata"
     yield "Estimand", f"Survival from the index date, treated against untreated, in {population}"
+    if features.min_index:
+        yield "Starts", f"Only treatment that began with {labels.index} {labels.index_window}"
     unit = "" if labels.unit is None else f"; times in {labels.unit}"
     yield "Event", labels.outcome + unit
     others = f" or {', '.join(labels.eligibility)}" if features.eligibility_events else ""
@@ -106,7 +110,11 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         share = missing_information(findings)
         lost = "" if math.isnan(share) else f"; {share:.0%} of the information is missing"
         yield "Copies", f"{labels.copies}; pooled by Rubin's rules{lost}"
-        left = {key: attrition[key] for key in ("late_index", "ineligible") if key in attrition}
+        left = {
+            key: attrition[key]
+            for key in ("early_index", "late_index", "ineligible")
+            if key in attrition
+        }
         completion = features.completion
         if left and (completion.starts or completion.spreads or findings.exclusions_vary):
             reasons = "; ".join(f"{mean_count(n)} {REASONS[key]}" for key, n in left.items())
@@ -124,9 +132,11 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     needs = [x.label for x in FEATURES if x.key in findings.needs and x.key != "single_cohort"]
     if needs := [need[0].lower() + need[1:] for need in needs]:
         adjustment += f", the only method for {' and for '.join(needs)}"
-    if is_crude:
+    if is_crude and not features.strata:
         adjustment = crude_adjustment(settings.method, adjustment)
     yield "Adjustment", adjustment[0].upper() + adjustment[1:]
+    if features.strata:
+        yield "Strata", _strata(findings)
     if features.censoring:
         starts = ", and of starting treatment" if findings.design.uses_waiting_time else ""
         terms = labels.censoring_terms
@@ -151,6 +161,16 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         )
         yield "Clusters", _units(labels.cluster, trial, controls) + df
     yield "Seed", str(findings.seed)
+
+
+def _strata(findings: Findings) -> str:
+    analysed = findings.tables["strata"]["trial_analysed"]
+    models = "censoring and outcome models are" if findings.features.censoring else "Cox model is"
+    return (
+        f"Controls come from the trial patient's own level of {findings.labels.strata} at the "
+        f"index date ({count(sum(n > 0 for n in analysed), 'level')} analysed). Unlike in R's "
+        f"coxph, the {models} not stratified: the estimates are for all levels together"
+    )
 
 
 def _units(cluster: str | None, n_trial: int, n_controls: int) -> str:

@@ -60,8 +60,12 @@ def _design(findings: Findings) -> Iterator[str]:
             f"We compared {trial} treated patients{names[0]} with {controls} external "
             f"controls{names[1]}."
         )
+    if findings.features.min_index:
+        unit = f" {labels.unit}" if labels.unit else ""
+        yield f"We studied treatment that began {labels.index_window}{unit} after pathway entry."
     for reason, words in (
         ("subset", "who were outside the subgroup of interest"),
+        ("early_index", "who started treatment too early"),
         ("late_index", "who started treatment after the latest time allowed"),
         ("ineligible", "who were not eligible when they started treatment"),
     ):
@@ -171,7 +175,8 @@ def _adjustment(findings: Findings) -> Iterator[str]:
     method, labels = findings.settings.method, findings.labels
     terms = _terms(findings.terms.covariates)
     if not (findings.terms.covariates and method.balances_covariates):
-        yield "The arms were not balanced on any covariate."
+        other = " but the strata" * findings.features.strata
+        yield f"The arms were not balanced on any covariate{other}."
         if method.matches:
             yield (
                 f"Patients were chosen by {method.describe(with_target=False)}, but with no "
@@ -206,7 +211,15 @@ def _adjustment(findings: Findings) -> Iterator[str]:
                 "In this step, treated patients were weighted by the inverse of their probability "
                 "of remaining eligible until treatment, from a left-truncated Cox model."
             )
-    if findings.table("attrition")["trial"].filter(["unmatched", "no_eligible_control"]).sum():
+    if findings.features.strata:
+        yield (
+            f"Each treated patient was compared only with controls in the same stratum of "
+            f"{labels.strata} at the index date, so that the arms had the same joint distribution "
+            "of stratum and index date. The outcome analysis pooled the strata, and its Cox model "
+            "was not stratified."
+        )
+    without_control = ["unmatched", "one_sided_stratum", "no_eligible_control"]
+    if findings.table("attrition")["trial"].filter(without_control).sum():
         analysed = findings.tables["cohorts"]["analysed"][0]
         yield (
             f"Treated patients with no comparable control were left out, and "

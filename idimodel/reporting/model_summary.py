@@ -2,7 +2,7 @@
 
 from idimodel.records.study import CheckedStudy
 from idimodel.reporting.document import Summary, Table
-from idimodel.text.wording import listing, without_rows
+from idimodel.text.wording import listing, quoted, without_rows
 
 
 def model_summary(study: CheckedStudy) -> Summary:
@@ -13,6 +13,7 @@ def model_summary(study: CheckedStudy) -> Summary:
         "Design": study.design.description,
         "Covariates": listing(list(matrices.propensity.columns[1:]), 30) or "None",
         "Outcome terms": listing(list(matrices.outcome.columns[1:]), 30),
+        "Strata": study.strata and f"{labels.strata}: {quoted(study.strata.names)}",
         "Copies": labels.copies,
     }
     rows = [

@@ -85,6 +85,8 @@ def subgroup_facts(
 
 def _adjustment(study: CheckedStudy, method: Method) -> str:
     words = method.describe()
+    if study.features.strata:
+        return f"{words}, within strata({study.labels.strata})"
     return words if study.terms.covariates else crude_adjustment(method, words)
 
 

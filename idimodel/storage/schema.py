@@ -31,6 +31,7 @@ from idimodel.records.study import (
     Features,
     Gap,
     Labels,
+    Strata,
     Terms,
 )
 from idimodel.storage.row_labels import decode_labels, encode_labels
@@ -91,6 +92,7 @@ _LABELS = _record(
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice "
+    "strata index_window "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
     interval_advice=_TUPLE,
@@ -98,6 +100,7 @@ _LABELS = _record(
 )
 _FEATURES = _record(
     Features,
+    "strata min_index "
     "eligibility_events condition competing censoring clusters completion marks_dropouts",
     completion=_record(
         Completion,
@@ -143,10 +146,12 @@ _ROWS = _record(Rows, "patient start stop eligible")
 _MATRICES = dict.fromkeys(["truncation", "propensity", "outcome"], _FRAME)
 _STUDY = _record(
     CheckedStudy,
+    "strata "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
     "gaps remarks n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
+    strata=_record(Strata, "level names", names=_TUPLE),
     ids=Codec(encode_labels, decode_labels),
     censoring=_record(CensoringTerms, "rows matrix names max_weight", rows=_ROWS, names=_TUPLE),
     design=_DESIGN,

@@ -1,7 +1,8 @@
 """The seed-free estimator, written from docs/method.md with loops and a count for each patient.
 
 The data have start/stop rows, with the columns id, start, stop, status (0, 1 or 2 for a competing
-event), cohort, R, x and z. Every control appears at every index time, with its expected weight.
+event), cohort, R, x and z, and any stratum as level. Every control appears at every index
+time, with its expected weight.
 """
 
 import numpy as np
@@ -57,6 +58,8 @@ class BruteForce:
         self.index = self.start[self.trial][:, None]
         until = np.fmin(rows["stop"], rows["R"]).to_numpy()
         self.in_force = (rows["start"].to_numpy() <= self.index) & (self.index < until)
+        if "level" in data:
+            self.in_force &= trial[["level"]].to_numpy() == rows["level"].to_numpy()
 
     def estimates(self, counts, at, outcome_term=False):
         trial_weights, pairs = self.weights(counts)

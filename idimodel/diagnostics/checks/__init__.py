@@ -17,12 +17,14 @@ from idimodel.diagnostics.checks.precision import (
     check_sizes,
 )
 from idimodel.diagnostics.checks.scans import check_missed_scans, check_scans
+from idimodel.diagnostics.checks.strata import check_strata
 
 __all__ = ["Check", "Fit", "check_table", "run_checks"]
 
 _IN_ORDER = (
     check_covariates,
     check_hidden_imbalance,
+    check_strata,
     check_sizes,
     check_eligibility,
     check_scans,

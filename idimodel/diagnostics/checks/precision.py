@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from idimodel.diagnostics.checks.base import Check, Fit
+from idimodel.diagnostics.checks.strata import left_out_by_level
 from idimodel.diagnostics.checks.trimming import LARGEST_SHARE, trimming_advice
 from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, event_counts
 from idimodel.diagnostics.leverage import std_err_shortfall
@@ -48,17 +49,19 @@ def check_sizes(fit: Fit) -> Iterator[Check]:
         share,
         LARGEST_SHARE,
         f"One patient carries {share:.0%} of an arm's weight. See weight_summary(), and try fewer "
-        f"covariates{trimming_advice(fit) if share > LARGEST_SHARE else ''}.",
+        f"covariates{' or strata' * fit.study.features.strata}"
+        f"{trimming_advice(fit) if share > LARGEST_SHARE else ''}.",
     )
     if cause := point.plan.settings.method.trial_left_out:
         n_trial = len(point.plan.sample.trial)
-        n_left_out = n_trial - len(point.adjustment.trial)
+        n_told, where = left_out_by_level(fit)
+        n_left_out = n_trial - len(point.adjustment.trial) - n_told
         yield Check(
             "trial_left_out",
             n_left_out,
             math.floor(_FEW_LEFT_OUT * n_trial),
-            f"Excluded {n_left_out:,} of {count(n_trial, 'trial patient')} who {cause}. The "
-            "estimate describes the others. See attrition().",
+            f"Excluded {n_left_out:,} of {count(n_trial, 'trial patient')} who {cause}{where}. "
+            "The estimate describes the others. See attrition().",
             warns=True,
             counts_losses=True,
         )

@@ -1,5 +1,6 @@
 """Risk-set balancing: an extension that needs no truncation model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -11,7 +12,7 @@ from idimodel._typing import Floats, Ints
 from idimodel.estimation.design.alignment import Adjustment
 from idimodel.estimation.design.nuisance import Nuisance
 from idimodel.estimation.design.row_slopes import RowSlopes
-from idimodel.estimation.failure import NotEstimableError
+from idimodel.estimation.failure import NO_ELIGIBLE_CONTROL, NotEstimableError
 from idimodel.estimation.methods.base import Method
 from idimodel.estimation.spells import Spells
 from idimodel.numerics.distributions import inverse_cdf
@@ -28,7 +29,8 @@ class RiskSet(Method):
     """Balance each trial patient against the controls who are eligible at their index time.
 
     The aligned controls get exactly the trial arm's covariate means and its distribution of
-    index times. This is an extension, not the paper's method.
+    index times. With ``strata()``, a risk set holds only the controls of the patient's level. This
+    is an extension, not the paper's method.
 
     Parameters
     ----------
@@ -53,25 +55,24 @@ class RiskSet(Method):
 
     def adjust(self, nuisance: Nuisance) -> Adjustment:
         sample, (trial, controls, _) = nuisance.sample, nuisance.resample
-        spells = sample.spells
+        spells, risk_sets = sample.spells, sample.risk_sets
         set_size = (
             spells.slots.over_rows(nuisance.spell_counts)
             if len(spells.row)
-            else 0 * sample.index_times
+            else np.zeros(len(risk_sets.slot))
         )
-        trial = trial[set_size[sample.trial_slot[trial]] > 0]
+        trial = trial[set_size[risk_sets.of_trial[trial]] > 0]
         if not len(trial):
             raise NotEstimableError(
-                "no control is eligible at any index time",
+                NO_ELIGIBLE_CONTROL,
                 "Check that follow-up and index times share a unit and an origin.",
             )
-        slots = sample.trial_slot[trial]
-        periods = self._split(slots)
+        sets, periods = risk_sets.of_trial[trial], self._split(sample.trial_slot[trial])
         weights = np.zeros((len(periods), len(spells.row)))
         cdf = np.zeros((len(periods), len(set_size) + 1))
         for number, period in enumerate(periods):
-            masses = np.bincount(slots[period], minlength=len(set_size)).astype(float)
-            ones = np.ones(len(slots[period]))
+            masses = np.bincount(sets[period], minlength=len(set_size)).astype(float)
+            ones = np.ones(len(sets[period]))
             tilt = nuisance.tilt(f"period {number}", trial[period], ones, spells.slots, masses)
             # A spell's share of an index time is in proportion to the rate of that risk set.
             weights[number] = tilt.weights
@@ -83,6 +84,8 @@ class RiskSet(Method):
         controls = controls[total[controls] > 0]
         retention = np.ones(len(controls))  # a control draws only times at which it is eligible
         draw = partial(_draw_from_own_shares, spells, cdf, weights, total)
+        if risk_sets.are_stratified:
+            draw = partial(_draw_slots_of_sets, risk_sets.slot, draw)
         return Adjustment(trial, np.ones(len(trial)), controls, total[controls], retention, draw)
 
     def differentiate(
@@ -90,11 +93,16 @@ class RiskSet(Method):
     ) -> list[Factored]:
         """Each period is one tilt. A trial patient adds 1 to its mass, and x to its target."""
         sample, terms = nuisance.sample, []
-        spells, slots = sample.spells, sample.trial_slot[adjustment.trial]
-        observed = np.bincount(slots, minlength=len(sample.index_times)).astype(float)
-        by_slot, owner = rows.by_slot(observed, observed), sample.controls.patient[spells.control]
-        for number, period in enumerate(self._split(slots)):
-            masses = np.bincount(slots[period], minlength=len(observed)).astype(float)
+        spells, risk_sets, draws = sample.spells, sample.risk_sets, rows.draws
+        sets = risk_sets.of_trial[adjustment.trial]
+        if risk_sets.are_stratified and draws.slot is not None:  # here a slot stands for its set
+            level = risk_sets.level[spells.slots.first[draws.spell]]
+            rows = rows._replace(draws=draws._replace(slot=risk_sets.find(level, draws.slot)))
+        observed = np.bincount(sets, minlength=len(risk_sets.slot)).astype(float)
+        by_slot = rows.by_slot(observed, observed, risk_sets.level)
+        owner = sample.controls.patient[spells.control]
+        for number, period in enumerate(self._split(sample.trial_slot[adjustment.trial])):
+            masses = np.bincount(sets[period], minlength=len(observed)).astype(float)
             inside = (masses > 0)[np.asarray(rows.draws.slot)]
             by_mass, by_target, by_count = tilt_slopes(
                 nuisance.tilts[f"period {number}"],
@@ -110,7 +118,7 @@ class RiskSet(Method):
             trial = adjustment.trial[period]
             patient, wanted = sample.trial.patient[trial], sample.trial.covariates[:, trial].T
             terms += [*by_count, Factored(patient, wanted, by_target)]
-            terms.append(Factored.of_rows(patient, slots[period], by_mass))
+            terms.append(Factored.of_rows(patient, sets[period], by_mass))
         return terms
 
     def _split(self, slots: Ints) -> list[slice]:
@@ -124,6 +132,14 @@ class RiskSet(Method):
         periods = "" if self.periods == 1 else f" in {self.periods} periods"
         target = "ATT; " * with_target
         return f"risk-set balancing{periods} ({target}an extension of the paper's method)"
+
+
+def _draw_slots_of_sets(
+    slot: Ints, draw: Callable[[Floats, Ints], tuple[Ints, Ints]], quantiles: Floats, controls: Ints
+) -> tuple[Ints, Ints]:
+    """Draw risk sets, and return their index times."""
+    sets, spells = draw(quantiles, controls)
+    return slot.take(sets), spells
 
 
 def _draw_from_own_shares(

@@ -1,5 +1,6 @@
 """The columns of an analysis by the part they play, before they are decoded and checked."""
 
+import math
 import numbers
 import re
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from idimodel._typing import Ints
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.records.design import DESIGNS
+from idimodel.text.levels import number_label
 from idimodel.text.wording import as_term, quoted
 
 
@@ -112,6 +114,7 @@ class Roles:
     censoring: str | None = None  # its terms, in words
     censoring_advice: str = ""
     lost: Vector | None = None
+    strata: str | None = None  # its variables, in words
     left: Vector | None = None  # of an outcome that is an interval, which `time` ends
 
     @property
@@ -152,6 +155,16 @@ class RowOptions:
     max_censoring_weight: float | None = None
     resolution: float | None = None
     max_time: float | None = None
+    min_index: float | None = None
+
+    @property
+    def index_window(self) -> str | None:
+        """Which index times are kept, in words, if they have a lower limit."""
+        if self.min_index is None:
+            return None
+        has_end = self.max_index is not None and math.isfinite(self.max_index)
+        end = f" and at most {number_label(float(self.max_index or 0))}" * has_end
+        return f"over {number_label(float(self.min_index))}{end}"
 
     def __post_init__(self) -> None:
         check_choice("design", self.design, DESIGNS)
@@ -161,6 +174,14 @@ class RowOptions:
         is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool)
         if self.max_index is not None and not (is_number and self.max_index >= 0):
             raise IDIError(f"The largest index time must be a number, 0 or more, not {limit!r}.")
+        if self.min_index is not None:
+            meaning = "the time, 0 or more, after which treatment must start"
+            check_number("min", self.min_index, meaning, lambda time: time >= 0)
+            if self.max_index is not None and self.min_index >= self.max_index:
+                raise IDIError(
+                    f"No index time is over {self.min_index:g} and at most {self.max_index:g}. The "
+                    "lower limit is itself left out, so it must be below the upper one."
+                )
         if self.max_censoring_weight is not None:
             meaning = "a cap on the censoring weights of 1 or more, such as 20"
             check_number("max", self.max_censoring_weight, meaning, lambda cap: cap >= 1)

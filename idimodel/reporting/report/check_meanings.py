@@ -10,6 +10,10 @@ MEANINGS = {
     "so cannot be compared.",
     "overlap": "This is the share of patients whose propensity score is beyond any in the other "
     "arm.",
+    "strata_without_controls": "This counts the treated patients in strata that have no controls.",
+    "strata_without_trial": "This is the share of controls in strata that have no treated patient.",
+    "thin_strata": "No stratum should rest on a few heavily weighted controls. This is the share "
+    "of the controls' variance that comes from such strata.",
     "events": "The arm with fewer events needs this many for the usual intervals to hold.",
     "effective_sample_size": "Unequal weights cost precision. The smaller arm is worth this many "
     "equally weighted patients.",

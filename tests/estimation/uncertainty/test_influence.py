@@ -56,6 +56,13 @@ CASES = {
     "histories": ("riskset", {}, {"histories": True, "term": True}),
     "one cohort": ("riskset", {"one_cohort": True}, {"histories": True}),
     "clusters": (Weighting(), {}, {"clusters": True}),
+    "strata": ("riskset", {}, {"level": "id % 3"}),
+    "strata in periods": (RiskSet(periods=2), {"cut": "median"}, {"level": "id % 2"}),
+    "strata that change": (
+        "riskset",
+        {"one_cohort": True},
+        {"histories": True, "level": "(id + start * id // 6) % 3"},
+    ),
 }
 
 
@@ -85,6 +92,8 @@ def reported(results):
 def test_derivatives_equal_finite_differences(case):
     method, options, layout = CASES[case]
     data, has_term = tied_data(layout.get("histories")), layout.get("term", False)
+    if "level" in layout:
+        data["level"] = data.eval(layout["level"], engine="python")
     if "cut" in options:
         options = {"cut": data["R"].quantile(0.5, interpolation="lower")}
     brute = BruteForce(data, getattr(method, "name", method), **options)
@@ -99,6 +108,7 @@ def test_derivatives_equal_finite_differences(case):
 
     formula = f"""Surv(start, stop, status == 1) ~ cohort {"+ x" * has_term} | x + z + index(R)
         + id(id) + competing(status == 2) {"+ cluster(site)" * ("clusters" in layout)}"""
+    formula += " + strata(level)" * ("level" in layout)
     design = "single_cohort" if "one_cohort" in options else "external"
     results = idimodel.idi(formula, data, design=design).fit(
         method,

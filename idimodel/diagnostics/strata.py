@@ -1,0 +1,91 @@
+"""Who is in each level of ``strata()``, and what the controls' weights are there."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from idimodel._typing import Bools, ByColumn, Floats, Ints
+from idimodel.estimation.sample import Sample
+from idimodel.records.patients import AnalysedRows
+from idimodel.records.study import CheckedStudy, Strata
+from idimodel.text.wording import count, listing, shorten
+
+
+def control_rows(study: CheckedStudy) -> Ints:
+    """List the rows in which some time as a control begins."""
+    patient = study.rows.patient
+    is_untreated = ~(study.rows.start >= study.index_time[patient])
+    return np.flatnonzero(study.design.gives_control_time(study.treated)[patient] & is_untreated)
+
+
+def level_sizes(study: CheckedStudy, strata: Strata, sample: Sample) -> tuple[Floats, Floats]:
+    """Count each level's trial patients, and the controls who are ever in it."""
+    rows, n_levels = control_rows(study), len(strata.names)
+    levels, _ = _by_patient(study.rows.patient[rows], strata.level[rows], n_levels)
+    trial, controls = (
+        np.bincount(level, minlength=n_levels).astype(float)
+        for level in (strata.level[sample.trial.row], levels)
+    )
+    return trial, controls
+
+
+def strata_table(
+    study: CheckedStudy, strata: Strata, sample: Sample, aligned: AnalysedRows
+) -> ByColumn:
+    """Give each level's sizes, its analysed trial patients, and Kish's number of its controls."""
+    trial, controls = level_sizes(study, strata, sample)
+    level, own, n_levels = strata.level[aligned.row], ~aligned.treated, len(strata.names)
+    levels, place = _by_patient(aligned.patient[own], level[own], n_levels)
+    weights = np.bincount(place, aligned.weight[own])
+    total, squares = (np.bincount(levels, x, n_levels) for x in (weights, np.square(weights)))
+    return {
+        "level": list(strata.names),
+        "trial": trial,
+        "control": controls,
+        "trial_analysed": np.bincount(level[~own], minlength=n_levels).astype(float),
+        "control_ess": np.square(total) / np.where(squares > 0, squares, 1),
+    }
+
+
+def _by_patient(patient: Ints, level: Ints, n_levels: int) -> tuple[Ints, Ints]:
+    """Return the level of each distinct pair of a patient and a level, and each row's pair."""
+    pairs, place = np.unique(patient * n_levels + level, return_inverse=True)
+    return pairs % n_levels, place
+
+
+def unwanted_controls(study: CheckedStudy, sample: Sample) -> Bools:
+    """Mark the sample's controls who are only ever in levels that no trial patient has."""
+    rows = control_rows(study)
+    patient, is_wanted = (
+        study.rows.patient[rows],
+        np.isin(study.level_in(rows), sample.risk_sets.level),
+    )
+    return np.isin(sample.controls.patient, np.setdiff1d(patient, patient[is_wanted]))
+
+
+def last_index_times(study: CheckedStudy, sample: Sample) -> Floats:
+    """Find the last index time that each control outlasts, in any of its levels, or else -inf."""
+    sets, rows = sample.risk_sets, control_rows(study)
+    n_slots = np.zeros(len(study.time), dtype=np.intp)
+    n_slots[sample.controls.patient] = sample.eligible_slots
+    patient, level = study.rows.patient[rows], study.level_in(rows)
+    before = sets.find(level, n_slots[patient]) - 1
+    exists = (before >= 0) & (sets.level[before] == level)
+    last = np.full(len(study.time), -np.inf)
+    np.maximum.at(last, patient[exists], sample.index_times[sets.slot[before[exists]]])
+    return last[sample.controls.patient]
+
+
+def counted_levels(names: Sequence[str], sizes: Floats, noun: str) -> str:
+    """List the levels that have some patients, the largest first, with how many they have."""
+    places = [at for at in np.argsort(-sizes, kind="stable")[:9] if sizes[at]]
+    return listing([f'"{shorten(names[at])}" ({count(sizes[at], noun)})' for at in places])
+
+
+def one_sided_levels(table: ByColumn) -> tuple[str, str]:
+    """List the levels that only the trial arm has, and those that only the controls have."""
+    trial, controls = (np.asarray(table[arm]) for arm in ("trial", "control"))
+    return (
+        counted_levels(table["level"], trial * (controls == 0), "trial patient"),
+        counted_levels(table["level"], controls * (trial == 0), "control"),
+    )
