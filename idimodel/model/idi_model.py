@@ -3,6 +3,7 @@
 import sys
 from collections import ChainMap
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Literal, NoReturn, Self
 
@@ -21,7 +22,7 @@ from idimodel.analysis.driver import analyse, diagnose
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, checked_settings
 from idimodel.analysis.record import FitRecord, require_source
-from idimodel.analysis.refits.subgroups import analyse_subgroup
+from idimodel.analysis.refits.subgroups import analyse_subgroup, analyse_variable
 from idimodel.estimation.methods import Method
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Imputation, Inference, Interval
@@ -31,7 +32,7 @@ from idimodel.inputs.completion.copies import completed_copies
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.drafts import Source
 from idimodel.inputs.follow_up import brought_up_to_date
-from idimodel.inputs.levels_of_rows import rows_by_level
+from idimodel.inputs.levels_of_rows import lists_variables, read_groupings
 from idimodel.inputs.missing_rules import Missing
 from idimodel.model.comparison import Comparison
 from idimodel.model.keywords import MODEL_OPTIONS, passed_on, with_keyword_hints
@@ -408,15 +409,17 @@ class IDI(Model):  # type: ignore[misc]
 
         Parameters
         ----------
-        by : str or array_like
-            A column of the data, or a value for each of its rows. It must be known at entry.
+        by : str, array_like or list
+            A column of the data, or a value for each of its rows. A list of these gives one table
+            and one forest plot, with an overall row. A variable that changes is read at the index
+            date, which needs risk-set balancing.
         method, imputation, n_imputations, n_boot, ties, rng, n_jobs, progress, interval, inference
             As in `fit`. A level's row is what `fit` gives with that level as the `subset`.
 
         Returns
         -------
         Subgroups
-            With ``.table``, ``.interaction``, ``.summary()`` and ``.plot()``.
+            With ``.table``, ``.hazard_ratio()``, ``.interaction``, ``.summary()`` and ``.plot()``.
 
         Examples
         --------
@@ -428,25 +431,23 @@ class IDI(Model):  # type: ignore[misc]
         """
         run = checked_run(n_boot, rng, n_jobs, progress)
         source = require_source(self._source, "subgroups()")
-        settings = checked_settings(
-            self._study, method, imputation, n_imputations, ties, interval, inference
-        )
         notes: list[str] = []
-        name, masks = rows_by_level(source, by, notes)
+        is_list = lists_variables(by, source)
+        groupings = read_groupings(source, by if is_list else [by], notes)
+        study = self._study
+        if any(grouping.changes for grouping in groupings):
+            study = replace(study, covariates_change=True)
+        settings = checked_settings(
+            study, method, imputation, n_imputations, ties, interval, inference
+        )
         for note in notes:
             warn(note)
-        copies: dict[str, str | None] = {}
-
-        def studies_of(level: str) -> list[CheckedStudy]:
-            studies = completed_copies(source, run.seed, rows=masks[level])
-            copies[f"{name} = {level}"] = studies[0].labels.copies
-            return studies
-
-        levels = {
-            level: analyse_subgroup(partial(studies_of, level), settings, run) for level in masks
-        }
-        facts = subgroup_facts(self._study, copies, settings, run, notes)
-        return Subgroups(name, levels, facts, self._study.labels, run.seed)
+        variables = [analyse_variable(source, grouping, settings, run) for grouping in groupings]
+        overall = None
+        if is_list:
+            overall = analyse_subgroup(partial(completed_copies, source, run.seed), settings, run)
+        facts = subgroup_facts(study, variables, settings, run, notes)
+        return Subgroups(variables, overall, facts, study.labels, run.seed)
 
     def predict(self, *args: object, **kwargs: object) -> NoReturn:
         """Raise `IDIError`: IDI compares populations, and predicts nothing for one patient."""

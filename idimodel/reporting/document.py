@@ -185,9 +185,17 @@ def _hanging(prefix: str, text: str) -> list[str]:
 def _text_table(table: Table) -> Iterator[str]:
     widths = [max(1, *map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
     room = WIDTH - len(_GAP) * (len(widths) - 1)
+    unbroken = [
+        max(1, *map(len, [*heading.split(), *cells]))
+        for heading, *cells in zip(table.header, *table.rows, strict=True)
+    ]
     while sum(widths) > room:
-        # Text wraps before numbers do.
-        wide = [at for at in range(table.text_columns) if widths[at] > 12] or range(len(widths))
+        # Text wraps first, then headings, and numbers last.
+        wide = (
+            [at for at in range(table.text_columns) if widths[at] > 12]
+            or [at for at, width in enumerate(widths) if width > unbroken[at]]
+            or range(len(widths))
+        )
         widths[max(wide, key=widths.__getitem__)] -= 1
     spare = (room - sum(widths)) // len(widths)
     widths = [width + spare for width in widths]

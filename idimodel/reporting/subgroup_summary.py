@@ -1,12 +1,18 @@
-"""The words and table of an analysis by subgroups."""
+"""The words, table and forest plot of an analysis by subgroups."""
 
-from collections.abc import Mapping
+import math
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from idimodel.analysis.inference.frames import as_ratios
+from idimodel._typing import Axes
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios
 from idimodel.analysis.inference.kinds import KINDS
+from idimodel.analysis.refits.subgroups import Subgroup, Variable
 from idimodel.estimation.methods import Method
 from idimodel.estimation.settings import Run, Settings
 from idimodel.records.study import ARMS, CheckedStudy, Labels
@@ -18,55 +24,129 @@ from idimodel.reporting.document import (
     interval_heading,
 )
 from idimodel.reporting.fit_summary import crude_adjustment
-from idimodel.text.wording import count, shared_messages, without_rows
+from idimodel.reporting.plots.forest import ForestRow, draw_forest
+from idimodel.text.wording import count, named, shared_messages, without_rows
 
+OVERALL = "Overall"
 _CAUTION = (
     "Judge a difference between levels by the test of interaction, not by which of their own "
     "p-values are small. The test has little power, and takes the levels as independent."
 )
 
 
-def subgroup_summary(
-    table: pd.DataFrame,
-    interaction: str,
-    facts: list[tuple[str, str]],
-    notes: list[str],
-    labels: Labels,
-    alpha: float,
-) -> Summary:
-    """Give each level's sizes and hazard ratio."""
-    rows = []
-    for level, row in as_ratios(table).iterrows():
-        name, ratio, interval, pvalue = estimate_cells(level, row)
-        sizes = [
-            "-" if np.isnan(row[arm]) else f"{row[f'{arm}_events']:,.0f}/{row[arm]:,.0f}"
-            for arm in ARMS
-        ]
-        ratio = "not estimable" if np.isnan(row["estimate"]) else ratio
-        rows.append([name, *sizes, ratio, interval, pvalue])
-    header = [
-        str(table.index.name),
-        *map(labels.name_of, ARMS),
-        "Hazard ratio",
-        interval_heading(alpha),
-        "p-value",
-    ]
-    facts = [
-        *facts,
-        ("Counts", "Events/patients, before alignment"),
-        ("Test", interaction),
-    ]
-    return Summary("Subgroups", facts, [Table(header, rows)], [_CAUTION, *notes])
+class _Line(NamedTuple):
+    """A line of the table and of the plot. A variable's heading has no subgroup."""
+
+    name: str
+    subgroup: Subgroup | None
+    mark: ForestRow
+    interaction: str = ""
+
+    @property
+    def counts(self) -> list[str]:
+        if self.subgroup is None:
+            return ["", ""]
+        patients, events = self.subgroup.sizes[:2], self.subgroup.sizes[2:]
+        pairs = zip(events, patients, strict=True)
+        return ["-" if math.isnan(n) else f"{n_events:,.0f}/{n:,.0f}" for n_events, n in pairs]
+
+
+@dataclass(frozen=True)
+class SubgroupDisplay:
+    """Shows one variable by itself, or several under an `overall` row."""
+
+    variables: Sequence[Variable]
+    overall: Subgroup | None
+    facts: list[tuple[str, str]]
+    labels: Labels
+
+    def warnings(self) -> list[str]:
+        """Say each warning once, with the levels that it is about."""
+        return shared_messages({name: x.effect.warnings for name, x in self._named_rows()})
+
+    def table(self, alpha: float) -> Table:
+        """Give each level's sizes and hazard ratio."""
+        lines, rows = self._lines(), []
+        for line, (_, row) in zip(
+            lines, as_ratios(_inference(lines, alpha)).iterrows(), strict=True
+        ):
+            _, ratio, *rest = estimate_cells(line.name, row, 3 if self.overall is None else 2)
+            cells = ["not estimable" if np.isnan(row["estimate"]) else ratio, *rest]
+            rows.append([line.name, *line.counts, *(cells if line.subgroup else [""] * 3)])
+        first = self.variables[0].name if self.overall is None else "Subgroup"
+        header = [first, *map(self.labels.name_of, ARMS), "Hazard ratio", interval_heading(alpha)]
+        if self.overall is None:
+            return Table([*header, "p-value"], rows)
+        # A level's own p-value invites the wrong question, so the test takes its place.
+        rows = [[*row[:-1], line.interaction] for row, line in zip(rows, lines, strict=True)]
+        return Table([*header, "Interaction p"], rows)
+
+    def summary(self, alpha: float) -> Summary:
+        """Put the table between what was done and what must be said of it."""
+        notes = {name: x.effect.warnings + x.effect.notes for name, x in self._named_rows()}
+        facts = [*self.facts, ("Counts", "Events/patients, before alignment")]
+        if self.overall is None:
+            facts.append(("Test", _interaction_words(self.variables[0])))
+        said = [_CAUTION, *self._untested(), *shared_messages(notes)]
+        return Summary("Subgroups", facts, [self.table(alpha)], said)
+
+    def plot(self, ax: Axes | None, alpha: float) -> Axes:
+        """Draw the table's lines as a forest plot."""
+        lines, only = self._lines(), self.variables[0] if self.overall is None else None
+        names = [f"{only.name} = {line.name}" if only else line.name for line in lines]
+        left = {
+            f"{textwrap.fill(self.labels.name_of(arm), 16)}\nevents/n": [
+                x.counts[at] for x in lines
+            ]
+            for at, arm in enumerate(ARMS)
+        }
+        right = {} if only else {"Interaction\np-value": [line.interaction for line in lines]}
+        table, marks = _inference(lines, alpha).set_axis(names), [line.mark for line in lines]
+        ax = draw_forest(table, marks, alpha, None, "", ax, left, right)
+        if words := _interaction_words(only) if only else " ".join(self._untested()):
+            ax.set_title(textwrap.fill(words, 36), loc="left", fontsize="small")
+        return ax
+
+    def _lines(self) -> list[_Line]:
+        if self.overall is None:
+            return [_Line(key, x, ForestRow()) for key, x in self.variables[0].levels.items()]
+        lines = [_Line(OVERALL, self.overall, ForestRow(kind="overall"))]
+        for variable in self.variables:
+            pvalue = format_pvalue(variable.interaction()["pvalue"])
+            lines.append(_Line(variable.name, None, ForestRow(kind="heading"), pvalue))
+            lines += [_Line(f"  {key}", x, ForestRow()) for key, x in variable.levels.items()]
+        return lines
+
+    def _named_rows(self) -> Iterator[tuple[str, Subgroup]]:
+        if self.overall is not None:
+            yield OVERALL, self.overall
+        for variable in self.variables:
+            yield from ((f"{variable.name} = {key}", x) for key, x in variable.levels.items())
+
+    def _untested(self) -> list[str]:
+        """Name the levels that a list's tests leave out. One variable's test names its own."""
+        tested = [x for x in self.variables if not np.isnan(x.interaction()["pvalue"])]
+        levels = [f"{x.name} = {key}" for x in tested for key in x.untested]
+        words = f"The tests of interaction leave out {', '.join(levels)}."
+        return [words] if levels and self.overall is not None else []
+
+
+def _inference(lines: Sequence[_Line], alpha: float) -> pd.DataFrame:
+    nothing = [math.nan] * len(INFERENCE_COLUMNS)
+    rows = [line.subgroup.effect.inference(alpha) if line.subgroup else nothing for line in lines]
+    return pd.DataFrame(rows, columns=INFERENCE_COLUMNS)
 
 
 def subgroup_facts(
     study: CheckedStudy,
-    copies: Mapping[str, str | None],
+    variables: Sequence[Variable],
     settings: Settings,
     run: Run,
     notes: list[str],
 ) -> list[tuple[str, str]]:
-    """Say what was done within each level. `copies` says how each level's data were completed."""
+    """Say what was done within each level."""
+    copies = {f"{x.name} = {key}": words for x in variables for key, words in x.copies.items()}
+    changing = [variable.name for variable in variables if variable.changes]
     source, features = KINDS[settings.inference].planned(run).capitalize(), study.features
     intervals = f"{settings.interval} intervals, or exact ones for few events"
     if settings.inference == "bootstrap" and not run.n_boot:
@@ -75,7 +155,9 @@ def subgroup_facts(
         "Formula": study.labels.formula,
         "Design": study.design.title,
         "Adjustment": f"Within each level, {_adjustment(study, settings.method)}",
-        "Copies": _completion(copies),
+        "Copies": _completion(copies) if copies else study.labels.copies,
+        "Changing": f"{named(changing)} at each index date, so a control can count in several "
+        "levels, which makes the test of interaction cautious" * bool(changing),
         "Clusters": f"The levels of {study.labels.cluster} are the units" * features.clusters,
         "Data": " ".join(map(without_rows, (*study.notes, *notes))),
         "Inference": f"{source} for each level; {intervals}; seed {run.seed}",
@@ -95,8 +177,10 @@ def _completion(copies: Mapping[str, str | None]) -> str:
     return ". ".join(shared_messages({level: [x] for level, x in copies.items() if x}))
 
 
-def interaction_words(test: pd.Series, is_wald: bool, left_out: list[str]) -> str:
+def _interaction_words(variable: Variable) -> str:
     """Word the test of interaction, and name the levels that it says nothing of."""
+    test, left_out = variable.interaction(), [f"{variable.name} = {x}" for x in variable.untested]
+    is_wald = all(level.rates is None for level in variable.levels.values())
     if np.isnan(test["pvalue"]):
         return "No test of interaction: it needs two levels with a standard error"
     pvalue = format_pvalue(test["pvalue"])

@@ -12,6 +12,7 @@ from scipy import stats
 
 import idimodel
 from idimodel import IDIError
+from idimodel.reporting.plots.forest import ForestRow, draw_forest
 from idimodel.simulation import Scenario, run_study
 
 R = json.loads((Path(__file__).parents[1] / "reference/comparison/comparators.json").read_text())
@@ -114,3 +115,11 @@ def test_naive_and_idi_keep_their_colours_in_every_plot(colon_model, colon_resul
         assert {x.get_label(): x[0].get_color() for x in bars} == {"naive": naive, names[1]: idi}
     curves = colon_results.plot_survival(ax=Figure().add_subplot(), naive=True).lines
     assert {line.get_color() for line in curves if "naive" in line.get_label()} == {naive}
+
+
+def test_an_unbounded_limit_is_cut_off_with_an_arrow():
+    logs = {"estimate": [0.0, 0.5], "ci_lower": [-np.inf, 0.2], "ci_upper": [0.7, 9.0]}
+    ax = draw_forest(pd.DataFrame(logs), [ForestRow()] * 2, 0.05, None, "", None)
+    arrows = {x.get_marker(): (*x.get_xdata(), *x.get_ydata()) for x in ax.lines}
+    assert ax.get_xlim() == pytest.approx((1 / 5, 5 * np.exp(0.5)))
+    assert (arrows["<"], arrows[">"]) == ((ax.get_xlim()[0], 0), (ax.get_xlim()[1], 1))

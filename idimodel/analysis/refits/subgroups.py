@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from idimodel.analysis.effect import Effect
-from idimodel.analysis.inference.interaction import one_sided_rates
+from idimodel.analysis.inference.interaction import interaction_test, one_sided_rates
 from idimodel.analysis.inference.kinds import intervals_of
 from idimodel.analysis.inference.two_rates import TwoRates
 from idimodel.analysis.refits.refit import refit
@@ -13,6 +17,9 @@ from idimodel.diagnostics.checks import Fit
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Run, Settings
 from idimodel.exceptions import IDIError
+from idimodel.inputs.completion.copies import completed_copies
+from idimodel.inputs.drafts import Source
+from idimodel.inputs.levels_of_rows import Grouping, within_level
 from idimodel.records.study import CheckedStudy
 
 FEWEST_PATIENTS = 5  # in each arm
@@ -26,15 +33,62 @@ class Subgroup(NamedTuple):
     sizes: tuple[float, ...]  # patients and then events, by arm, the trial's first
     rates: TwoRates | None = None  # what it says of the ratio, if its events are all in one arm
 
+    @property
+    def has_error(self) -> bool:
+        """Whether its hazard ratio has a standard error."""
+        return not math.isnan(self.effect.inference(0.05)[1])
+
+
+class Variable(NamedTuple):
+    """The levels of one variable."""
+
+    name: str
+    levels: dict[str, Subgroup]
+    changes: bool  # so that a control may be in several
+    copies: dict[str, str | None]  # how each level's data were completed
+
+    @property
+    def untested(self) -> list[str]:
+        """The levels of which the test of interaction says nothing."""
+        return [key for key, x in self.levels.items() if not x.has_error and x.rates is None]
+
+    def interaction(self) -> pd.Series:
+        """Test that the levels have one hazard ratio."""
+        tested = [level.effect for level in self.levels.values() if level.has_error]
+        estimates, std_errs = np.reshape([x.inference(0.05)[:2] for x in tested], (-1, 2)).T
+        error_df = min((effect.params.pooled.df[0] for effect in tested), default=np.inf)
+        unbounded = [level.rates for level in self.levels.values() if level.rates is not None]
+        return interaction_test(estimates, std_errs, unbounded, error_df)
+
+
+def analyse_variable(source: Source, grouping: Grouping, settings: Settings, run: Run) -> Variable:
+    """Repeat the analysis within each level."""
+    name, masks, changes = grouping
+    whole = completed_copies(source, run.seed) if changes else []
+    copies: dict[str, str | None] = {}
+
+    def studies_of(level: str) -> list[CheckedStudy]:
+        if changes:
+            return [within_level(study, masks[level]) for study in whole]
+        studies = completed_copies(source, run.seed, rows=masks[level])
+        copies[level] = studies[0].labels.copies
+        return studies
+
+    levels = {x: analyse_subgroup(partial(studies_of, x), settings, run, changes) for x in masks}
+    return Variable(name, levels, changes, copies)
+
 
 def analyse_subgroup(
-    make: Callable[[], Sequence[CheckedStudy]], settings: Settings, run: Run
+    make: Callable[[], Sequence[CheckedStudy]], settings: Settings, run: Run, changes: bool = False
 ) -> Subgroup:
     """Analyse the copies that `make` gives, or say why this level has no estimate."""
     sizes: tuple[float, ...] = (math.nan,) * 4
     try:
         studies = make()
         trial, controls, event = studies[0].in_trial_arm, ~studies[0].treated, studies[0].event
+        if changes:
+            rows = studies[0].rows
+            controls &= np.bincount(rows.patient[rows.eligible], minlength=len(event)) > 0
         sizes = tuple(float(x.sum()) for x in (trial, controls, trial & event, controls & event))
         if min(sizes[:2]) < FEWEST_PATIENTS:
             raise IDIError(f"Each arm needs {FEWEST_PATIENTS} patients or more.")
