@@ -25,7 +25,7 @@ from idimodel.reporting.document import (
 )
 from idimodel.reporting.fit_summary import crude_adjustment
 from idimodel.reporting.plots.forest import ForestRow, draw_forest
-from idimodel.text.wording import count, named, shared_messages, without_rows
+from idimodel.text.wording import count, listing, shared_messages, without_rows
 
 OVERALL = "Overall"
 _CAUTION = (
@@ -73,7 +73,7 @@ class SubgroupDisplay:
             _, ratio, *rest = estimate_cells(line.name, row, 3 if self.overall is None else 2)
             cells = ["not estimable" if np.isnan(row["estimate"]) else ratio, *rest]
             rows.append([line.name, *line.counts, *(cells if line.subgroup else [""] * 3)])
-        first = self.variables[0].name if self.overall is None else "Subgroup"
+        first = self.labels.words(self.variables[0].name) if self.overall is None else "Subgroup"
         header = [first, *map(self.labels.name_of, ARMS), "Hazard ratio", interval_heading(alpha)]
         if self.overall is None:
             return Table([*header, "p-value"], rows)
@@ -86,14 +86,14 @@ class SubgroupDisplay:
         notes = {name: x.effect.warnings + x.effect.notes for name, x in self._named_rows()}
         facts = [*self.facts, ("Counts", "Events/patients, before alignment")]
         if self.overall is None:
-            facts.append(("Test", _interaction_words(self.variables[0])))
+            facts.append(("Test", self._test_words(self.variables[0])))
         said = [_CAUTION, *self._untested(), *shared_messages(notes)]
         return Summary("Subgroups", facts, [self.table(alpha)], said)
 
     def plot(self, ax: Axes | None, alpha: float) -> Axes:
         """Draw the table's lines as a forest plot."""
         lines, only = self._lines(), self.variables[0] if self.overall is None else None
-        names = [f"{only.name} = {line.name}" if only else line.name for line in lines]
+        names = [self._name(only, line.name) if only else line.name for line in lines]
         left = {
             f"{textwrap.fill(self.labels.name_of(arm), 16)}\nevents/n": [
                 x.counts[at] for x in lines
@@ -103,7 +103,7 @@ class SubgroupDisplay:
         right = {} if only else {"Interaction\np-value": [line.interaction for line in lines]}
         table, marks = _inference(lines, alpha).set_axis(names), [line.mark for line in lines]
         ax = draw_forest(table, marks, alpha, None, "", ax, left, right)
-        if words := _interaction_words(only) if only else " ".join(self._untested()):
+        if words := self._test_words(only) if only else " ".join(self._untested()):
             ax.set_title(textwrap.fill(words, 36), loc="left", fontsize="small")
         return ax
 
@@ -113,20 +113,28 @@ class SubgroupDisplay:
         lines = [_Line(OVERALL, self.overall, ForestRow(kind="overall"))]
         for variable in self.variables:
             pvalue = format_pvalue(variable.interaction()["pvalue"])
-            lines.append(_Line(variable.name, None, ForestRow(kind="heading"), pvalue))
+            lines.append(
+                _Line(self.labels.words(variable.name), None, ForestRow(kind="heading"), pvalue)
+            )
             lines += [_Line(f"  {key}", x, ForestRow()) for key, x in variable.levels.items()]
         return lines
+
+    def _name(self, variable: Variable, level: str) -> str:
+        return f"{self.labels.words(variable.name)} = {level}"
+
+    def _test_words(self, variable: Variable) -> str:
+        return _interaction_words(variable, [self._name(variable, x) for x in variable.untested])
 
     def _named_rows(self) -> Iterator[tuple[str, Subgroup]]:
         if self.overall is not None:
             yield OVERALL, self.overall
         for variable in self.variables:
-            yield from ((f"{variable.name} = {key}", x) for key, x in variable.levels.items())
+            yield from ((self._name(variable, key), x) for key, x in variable.levels.items())
 
     def _untested(self) -> list[str]:
         """Name the levels that a list's tests leave out. One variable's test names its own."""
         tested = [x for x in self.variables if not np.isnan(x.interaction()["pvalue"])]
-        levels = [f"{x.name} = {key}" for x in tested for key in x.untested]
+        levels = [self._name(x, key) for x in tested for key in x.untested]
         words = f"The tests of interaction leave out {', '.join(levels)}."
         return [words] if levels and self.overall is not None else []
 
@@ -146,7 +154,7 @@ def subgroup_facts(
 ) -> list[tuple[str, str]]:
     """Say what was done within each level."""
     copies = {f"{x.name} = {key}": words for x in variables for key, words in x.copies.items()}
-    changing = [variable.name for variable in variables if variable.changes]
+    changing = [study.labels.words(variable.name) for variable in variables if variable.changes]
     source, features = KINDS[settings.inference].planned(run).capitalize(), study.features
     intervals = f"{settings.interval} intervals, or exact ones for few events"
     if settings.inference == "bootstrap" and not run.n_boot:
@@ -156,8 +164,8 @@ def subgroup_facts(
         "Design": study.design.title,
         "Adjustment": f"Within each level, {_adjustment(study, settings.method)}",
         "Copies": _completion(copies) if copies else study.labels.copies,
-        "Changing": f"{named(changing)} at each index date, so a control can count in several "
-        "levels, which makes the test of interaction cautious" * bool(changing),
+        "Changing": f"Read at each index date: {listing(changing)}. A control can count in "
+        "several levels, which makes the test of interaction cautious" * bool(changing),
         "Clusters": f"The levels of {study.labels.cluster} are the units" * features.clusters,
         "Data": " ".join(map(without_rows, (*study.notes, *notes))),
         "Inference": f"{source} for each level; {intervals}; seed {run.seed}",
@@ -177,9 +185,9 @@ def _completion(copies: Mapping[str, str | None]) -> str:
     return ". ".join(shared_messages({level: [x] for level, x in copies.items() if x}))
 
 
-def _interaction_words(variable: Variable) -> str:
+def _interaction_words(variable: Variable, left_out: list[str]) -> str:
     """Word the test of interaction, and name the levels that it says nothing of."""
-    test, left_out = variable.interaction(), [f"{variable.name} = {x}" for x in variable.untested]
+    test = variable.interaction()
     is_wald = all(level.rates is None for level in variable.levels.values())
     if np.isnan(test["pvalue"]):
         return "No test of interaction: it needs two levels with a standard error"

@@ -113,7 +113,7 @@ def test_a_variable_that_changes_is_read_at_the_index_date(design, terms):
     assert table.loc["1", "estimate"] == pytest.approx(0, abs=3 * table.loc["1", "std_err"])
     # Halving a hazard that depends on turning frail gives a marginal ratio a little above a half.
     assert 0.47 < table.loc["0", "hazard_ratio"] < 0.57
-    assert "a control can count in several levels" in " ".join(str(found).split())
+    assert "A control can count in several levels" in " ".join(str(found).split())
 
 
 def test_a_variable_that_changes_needs_risk_sets_and_counts_its_gaps():
@@ -125,3 +125,10 @@ def test_a_variable_that_changes_needs_risk_sets_and_counts_its_gaps():
         model.subgroups("frail", "weighting")
     with pytest.warns(IDIWarning, match="`frail` is missing for 3 patients"):
         model.subgroups("frail", n_boot=0, rng=1)
+
+
+def test_labels_are_shown_and_the_table_keeps_its_keys(colon):
+    found = colon[1].update(variable_labels={"sex": "Male"}).subgroups(["sex"], **FAST)
+    assert found.plot().get_yticklabels()[1].get_text() == "Male"
+    assert "\nMale " in str(found)
+    assert list(found.interaction.index) == ["sex"]
