@@ -86,6 +86,7 @@ def fit(arguments: Namespace) -> None:
         cause=arguments.cause,
         treated=arguments.treated,
         design=arguments.design,
+        later_starts=arguments.later_starts,
         missing=_missing(arguments),
         unit=arguments.unit,
         labels=arguments.labels,

@@ -139,6 +139,7 @@ def _parser() -> argparse.ArgumentParser:
 def _add_analysis_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("analysis (the first choice is the default)").add_argument
     add("--design", choices=["external", "single_cohort"], default="external")
+    add("--later-starts", choices=["censor", "follow"], default="censor", help="single cohort")
     add("--treated", metavar="LEVEL", help="the cohort's level for the trial arm")
     add("--controls", metavar="FILE", help="the controls; the first file is then the trial arm")
     add("--unit", metavar="WORD", help="what the times are counted in, for tables and axes")

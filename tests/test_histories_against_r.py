@@ -22,7 +22,10 @@ LOADERS = {
     "pbc_visits": load_pbc_visits,
     "coumarin": load_coumarin,
     "pbc_visits_censoring": load_pbc_visits,
-    "treated_when_sick": lambda: pd.read_csv(FOLDER / "treated_when_sick.csv"),
+    **dict.fromkeys(
+        ["treated_when_sick", "later_starts", "later_starts_censoring"],
+        lambda: pd.read_csv(FOLDER / "treated_when_sick.csv"),
+    ),
 }
 
 
@@ -41,7 +44,10 @@ def differences_from_r(name):
     terms += f" + censoring({r['censoring']})" if r["censoring"] else ""
     terms += f" + eligible(when={r['when']})" if r["when"] else ""
     design = "single_cohort" if r["single_cohort"] else "external"
-    model = idimodel.idi(ROWS.format(terms), LOADERS[name](), design=design)
+    later_starts = r.get("later_starts") or "censor"
+    model = idimodel.idi(
+        ROWS.format(terms), LOADERS[name](), design=design, later_starts=later_starts
+    )
     results = model.fit(n_imputations=500, n_boot=0, rng=1)
     assert results.attrition().loc["analysed", "trial"] == r["n_trial"]
     curves = {"survival": results.survival_function, "incidence": results.cumulative_incidence}
@@ -56,7 +62,7 @@ def differences_from_r(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "limit"), list(zip(LOADERS, [0.003, 0.003, 0.01, 0.01], strict=True))
+    ("name", "limit"), list(zip(LOADERS, [0.003, 0.003, 0.01, 0.01, 0.003, 0.003], strict=True))
 )
 def test_whole_analyses(name, limit):
     assert_allclose(differences_from_r(name), 0, atol=limit)

@@ -20,6 +20,7 @@ from idimodel.diagnostics.censoring import censoring_model_table, censoring_weig
 from idimodel.diagnostics.checks import Fit, check_table, run_checks
 from idimodel.diagnostics.checks.precision import check_replicates
 from idimodel.diagnostics.effective_sizes import find_early_times, find_few_events, pool_few_events
+from idimodel.diagnostics.later_starts import find_later_starts
 from idimodel.diagnostics.missingness import missingness_table
 from idimodel.diagnostics.overlap import explain_failure, refuse_separation
 from idimodel.diagnostics.sizes import cohort_table, weight_table
@@ -108,6 +109,7 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         n_late_controls=int((study.entry[sample.controls.patient] > 0).sum()),
         exclusions_vary=any(fit.study.exclusions != study.exclusions for fit in fits),
         n_rescued=round(np.mean([fit.study.n_rescued for fit in fits])),
+        later_starts=find_later_starts(by_copy),
         needs=tuple(item.key for item in obstacles(study, Settings(Weighting()))),
         few_events=few_events,
         early=None if few_events else find_early_times([fit.point for fit in fits]),

@@ -11,6 +11,7 @@ from idimodel.analysis.inference.intervals import Intervals
 from idimodel.analysis.inference.kinds import Copy, choose_intervals
 from idimodel.analysis.inference.uncertainty import Propagated, Uncertainty
 from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents
+from idimodel.diagnostics.later_starts import LaterStarts
 from idimodel.diagnostics.layouts import LAYOUTS
 from idimodel.estimation.settings import Settings
 from idimodel.records.design import Design
@@ -45,6 +46,7 @@ class Findings:
     n_clusters: tuple[int, ...] = ()  # in the trial arm, and among the controls
     exclusions_vary: bool = False  # between completed copies, so that their counts are means
     n_rescued: int = 0  # controls who were treated when no longer eligible, and followed on
+    later_starts: LaterStarts | None = None  # if controls are followed through their own starts
 
     @cached_property
     def intervals(self) -> Intervals:
@@ -60,6 +62,11 @@ class Findings:
     def params(self) -> Propagated:
         """The outcome model's coefficients."""
         return self.uncertainty.of("params")
+
+    @property
+    def censors_at_starts(self) -> bool:
+        """Whether a control's follow-up ends when it starts the treatment."""
+        return self.design.uses_waiting_time and not self.features.follows_later_starts
 
     @property
     def has_competing(self) -> bool:

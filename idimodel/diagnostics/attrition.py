@@ -45,7 +45,7 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
             lost[outlasts & applies] = 0
     # Whatever ends a control's eligibility is the reason for every draw that it loses.
     ends = study.untreated_until[controls.patient] == until
-    cause = study.untreated_cause[controls.patient]
+    cause = study.per_protocol.untreated_cause[controls.patient]
     reasons = {"died": ends & (cause == OUTCOME)}
     if study.features.competing:
         reasons["competing_event"] = ends & (cause == COMPETING)

@@ -16,7 +16,7 @@ def measured_confounders(study: CheckedStudy) -> pd.DataFrame:
     A measurement is split at its median, and each is adjusted for the other covariates. The
     worse side counts as present.
     """
-    rows, event = study.untreated_stretches()
+    rows, event = study.per_protocol.untreated_stretches()
     intervals, ones = RiskIntervals(rows.start, rows.stop, event), np.ones(len(event))
     arms = (
         study.baseline_rows(TRIAL)[study.in_trial_arm],

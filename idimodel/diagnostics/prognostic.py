@@ -15,7 +15,7 @@ from idimodel.records.study import OUTCOME, CheckedStudy
 
 def prognostic_score(study: CheckedStudy, estimator: Any) -> Floats:
     """Fit the controls' survival from pathway entry, and predict a risk for every row."""
-    design = study.matrices.propensity.iloc[:, 1:]
+    study, design = study.per_protocol, study.matrices.propensity.iloc[:, 1:]
     if not design.shape[1]:
         raise IDIError("A prognostic score needs covariates. Give them after the bar.")
     if estimator is True:

@@ -89,6 +89,8 @@ def select_rows(
     if late.any():
         cause = f"whose `{names.index}` is over {number_label(limit)}"
         as_controls = "Their waiting time still counts as untreated."
+        if timeline.features.follows_later_starts:
+            as_controls = "They are still controls at the index dates before their start."
         notes.append(report(late, cause, as_controls, timeline.starts_vary))
         exclusions.append(Exclusion("late_index", int(late.sum()), 0))
     if ineligible.any():

@@ -97,7 +97,7 @@ class IDI(Model):  # type: ignore[misc]
         The groups of patients, such as sites, that the bootstrap resamples.
     resolution : float, optional
         The step to which all times were rounded down.
-    treated, design, missing, cause, unit, labels
+    treated, design, later_starts, missing, cause, unit, labels
         As in `from_formula`.
 
     Attributes
@@ -146,6 +146,7 @@ class IDI(Model):  # type: ignore[misc]
         resolution: float | None = None,
         unit: str | None = None,
         labels: Sequence[str] | None = None,
+        later_starts: Literal["censor", "follow"] = "censor",
     ) -> None:
         source = read_arrays(**passed_on(locals(), but=("unit", "labels")))
         source.names = DisplayNames.read(unit, labels)
@@ -165,6 +166,7 @@ class IDI(Model):  # type: ignore[misc]
         cause: object = None,
         unit: str | None = None,
         labels: Sequence[str] | None = None,
+        later_starts: Literal["censor", "follow"] = "censor",
     ) -> Self:
         """Build a model from a formula and a table.
 
@@ -198,6 +200,9 @@ class IDI(Model):  # type: ignore[misc]
         labels : (str, str), optional
             Names for the trial arm and the controls, in summaries, reports and legends. Data
             frames keep "trial" and "control", so that code can rely on those.
+        later_starts : {"censor", "follow"}
+            What becomes of a control who starts the treatment later, in a single cohort. "follow"
+            gives the intention-to-treat analysis: starting now against not starting now.
 
         Returns
         -------
@@ -227,7 +232,8 @@ class IDI(Model):  # type: ignore[misc]
             again, and removed by its name, as in ``". ~ . - censoring()"``. A formula may have
             several of ``eligible()``, so a new one is added to the old.
         **options
-            New values of `subset`, `treated`, `design`, `missing`, `cause`, `unit` or `labels`.
+            New values of `subset`, `treated`, `design`, `later_starts`, `missing`, `cause`,
+            `unit` or `labels`.
 
         Returns
         -------

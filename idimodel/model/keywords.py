@@ -17,7 +17,16 @@ _SYNONYMS = {
     "n_boot": ("B", "R", "boot", "nboot", "n_bootstrap", "reps", "replicates"),
     "n_jobs": ("cores", "ncpus", "workers"),
 }
-MODEL_OPTIONS = ("design", "missing", "subset", "treated", "cause", "unit", "labels")
+MODEL_OPTIONS = (
+    "design",
+    "later_starts",
+    "missing",
+    "subset",
+    "treated",
+    "cause",
+    "unit",
+    "labels",
+)
 
 
 def passed_on(variables: Mapping[str, Any], but: Collection[str] = ()) -> dict[str, Any]:

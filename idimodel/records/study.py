@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
@@ -129,6 +129,7 @@ class Features(NamedTuple):
     clusters: bool = False
     completion: Completion | None = None
     marks_dropouts: bool = False  # with lost=
+    follows_later_starts: bool = False  # a control's own start ends only its eligibility
 
 
 class Terms(NamedTuple):
@@ -236,8 +237,13 @@ class CheckedStudy:
     @property
     def is_censored_by_treatment(self) -> Bools:
         """Whose time as a control ends because they start the treatment under study."""
-        starts = self.index_time <= self.time
+        starts = (self.index_time <= self.time) & (not self.features.follows_later_starts)
         return starts if self.rescued is None else starts & ~self.rescued
+
+    @property
+    def per_protocol(self) -> CheckedStudy:
+        """The same study with controls censored at their own starts, whatever was asked for."""
+        return replace(self, features=self.features._replace(follows_later_starts=False))
 
     @property
     def n_rescued(self) -> int:

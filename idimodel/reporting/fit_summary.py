@@ -74,7 +74,16 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     is_crude = not findings.terms.covariates
     if is_crude:
         population = "each cohort as it is: the curves are unadjusted"
-    yield "Estimand", f"Survival from the index date, treated against untreated, in {population}"
+    contrast = "treated against untreated"
+    if features.follows_later_starts:
+        contrast = "starting treatment then against not starting then (intention to treat)"
+    yield "Estimand", f"Survival from the index date, {contrast}, in {population}"
+    if later := findings.later_starts:
+        yield (
+            "Later starts",
+            f"Followed on, which dilutes the contrast: {mean_count(later.n_controls)} of the "
+            f"controls, with {later.share:.0%} of their weight. Their events count in both arms",
+        )
     unit = "" if labels.unit is None else f"; times in {labels.unit}"
     yield "Event", labels.outcome + unit
     others = f" or {', '.join(labels.eligibility)}" if features.eligibility_events else ""
@@ -128,7 +137,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         adjustment = crude_adjustment(settings.method, adjustment)
     yield "Adjustment", adjustment[0].upper() + adjustment[1:]
     if features.censoring:
-        starts = ", and of starting treatment" if findings.design.uses_waiting_time else ""
+        starts = ", and of starting treatment" if findings.censors_at_starts else ""
         terms = labels.censoring_terms
         terms += f"; dropouts are marked by {labels.lost}" if features.marks_dropouts else ""
         yield (

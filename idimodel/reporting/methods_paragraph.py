@@ -6,7 +6,7 @@ import numpy as np
 
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.tables.estimates import unmeasured_dates
-from idimodel.estimation.censoring.exposure import STATE_TERMS
+from idimodel.estimation.censoring.exposure import STARTED_TERM, STATE_TERMS
 from idimodel.records.study import Completion
 from idimodel.text.wording import count, mean_count, without_controls
 
@@ -46,7 +46,15 @@ def _design(findings: Findings) -> Iterator[str]:
     trial, controls = map(mean_count, findings.tables["cohorts"]["patients"])
     attrition = findings.table("attrition")
     names = [f" ({name})" for name in labels.arms] or ["", ""]
-    if findings.design.uses_waiting_time:
+    if later := findings.later_starts:
+        yield (
+            f"Within one cohort, we emulated a sequence of trials, one at each start of treatment, "
+            f"and analysed them by intention to treat. We compared {trial} patients who started "
+            f"treatment{names[0]} with the patients who had not yet started{names[1]}. Of these "
+            f"controls, {mean_count(later.n_controls)} ({later.share:.0%} of their weight) started "
+            "later, and were followed on."
+        )
+    elif findings.design.uses_waiting_time:
         waiting = attrition["control"].get("waiting_time_added", 0)
         never = findings.tables["cohorts"]["patients"][1] - waiting
         yield (
@@ -159,6 +167,7 @@ def _index_dates(findings: Findings) -> Iterator[str]:
         f"{source}."
     )
     events = ["the outcome", *["the competing event"] * features.competing, *labels.eligibility]
+    events += ["treatment"] * features.follows_later_starts
     condition = f", and met the condition {labels.when}" if features.condition else ""
     yield (
         f"A control counted at an index date only if still under observation and free of "
@@ -213,7 +222,7 @@ def _adjustment(findings: Findings) -> Iterator[str]:
             f"{mean_count(analysed)} remained."
         )
     if findings.features.censoring:
-        starts = " and of starting treatment" if findings.design.uses_waiting_time else ""
+        starts = " and of starting treatment" if findings.censors_at_starts else ""
         yield (
             f"Inverse probability of censoring weights came from Cox models of dropout in each "
             f"arm{starts}, {labels.censoring_terms} (Robins and Finkelstein, Biometrics 2000)."
@@ -224,6 +233,8 @@ def _adjustment(findings: Findings) -> Iterator[str]:
 def _censoring_details(findings: Findings) -> Iterator[str]:
     if not set(STATE_TERMS).isdisjoint(findings.tables["censoring_models"]["term"]):
         yield "Having lost eligibility was a further, time-dependent term for dropout."
+    if STARTED_TERM in findings.tables["censoring_models"]["term"]:
+        yield "Having started treatment was a time-dependent term for the controls' dropout."
     if findings.features.marks_dropouts:
         yield "The end of the study was modelled apart from dropout."
 

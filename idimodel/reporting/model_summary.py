@@ -11,6 +11,7 @@ def model_summary(study: CheckedStudy) -> Summary:
     facts = {
         "Formula": labels.formula,
         "Design": study.design.description,
+        "Later starts": "Followed on (intention to treat)" * study.features.follows_later_starts,
         "Covariates": listing(list(matrices.propensity.columns[1:]), 30) or "None",
         "Outcome terms": listing(list(matrices.outcome.columns[1:]), 30),
         "Copies": labels.copies,

@@ -13,6 +13,7 @@ import pandas as pd
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.kinds import Copy
 from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents
+from idimodel.diagnostics.later_starts import LaterStarts
 from idimodel.estimation.methods import METHODS
 from idimodel.estimation.outcome.quantities import Estimates
 from idimodel.estimation.settings import Settings
@@ -98,7 +99,8 @@ _LABELS = _record(
 )
 _FEATURES = _record(
     Features,
-    "eligibility_events condition competing censoring clusters completion marks_dropouts",
+    "eligibility_events condition competing censoring clusters completion marks_dropouts "
+    "follows_later_starts",
     completion=_record(
         Completion,
         "covariates starts spreads intervals allows_for_deaths at_index compatible terms "
@@ -123,7 +125,8 @@ FINDINGS = _record(
     Findings,
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters "
-    "n_rescued exclusions_vary",
+    "later_starts n_rescued exclusions_vary",
+    later_starts=_record(LaterStarts, "n_controls share"),
     few_events=_record(FewEvents, "events times sizes in_wald_tests"),
     early=_record(EarlyTimes, "until_any until_outcome times sizes"),
     needs=_TUPLE,

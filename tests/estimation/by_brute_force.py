@@ -45,11 +45,14 @@ def cox(entry, time, event, x, weights):
 
 
 class BruteForce:
-    def __init__(self, data, method, estimand="ATT", ptdm=False, cut=np.inf, one_cohort=False):
+    def __init__(
+        self, data, method, estimand="ATT", ptdm=False, cut=np.inf, one_cohort=False, follows=False
+    ):
         self.method, self.estimand, self.ptdm, self.cut = method, estimand, ptdm, cut
         last = data.groupby("id").last()
         self.time, self.status = last["stop"].to_numpy(), last["status"].to_numpy()
         self.start = last["R"].to_numpy()
+        self.censored_at = np.where(follows, np.nan, self.start)
         trial = data[(data["start"] <= data["R"]) & (data["R"] < data["stop"])]
         self.trial, self.trial_x = trial["id"].to_numpy(), trial[COVARIATES].to_numpy(float)
         rows = data if one_cohort else data[data["cohort"] == 0]
@@ -64,9 +67,9 @@ class BruteForce:
         patient = self.control[row]
         time = np.r_[
             self.time[self.trial] - self.index[:, 0],
-            np.fmin(self.time, self.start)[patient] - self.index[who, 0],
+            np.fmin(self.time, self.censored_at)[patient] - self.index[who, 0],
         ]
-        status = np.r_[self.status[self.trial], (self.status * np.isnan(self.start))[patient]]
+        status = np.r_[self.status[self.trial], (self.status * np.isnan(self.censored_at))[patient]]
         arm = np.r_[np.ones(len(self.trial)), np.zeros(len(row))]
         weights = np.r_[trial_weights, pairs[who, row]]
         design = np.c_[arm, np.r_[self.trial_x[:, 0], self.control_x[row, 0]]]

@@ -115,7 +115,7 @@ class Analyst:
     @cached_property
     def _as_external(self) -> list[Prepared]:
         """The data relabelled as external controls, for a method that cannot use their design."""
-        return [Prepared.of(replace(x.study, design=EXTERNAL)) for x in self.copies]
+        return [Prepared.of(replace(x.study.per_protocol, design=EXTERNAL)) for x in self.copies]
 
     def _fit(self, settings: Settings) -> Effect:
         options = self.options

@@ -106,7 +106,7 @@ _CATALOGUE = (
         f"{_AFTER_START} in the treated, against balanced controls who were eligible then (an "
         "extension of the paper).",
         f"Censoring is independent of the outcome, and {_CONFOUNDERS}. In a single cohort, "
-        "starting treatment counts as censoring.",
+        'starting treatment counts as censoring, unless later_starts="follow".',
         Settings(RiskSet()),
     ),
 )

@@ -72,7 +72,7 @@ def _start_stop_cox(study: CheckedStudy, gives_untreated_time: Bools, ties: Ties
     start = np.minimum(study.index_time, np.nextafter(study.time, -np.inf))
     if np.nanmax(study.index_time) == 0:  # nobody waits, so everyone is at risk from entry
         start[study.treated] = -np.inf
-    switches = study.is_censored_by_treatment
+    switches = study.per_protocol.is_censored_by_treatment
     until, since = np.where(switches, start, study.time), study.observed_from
     after = study.rows.between(start, study.time, study.in_trial_arm)
     before = study.rows.between(np.minimum(since, until), until, gives_untreated_time)

@@ -39,6 +39,7 @@ def check_censoring(fit: Fit) -> Iterator[Check]:
 def _need_for_weights(fit: Fit) -> Iterator[Check]:
     study, features, labels = fit.study, fit.study.features, fit.study.labels
     waits = study.treated[fit.point.plan.sample.controls.patient].any()
+    waits &= not features.follows_later_starts
     has_states = features.eligibility_events or features.condition
     if fit.point.estimates.failure:
         return

@@ -23,6 +23,7 @@ from idimodel.records.study import CENSORED, CensoringTerms, CheckedStudy
 # How follow-up ends, in the order of tied times.
 _EVENT, _START, _END_OF_STUDY, _DROPOUT = range(4)
 STATE_TERMS = ("(eligibility ended)", "(condition fails)")  # of the dropout models
+STARTED_TERM = "(treatment started)"  # of the controls', if they are followed through that
 _RECENT_TERMS = ("(eligibility ended recently)", "(eligibility ended very recently)")
 
 
@@ -73,11 +74,18 @@ def prepare_censoring(
 
     pieces = _stretches(terms, controls, study.entry, study.untreated_until)
     waiting = np.where(study.is_censored_by_treatment, _START, ending)
-    if waits := study.treated[controls].any():
-        pieces = _cut_at(pieces, study.waits_until)
-    untreated = _Arm(study, terms, pieces, ineligible_from, waiting)
-    models = [untreated.dropout("control_dropout"), untreated.end_of_study("control_end", {})]
+    follows, waits = study.features.follows_later_starts, study.treated[controls].any()
+    # A start is known to whoever leaves on that very day.
+    started = np.nextafter(study.index_time, -np.inf)
     if waits:
+        pieces = _cut_at(pieces, started if follows else study.waits_until)
+    untreated = _Arm(study, terms, pieces, ineligible_from, waiting)
+    has_started = untreated.pieces.start >= started[untreated.pieces.patient]
+    models = [
+        untreated.dropout("control_dropout", {STARTED_TERM: has_started} if follows else {}),
+        untreated.end_of_study("control_end", {}),
+    ]
+    if waits and not follows:
         models.append(untreated.starting("treatment_start"))
 
     pieces = _stretches(terms, trial, study.index_time, study.time)
@@ -89,7 +97,7 @@ def prepare_censoring(
         exposure(
             trial,
             treated,
-            treated.dropout("trial_dropout"),
+            treated.dropout("trial_dropout", {}),
             treated.end_of_study("trial_end", waited),
         ),
         terms.max_weight,
@@ -143,10 +151,11 @@ class _Arm:
         }
         self._fails = ~terms.rows.eligible[pieces.row]
 
-    def dropout(self, name: str) -> CensoringModel:
-        """Model dropping out, on the terms and on having lost eligibility."""
+    def dropout(self, name: str, columns: Mapping[str, Bools]) -> CensoringModel:
+        """Model dropping out, on the terms, on having lost eligibility and on these `columns`."""
         states = dict(zip(STATE_TERMS, (self._has_ended, self._fails), strict=True))
-        return self._model(name, _DROPOUT, True, states | self._recent if self._is_current else {})
+        states |= self._recent | dict(columns)
+        return self._model(name, _DROPOUT, True, states if self._is_current else {})
 
     def end_of_study(self, name: str, columns: Mapping[str, Floats]) -> CensoringModel:
         """Model reaching the end of the study, which no patient's state can bring nearer."""

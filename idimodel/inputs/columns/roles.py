@@ -152,9 +152,16 @@ class RowOptions:
     max_censoring_weight: float | None = None
     resolution: float | None = None
     max_time: float | None = None
+    later_starts: str = "censor"
 
     def __post_init__(self) -> None:
         check_choice("design", self.design, DESIGNS)
+        check_choice("later_starts", self.later_starts, ("censor", "follow"))
+        if self.later_starts == "follow" and not DESIGNS[self.design].uses_waiting_time:
+            raise IDIError(
+                'later_starts="follow" is for controls who may start the treatment later, and '
+                'external controls never do. If they can, pass design="single_cohort" too.'
+            )
         check_choice("missing", self.missing, ("drop", "raise", "impute"))
         check_choice("clock", self.clock, ("entry", "index"))
         limit: object = self.max_index

@@ -202,6 +202,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
             censoring=roles.censoring is not None,
             clusters=roles.clusters is not None,
             marks_dropouts=roles.lost is not None,
+            follows_later_starts=options.later_starts == "follow",
         ),
         labels=labels,
         rows=rows,

@@ -55,6 +55,7 @@ CASES = {
     "outcome term": (Weighting(), {}, {"term": True}),
     "histories": ("riskset", {}, {"histories": True, "term": True}),
     "one cohort": ("riskset", {"one_cohort": True}, {"histories": True}),
+    "later starts": ("riskset", {"one_cohort": True, "follows": True}, {"histories": True}),
     "clusters": (Weighting(), {}, {"clusters": True}),
 }
 
@@ -100,7 +101,8 @@ def test_derivatives_equal_finite_differences(case):
     formula = f"""Surv(start, stop, status == 1) ~ cohort {"+ x" * has_term} | x + z + index(R)
         + id(id) + competing(status == 2) {"+ cluster(site)" * ("clusters" in layout)}"""
     design = "single_cohort" if "one_cohort" in options else "external"
-    results = idimodel.idi(formula, data, design=design).fit(
+    later_starts = "follow" if "follows" in options else "censor"
+    results = idimodel.idi(formula, data, design=design, later_starts=later_starts).fit(
         method,
         imputation="ptdm" if "ptdm" in options else "idi",
         inference="influence",
