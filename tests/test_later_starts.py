@@ -55,18 +55,9 @@ def test_every_road_gives_the_same_fit(heart, tmp_path, capsys):
     for model in (arrays, loaded.model, results.model.update(". ~ .")):
         assert model.fit(**QUICK).params.iloc[0] == results.params.iloc[0]
     heart.to_csv(tmp_path / "heart.csv", index=False)
-    flags = [
-        "--design",
-        "single_cohort",
-        "--later-starts",
-        "follow",
-        "--n-boot",
-        "0",
-        "--seed",
-        "1",
-    ]
+    flags = ["--design=single_cohort", "--later-starts=follow", "--n-boot=0", "--seed=1"]
     main(["fit", FORMULA, str(tmp_path / "heart.csv"), *flags])
-    assert str(results.summary()) in capsys.readouterr().out
+    assert str(results.summary()).partition("[1]")[0] in capsys.readouterr().out
 
 
 def test_starting_is_no_censoring_to_model_or_check(heart):

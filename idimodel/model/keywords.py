@@ -26,6 +26,7 @@ MODEL_OPTIONS = (
     "cause",
     "unit",
     "labels",
+    "variable_labels",
 )
 
 

@@ -12,8 +12,8 @@ def model_summary(study: CheckedStudy) -> Summary:
         "Formula": labels.formula,
         "Design": study.design.description,
         "Later starts": "Followed on (intention to treat)" * study.features.follows_later_starts,
-        "Covariates": listing(list(matrices.propensity.columns[1:]), 30) or "None",
-        "Outcome terms": listing(list(matrices.outcome.columns[1:]), 30),
+        "Covariates": listing([*map(labels.words, matrices.propensity.columns[1:])], 30) or "None",
+        "Outcome terms": listing([*map(labels.words, matrices.outcome.columns[1:])], 30),
         "Copies": labels.copies,
     }
     rows = [
