@@ -98,7 +98,7 @@ class IDI(Model):  # type: ignore[misc]
         The groups of patients, such as sites, that the bootstrap resamples.
     resolution : float, optional
         The step to which all times were rounded down.
-    treated, design, missing, cause, unit, labels, variable_labels
+    treated, design, later_starts, missing, cause, unit, labels, variable_labels
         As in `from_formula`.
 
     Attributes
@@ -148,6 +148,7 @@ class IDI(Model):  # type: ignore[misc]
         unit: str | None = None,
         labels: Sequence[str] | None = None,
         variable_labels: Mapping[str, str] | None = None,
+        later_starts: Literal["censor", "follow"] = "censor",
     ) -> None:
         source = read_arrays(**passed_on(locals(), but=("unit", "labels", "variable_labels")))
         source.names = DisplayNames.read(unit, labels).with_variables(
@@ -170,6 +171,7 @@ class IDI(Model):  # type: ignore[misc]
         unit: str | None = None,
         labels: Sequence[str] | None = None,
         variable_labels: Mapping[str, str] | None = None,
+        later_starts: Literal["censor", "follow"] = "censor",
     ) -> Self:
         """Build a model from a formula and a table.
 
@@ -207,6 +209,9 @@ class IDI(Model):  # type: ignore[misc]
             Words for columns, such as ``{"ecog": "Performance status"}``, in tables, plots and
             text. They override the labels of a SAS, SPSS or Stata file. Data frames of numbers
             keep the columns' names.
+        later_starts : {"censor", "follow"}
+            What becomes of a control who starts the treatment later, in a single cohort. "follow"
+            gives the intention-to-treat analysis: starting now against not starting now.
 
         Returns
         -------
@@ -236,8 +241,8 @@ class IDI(Model):  # type: ignore[misc]
             again, and removed by its name, as in ``". ~ . - censoring()"``. A formula may have
             several of ``eligible()``, so a new one is added to the old.
         **options
-            New values of `subset`, `treated`, `design`, `missing`, `cause`, `unit`, `labels` or
-            `variable_labels`.
+            New values of `subset`, `treated`, `design`, `later_starts`, `missing`, `cause`,
+            `unit`, `labels` or `variable_labels`.
 
         Returns
         -------
