@@ -89,6 +89,8 @@ def select_rows(
         )
 
     as_controls = "Their waiting time still counts as untreated."
+    if timeline.features.follows_later_starts:
+        as_controls = "They are still controls at the index dates before their start."
     if early.any():
         cause = f"whose `{names.index}` is {number_label(floor)} or less"
         notes.append(report(early, cause, as_controls, timeline.starts_vary))

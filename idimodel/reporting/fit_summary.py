@@ -76,16 +76,27 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         population = "each cohort as it is: the curves are unadjusted"
         if features.strata:
             population = f"{_POPULATIONS['ATT']}, with no adjustment but for the strata"
-    yield "Estimand", f"Survival from the index date, treated against untreated, in {population}"
+    contrast = "treated against untreated"
+    if features.follows_later_starts:
+        contrast = "starting treatment then against not starting then (intention to treat)"
+    yield "Estimand", f"Survival from the index date, {contrast}, in {population}"
+    if later := findings.later_starts:
+        yield (
+            "Later starts",
+            f"Followed on, which dilutes the contrast: {mean_count(later.n_controls)} of the "
+            f"controls, with {later.share:.0%} of their weight. Their events count in both arms",
+        )
     if features.min_index:
-        yield "Starts", f"Only treatment that began with {labels.index} {labels.index_window}"
+        index = labels.words(labels.index)
+        yield "Starts", f"Only treatment that began with {index} {labels.index_window}"
     unit = "" if labels.unit is None else f"; times in {labels.unit}"
-    yield "Event", labels.outcome + unit
-    others = f" or {', '.join(labels.eligibility)}" if features.eligibility_events else ""
+    yield "Event", labels.words(labels.outcome) + unit
+    events = ", ".join(map(labels.words, labels.eligibility))
+    others = f" or {events}" if features.eligibility_events else ""
     if features.competing:
-        yield "Competing", str(labels.competing)
+        yield "Competing", labels.words(str(labels.competing))
         others = f" or the competing one{others}"
-    holds = f", and with {labels.when}" if features.condition else ""
+    holds = f", and with {labels.words(str(labels.when))}" if features.condition else ""
     yield "Eligible", f"Still followed at the index date, without the event{others}{holds}"
     if findings.n_rows is not None or findings.n_late_controls:
         late = f"; {findings.n_late_controls:,} of the controls enter late"
@@ -104,7 +115,9 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         chosen = attrition["input"] - attrition["subset"]
         yield "Subset", f"A subgroup of {chosen:,.0f} of the {attrition['input']:,.0f} patients"
     if shares := unmeasured_dates(findings):
-        lacking = ", ".join(f"{name} at {share:.1%}" for name, share in shares.items())
+        lacking = ", ".join(
+            f"{labels.words(name)} at {share:.1%}" for name, share in shares.items()
+        )
         yield "Gaps", f"Controls lack {lacking} of their index dates, and are not used at those"
     if features.completion is not None:
         share = missing_information(findings)
@@ -138,9 +151,10 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if features.strata:
         yield "Strata", _strata(findings)
     if features.censoring:
-        starts = ", and of starting treatment" if findings.design.uses_waiting_time else ""
+        starts = ", and of starting treatment" if findings.censors_at_starts else ""
         terms = labels.censoring_terms
-        terms += f"; dropouts are marked by {labels.lost}" if features.marks_dropouts else ""
+        if features.marks_dropouts:
+            terms += f"; dropouts are marked by {labels.words(str(labels.lost))}"
         yield (
             "Censoring",
             f"Weights from Cox models of dropout in each arm{starts}, {terms} (an extension)",
@@ -159,21 +173,21 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
             if math.isfinite(findings.df) and has_errors and not findings.intervals.is_exact
             else ""
         )
-        yield "Clusters", _units(labels.cluster, trial, controls) + df
+        yield "Clusters", _units(labels.words(str(labels.cluster)), trial, controls) + df
     yield "Seed", str(findings.seed)
 
 
 def _strata(findings: Findings) -> str:
-    analysed = findings.tables["strata"]["trial_analysed"]
+    labels, analysed = findings.labels, findings.tables["strata"]["trial_analysed"]
     models = "censoring and outcome models are" if findings.features.censoring else "Cox model is"
     return (
-        f"Controls come from the trial patient's own level of {findings.labels.strata} at the "
-        f"index date ({count(sum(n > 0 for n in analysed), 'level')} analysed). Unlike in R's "
-        f"coxph, the {models} not stratified: the estimates are for all levels together"
+        f"Controls come from the trial patient's own level of {labels.words(str(labels.strata))} "
+        f"at the index date ({count(sum(n > 0 for n in analysed), 'level')} analysed). Unlike in "
+        f"R's coxph, the {models} not stratified: the estimates are for all levels together"
     )
 
 
-def _units(cluster: str | None, n_trial: int, n_controls: int) -> str:
+def _units(cluster: str, n_trial: int, n_controls: int) -> str:
     if n_trial == n_controls == 1:
         return f"Each arm comes from one level of {cluster}, so the patients are the units"
     sizes = f"{n_trial:,} in the trial arm and {n_controls:,} among the controls"
@@ -224,9 +238,8 @@ def _estimates(findings: Findings, rows: list[_Row]) -> Iterator[list[str]]:
         ("subdistribution_hazard_ratio", "Subdistribution hazard ratio"),
     ):
         for place, row in enumerate(row for row in rows if row["quantity"] == quantity):
-            whose = (
-                f", {row['term']}" if place else "" if competes else f", {trial} against {control}"
-            )
+            term = labels.words(row["term"]) if labels.variables else row["term"]  # as in `params`
+            whose = f", {term}" if place else "" if competes else f", {trial} against {control}"
             yield line(name + whose, row, 3)
     headings = {
         "survival": "Survival at {}",

@@ -11,8 +11,9 @@ def model_summary(study: CheckedStudy) -> Summary:
     facts = {
         "Formula": labels.formula,
         "Design": study.design.description,
-        "Covariates": listing(list(matrices.propensity.columns[1:]), 30) or "None",
-        "Outcome terms": listing(list(matrices.outcome.columns[1:]), 30),
+        "Later starts": "Followed on (intention to treat)" * study.features.follows_later_starts,
+        "Covariates": listing([*map(labels.words, matrices.propensity.columns[1:])], 30) or "None",
+        "Outcome terms": listing([*map(labels.words, matrices.outcome.columns[1:])], 30),
         "Strata": study.strata and f"{labels.strata}: {quoted(study.strata.names)}",
         "Copies": labels.copies,
     }

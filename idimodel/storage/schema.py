@@ -13,6 +13,7 @@ import pandas as pd
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.kinds import Copy
 from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents
+from idimodel.diagnostics.later_starts import LaterStarts
 from idimodel.estimation.methods import METHODS
 from idimodel.estimation.outcome.quantities import Estimates
 from idimodel.estimation.settings import Settings
@@ -91,17 +92,19 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
-    "interval_advice "
+    "interval_advice variables "
     "strata index_window "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
+    variables=_each(_TUPLE),
     interval_advice=_TUPLE,
     eligibility=_TUPLE,
 )
 _FEATURES = _record(
     Features,
     "strata min_index "
-    "eligibility_events condition competing censoring clusters completion marks_dropouts",
+    "eligibility_events condition competing censoring clusters completion marks_dropouts "
+    "follows_later_starts",
     completion=_record(
         Completion,
         "covariates starts spreads intervals allows_for_deaths at_index compatible terms "
@@ -126,7 +129,8 @@ FINDINGS = _record(
     Findings,
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters "
-    "n_rescued exclusions_vary",
+    "later_starts n_rescued exclusions_vary",
+    later_starts=_record(LaterStarts, "n_controls share"),
     few_events=_record(FewEvents, "events times sizes in_wald_tests"),
     early=_record(EarlyTimes, "until_any until_outcome times sizes"),
     needs=_TUPLE,

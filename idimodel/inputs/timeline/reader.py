@@ -206,6 +206,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
             strata=roles.strata is not None,
             min_index=options.min_index is not None,
             marks_dropouts=roles.lost is not None,
+            follows_later_starts=options.later_starts == "follow",
         ),
         labels=labels,
         rows=rows,
