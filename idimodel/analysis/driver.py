@@ -58,8 +58,9 @@ def analyse(
 ) -> list[Fit]:
     """Estimate and infer, in the data or in each of their completed copies."""
     points = []
-    for study, sample, endpoint in copies:
-        points.append(_estimate(study, Plan(sample, endpoint, settings, (*quantities,)), run.seed))
+    for number, (study, sample, endpoint) in enumerate(copies):
+        own = tuple(quantity.of_copy(number) for quantity in quantities)
+        points.append(_estimate(study, Plan(sample, endpoint, settings, own), run.seed))
         settings = points[0].plan.settings  # so that all copies have the same number of draws
     spreads = KINDS[settings.inference].measure(copies[0].study, points, run)
     return [

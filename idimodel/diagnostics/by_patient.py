@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from idimodel._typing import ByColumn, Floats
+from idimodel._typing import Floats
 from idimodel.estimation.failure import NotEstimableError
+from idimodel.estimation.outcome.followed_arms import FollowedArms
 from idimodel.estimation.pipeline import Steps
+from idimodel.records.changing_weights import ChangingWeights
 from idimodel.records.patients import AnalysedRows, PatientResults
 from idimodel.records.study import CONTROL, TRIAL, CheckedStudy
 from idimodel.text.wording import listing, shorten
@@ -19,7 +21,7 @@ from idimodel.text.wording import listing, shorten
 def collect_patients(study: CheckedStudy, point: Steps, influence: Floats | None) -> PatientResults:
     """Gather the aligned rows, the weights, zeta and the propensity scores."""
     nuisance = point.nuisance
-    sample, adjustment, aligned = nuisance.sample, point.adjustment, point.alignment
+    sample, adjustment = nuisance.sample, point.adjustment
     trial, controls, size = sample.trial.patient, sample.controls.patient, len(study.time)
 
     weights = np.zeros((2, size))
@@ -32,50 +34,31 @@ def collect_patients(study: CheckedStudy, point: Steps, influence: Floats | None
         scores[trial] = expit(nuisance.propensity.trial_logit)
         scores[controls] = expit(nuisance.propensity.control_logit)
 
+    rows, changes = analysed_rows(point.arms, size)
+    return PatientResults(study, rows, weights, zeta, scores, changes, influence=influence)
+
+
+def analysed_rows(
+    arms: FollowedArms, n_patients: int
+) -> tuple[AnalysedRows, ChangingWeights | None]:
+    """Return the aligned rows, by draw and then by patient, and how their weights change."""
+    aligned = arms.alignment
+    draw = np.zeros(len(aligned.member), dtype=np.intp)
+    draw[aligned.of_arm(CONTROL)] = aligned.draws.number + 1
     rows = AnalysedRows(
         patient=aligned.patient,
         row=aligned.row,
         treated=aligned.treated,
-        draw=np.concatenate([np.zeros_like(adjustment.trial), aligned.draws.number + 1]),
+        draw=draw,
         index_time=aligned.index_time,
-        time=point.arms.time,
-        cause=point.arms.cause,
+        time=arms.time,
+        cause=arms.cause,
         weight=aligned.weights,
     )
-    order = (rows.draw * size + rows.patient).argsort()  # no two rows share both
-    changes = point.arms.weights.changes
+    order = (rows.draw * n_patients + rows.patient).argsort()  # only a resample has ties in this
+    changes = arms.weights.changes
     changes = changes and changes._replace(first=changes.first[order])
-    rows = AnalysedRows._make(part[order] for part in rows)
-    return PatientResults(study, rows, weights, zeta, scores, changes, influence=influence)
-
-
-def aligned_table(patients: PatientResults) -> pd.DataFrame:
-    """Return the rows that the outcome model saw: start/stop rows, where weights change."""
-    study, rows = patients.study, patients.aligned
-    times: ByColumn = {"time": rows.time}
-    extra: ByColumn = {}
-    if patients.changes is not None:
-        split = patients.changes.split(rows.time, rows.treated, rows.weight)
-        rows = AnalysedRows._make(part[split.source] for part in rows)
-        rows = rows._replace(cause=rows.cause * split.is_last, weight=split.weight)
-        times = {"start": split.start, "stop": split.stop}
-        extra = {"censoring_weight": split.factor}
-    columns = {
-        "patient": rows.patient if study.ids is None else study.ids.array[rows.patient],
-        "imputation": rows.draw,
-        "cohort": rows.treated.astype(int),
-        "index_time": rows.index_time,
-        **times,
-        "event": rows.cause.astype(int),
-        "weight": rows.weight,
-        **extra,
-    }
-    terms = study.matrices.outcome.iloc[rows.row, 1:]
-    for name, column in terms.items():
-        while name in columns:  # a covariate may well be called weight
-            name = f"{name}_term"
-        columns[name] = column.to_numpy()
-    return pd.DataFrame(columns, terms.index, copy=True)
+    return AnalysedRows._make(part[order] for part in rows), changes
 
 
 def mean_by_patient(

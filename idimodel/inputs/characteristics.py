@@ -62,15 +62,22 @@ def _filled_elsewhere(drafts: Sequence[Draft], name: str) -> Bools:
     return np.asarray(differs | drafts[0].original_gaps.get(name, False))
 
 
-def _read(draft: Draft, study: CheckedStudy, name: str, as_levels: bool) -> Characteristic:
-    column, patient, is_imputed = draft.column(name), draft.timeline.rows.patient, None
+def with_imputed(
+    column: Vector, name: str, draft: Draft, study: CheckedStudy
+) -> tuple[Vector, Bools | None]:
+    """Put a draft's column on the rows of a study, and mark any values that were imputed."""
+    patient, is_imputed = draft.timeline.rows.patient, None
     for gap in (gap for gap in study.gaps if gap.column == name and gap.values is not None):
         is_imputed = np.asarray(gap.was_missing)[patient][study.kept]
         if column.missing.any():  # unless the copy came completed
             column = as_factor(column) if column.has_levels else column
             filled = np.where(column.missing, np.asarray(gap.values)[patient], column.values)
             column = replace(column, values=filled)
-    column = column if study.kept is None else column.take(study.kept)
+    return column if study.kept is None else column.take(study.kept), is_imputed
+
+
+def _read(draft: Draft, study: CheckedStudy, name: str, as_levels: bool) -> Characteristic:
+    column, is_imputed = with_imputed(draft.column(name), name, draft, study)
     if column.kind == "date":
         column = Vector("number", 1970 + column.values / DAYS_IN["years"])
     has_two_values = len(np.unique(column.values[~column.missing])) <= 2

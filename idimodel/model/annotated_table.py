@@ -13,6 +13,9 @@ LOG_SCALE = {
     "ci_lower": "estimate, std_err, ci_lower and ci_upper are on the log scale.",
     "hazard_ratio_lower": "hazard_ratio_lower and hazard_ratio_upper are the ratio's own limits.",
 }
+TESTS_ZERO = {
+    "pvalue": "pvalue tests that the statistic is 0. To test a ratio, return its logarithm."
+}
 
 
 class AnnotatedTable(pd.DataFrame):  # type: ignore[misc]

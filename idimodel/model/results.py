@@ -1,6 +1,7 @@
 """The results object that users hold. It names and documents, and hands the work to `analysis`."""
 
 import os
+from collections.abc import Callable
 from typing import Any, Literal, NoReturn, Self
 
 import numpy as np
@@ -15,8 +16,9 @@ from idimodel.analysis.inference import wald
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.record import FitRecord
 from idimodel.analysis.refits.sensitivity import lag_table, shift_table
+from idimodel.analysis.refits.statistic import statistic_table
 from idimodel.analysis.refits.time_course import period_table, trend_table
-from idimodel.analysis.tables import estimates, patients
+from idimodel.analysis.tables import aligned, estimates, patients
 from idimodel.analysis.tables.confounding import confounding_table
 from idimodel.analysis.tables.curves import incidence_curves, survival_curves
 from idimodel.analysis.tables.evalues import evalue_caveat, evalue_table
@@ -24,7 +26,7 @@ from idimodel.analysis.tables.time_options import read_horizon, read_numbers, re
 from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.estimation.settings import Inference
 from idimodel.exceptions import IDIError, UnavailableError
-from idimodel.model.annotated_table import LOG_SCALE, AnnotatedTable
+from idimodel.model.annotated_table import LOG_SCALE, TESTS_ZERO, AnnotatedTable
 from idimodel.model.docstrings import with_shared_help
 from idimodel.model.evalue_table import EValueTable
 from idimodel.model.sensitivity_table import SensitivityTable
@@ -373,8 +375,15 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             self._record.require("weights"), "weight", lambda copy: copy.own_weights
         )
 
-    def aligned_data(self) -> pd.DataFrame:
+    def aligned_data(self, covariates: bool = False) -> pd.DataFrame:
         """Return the rows that the outcome model saw, on the caller's row labels.
+
+        Parameters
+        ----------
+        covariates : bool
+            Add each column of the data that a model's terms use, as it was at the index date,
+            with any imputed values. Text becomes categories. One whose name is taken, such as
+            ``weight``, becomes ``weight_term``.
 
         Returns
         -------
@@ -387,7 +396,58 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             ``censoring_weight`` is a factor of ``weight``. Completed copies are stacked, and
             numbered by ``copy``: the point estimate is the mean of their own.
         """
-        return patients.aligned_data(self._record)
+        return aligned.aligned_data(self._record, covariates)
+
+    def resample(
+        self,
+        statistic: Callable[[pd.DataFrame], Any],
+        *,
+        n_boot: int = 200,
+        alpha: float = 0.05,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give intervals for your own function of the aligned data, such as another model.
+
+        Each replicate resamples the patients or their clusters, and repeats the weighting and the
+        imputation of index dates, from this fit's seed. Completed copies are analysed one at a
+        time, share the replicates, and are pooled by Rubin's rules.
+
+        Parameters
+        ----------
+        statistic : callable
+            It takes a frame like ``aligned_data(covariates=True)``, and must use its ``weight``.
+            It returns a number, or a series, dict or list of numbers. A patient who is drawn
+            twice has their rows twice, under one ``patient`` and one row label.
+        n_boot : int
+            Bootstrap replicates, even if this fit used influence functions.
+        n_jobs, progress
+            As in `IDI.fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            An inference table with a row for each number, whose ``pvalue`` tests that it is 0.
+            ``n_failed`` counts the replicates in which the statistic raised an error or was not
+            finite. They are left out, with a warning if they are over 1%.
+
+        Examples
+        --------
+        >>> import idimodel
+        >>> data = idimodel.datasets.load_colon_delay()
+        >>> model = idimodel.idi("Surv(time, event) ~ cohort | age + index(R)", data)
+        >>> def death_rate(rows):
+        ...     controls = rows[rows["cohort"] == 0]
+        ...     return controls["weight"].dot(controls["event"]) / controls["weight"].dot(
+        ...         controls["time"]
+        ...     )
+        >>> list(model.fit(n_boot=0).resample(death_rate, n_boot=20))
+        ['estimate', 'std_err', 'ci_lower', 'ci_upper', 'pvalue', 'n_failed']
+        """
+        repeat = self._record.repeat("resample()", n_boot, alpha, n_jobs, progress, "bootstrap")
+        return AnnotatedTable.explaining(
+            statistic_table(self._record, statistic, repeat), TESTS_ZERO
+        )
 
     def attrition(self) -> pd.DataFrame:
         """Count the patients from the input rows to the analysed ones.
@@ -973,7 +1033,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             Leave the patients' rows and labels out of the file. These results keep them.
         """
         check_flag("remove_data", remove_data)
-        held = None if remove_data else self._record.patients
+        has_data = not remove_data and self._record.patients is not None
+        held = aligned.with_given_columns(self._record) if has_data else None
         save_fit(path, patients.lasting_findings(self._record), held)
 
     @classmethod

@@ -7,6 +7,7 @@ import numpy as np
 
 from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.records.changing_weights import ChangingWeights
+from idimodel.records.data_column import DataColumn
 from idimodel.records.study import CONTROL, TRIAL, CheckedStudy
 
 
@@ -36,6 +37,8 @@ class PatientResults:
     changes: ChangingWeights | None = None  # of the aligned rows' weights
     others: tuple["PatientResults", ...] = ()  # those of the further completed copies
     influence: Floats | None = None  # on the log hazard ratio, where that is smooth
+    # The caller's covariates, which are put here for a saved file, as it lacks their table.
+    columns: tuple[DataColumn, ...] | None = None
 
     @property
     def copies(self) -> tuple["PatientResults", ...]:

@@ -19,6 +19,7 @@ from idimodel.estimation.settings import Settings
 from idimodel.estimation.uncertainty.bootstrap import Replicates
 from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.changing_weights import ChangingWeights
+from idimodel.records.data_column import DataColumn
 from idimodel.records.design import DESIGNS
 from idimodel.records.patients import AnalysedRows, PatientResults
 from idimodel.records.rows import Rows
@@ -170,7 +171,8 @@ _STUDY = _record(
 )
 PATIENTS: Codec = _record(
     PatientResults,
-    "study aligned weights zeta scores changes others influence",
+    "study aligned weights zeta scores changes others influence columns",
+    columns=_each(_record(DataColumn, "name values levels is_ordered", levels=_TUPLE)),
     others=_each(Codec(lambda copy: PATIENTS.write(copy), lambda saved: PATIENTS.read(saved))),
     changes=_record(ChangingWeights, "ends first factors scale"),
     study=_STUDY,

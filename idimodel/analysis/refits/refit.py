@@ -6,11 +6,13 @@ from typing import NamedTuple
 from idimodel.analysis.driver import Diagnosis, analyse, diagnose
 from idimodel.analysis.effect import Effect
 from idimodel.analysis.inference.kinds import intervals_of
+from idimodel.analysis.record import Repeat
 from idimodel.diagnostics.checks import Fit
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.outcome.quantities import RATIOS, Quantity
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Run, Settings
+from idimodel.records.patients import PatientResults
 
 
 class Refit(NamedTuple):
@@ -45,3 +47,12 @@ def refit(
         return Refit(effect, fits)
     found = diagnose(fits)
     return Refit(effect._replace(notes=found.notes, warnings=found.warnings), fits, found)
+
+
+def refit_with(patients: PatientResults, quantity: Quantity, repeat: Repeat) -> Sequence[Fit]:
+    """Repeat a fit on its own data, for one more quantity. It need not have a hazard ratio."""
+    copies = [Prepared.of(copy.study) for copy in patients.copies]
+    found = refit(lambda: copies, repeat.settings, repeat.run, also=[quantity])
+    if found.error is not None and not found.fits:
+        raise found.error
+    return found.fits

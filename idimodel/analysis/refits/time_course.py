@@ -1,6 +1,5 @@
 """Refit to ask whether the marginal hazard ratio changes over follow-up."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -14,14 +13,10 @@ from idimodel.analysis.inference.frames import as_ratios, edited
 from idimodel.analysis.inference.kinds import intervals_of
 from idimodel.analysis.inference.uncertainty import Uncertain
 from idimodel.analysis.record import FitRecord, Repeat
-from idimodel.analysis.refits.refit import refit
-from idimodel.diagnostics.checks import Fit
+from idimodel.analysis.refits.refit import refit_with
 from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, effective_events, event_counts
-from idimodel.estimation.outcome.quantities import Quantity
 from idimodel.estimation.outcome.time_course import PeriodRatios, Trend
-from idimodel.estimation.pipeline import Prepared
 from idimodel.exceptions import IDIError, warn
-from idimodel.records.patients import PatientResults
 from idimodel.records.study import CONTROL, OUTCOME, TRIAL
 from idimodel.text.wording import listing
 
@@ -29,7 +24,7 @@ from idimodel.text.wording import listing
 def trend_table(record: FitRecord, repeat: Repeat) -> pd.DataFrame:
     """Test that the log hazard ratio has no trend."""
     repeat = repeat._replace(settings=replace(repeat.settings, interval="normal"))
-    fits = _fits(record.require("proportional_hazards()"), Trend(), repeat)
+    fits = refit_with(record.require("proportional_hazards()"), Trend(), repeat)
     table = intervals_of(fits, repeat.df).uncertainty.of(Trend.name).table(repeat.alpha)
     if record.findings.few_events is not None:
         warn(
@@ -53,7 +48,7 @@ def period_table(record: FitRecord, cuts: Floats, repeat: Repeat) -> pd.DataFram
             f"`cuts` must rise, and lie between 0 and {end:.10g}, where the follow-up of one arm "
             f"ends. They are {', '.join(f'{cut:g}' for cut in cuts)}."
         )
-    fits, rows = _fits(record.require("hazard_ratio_by_period()"), quantity, repeat), []
+    fits, rows = refit_with(record.require("hazard_ratio_by_period()"), quantity, repeat), []
     uncertainty, points = intervals_of(fits, repeat.df).uncertainty, [fit.point for fit in fits]
     ratios, empty = uncertainty.of(quantity.name), []
     periods = [quantity.period_of(point.arms.time, point.arms.tolerance) for point in points]
@@ -80,11 +75,3 @@ def period_table(record: FitRecord, cuts: Floats, repeat: Repeat) -> pd.DataFram
         )
     index = pd.IntervalIndex.from_breaks([0.0, *cuts, np.inf], name="period")
     return as_ratios(pd.concat(rows).set_axis(index))
-
-
-def _fits(patients: PatientResults, quantity: Quantity, repeat: Repeat) -> Sequence[Fit]:
-    copies = [Prepared.of(copy.study) for copy in patients.copies]
-    found = refit(lambda: copies, repeat.settings, repeat.run, also=[quantity])
-    if found.error is not None and not found.fits:
-        raise found.error
-    return found.fits

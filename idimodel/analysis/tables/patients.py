@@ -16,7 +16,7 @@ from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
 from idimodel.analysis.pooled_diagnostics import pool_tables
 from idimodel.analysis.record import FitRecord
 from idimodel.diagnostics.balance import balance_table
-from idimodel.diagnostics.by_patient import aligned_table, mean_influence, most_influential
+from idimodel.diagnostics.by_patient import mean_influence, most_influential
 from idimodel.diagnostics.prognostic import prognostic_score
 from idimodel.diagnostics.table_one import design_characteristics, table_one
 from idimodel.estimation.failure import NotEstimableError
@@ -25,14 +25,6 @@ from idimodel.exceptions import IDIError
 from idimodel.inputs.characteristics import read_characteristics, read_names
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import ARMS, TRIAL
-
-
-def aligned_data(record: FitRecord) -> pd.DataFrame:
-    """Return the rows that the outcome model saw, with any completed copies stacked."""
-    tables = [aligned_table(copy) for copy in record.require("aligned_data()").copies]
-    if len(tables) == 1:
-        return tables[0]
-    return pd.concat([table.assign(copy=number) for number, table in enumerate(tables, 1)])
 
 
 def at_risk_table(findings: Findings, patients: PatientResults, times: Floats) -> pd.DataFrame:

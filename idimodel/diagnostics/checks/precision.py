@@ -130,11 +130,16 @@ def check_replicates(fits: Sequence[Fit]) -> Iterator[Check]:
         reasons.update(
             why for why, has_curves in pairs if why and not (fit.few_events and has_curves)
         )
+    yield failed_replicates(reasons, n_boot, max(fit.spread.has_curves.sum() for fit in fits))
+
+
+def failed_replicates(reasons: Counter[str], n_boot: int, n_left: int) -> Check:
+    """Judge the failures, by their reasons. `n_left` is the most replicates that a copy keeps."""
     by_reason = "; ".join(f"{reason}: {number:,}" for reason, number in reasons.most_common())
     rest = "Intervals come from the rest, and may be too narrow."
-    if max(fit.spread.has_curves.sum() for fit in fits) < 2:
+    if n_left < 2:
         rest = "Too few are left for standard errors. Raise `n_boot`."
-    yield Check(
+    return Check(
         "failed_replicates",
         reasons.total() / n_boot,
         0.01,

@@ -56,6 +56,10 @@ class Quantity(ABC):
         """Tell whether a fit has this quantity at all."""
         return True
 
+    def of_copy(self, number: int) -> "Quantity":
+        """Return the quantity as one of the completed copies computes it."""
+        return self
+
     def size(self, arms: FollowedArms) -> int:
         """Say how many numbers are missing when `compute` fails."""
         return 1
