@@ -2,7 +2,8 @@
 
 import sys
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Literal, NoReturn, Self
 
@@ -21,7 +22,7 @@ from idimodel.analysis.driver import analyse, diagnose
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, checked_settings
 from idimodel.analysis.record import FitRecord, require_source
-from idimodel.analysis.refits.subgroups import analyse_subgroup
+from idimodel.analysis.refits.subgroups import analyse_subgroup, analyse_variable
 from idimodel.estimation.methods import Method
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Imputation, Inference, Interval
@@ -31,7 +32,7 @@ from idimodel.inputs.completion.copies import completed_copies
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.drafts import Source
 from idimodel.inputs.follow_up import brought_up_to_date
-from idimodel.inputs.levels_of_rows import rows_by_level
+from idimodel.inputs.levels_of_rows import lists_variables, read_groupings
 from idimodel.inputs.missing_rules import Missing
 from idimodel.model.comparison import Comparison
 from idimodel.model.keywords import MODEL_OPTIONS, passed_on, with_keyword_hints
@@ -97,7 +98,7 @@ class IDI(Model):  # type: ignore[misc]
         The groups of patients, such as sites, that the bootstrap resamples.
     resolution : float, optional
         The step to which all times were rounded down.
-    treated, design, missing, cause, unit, labels
+    treated, design, later_starts, missing, cause, unit, labels, variable_labels
         As in `from_formula`.
 
     Attributes
@@ -146,9 +147,13 @@ class IDI(Model):  # type: ignore[misc]
         resolution: float | None = None,
         unit: str | None = None,
         labels: Sequence[str] | None = None,
+        variable_labels: Mapping[str, str] | None = None,
+        later_starts: Literal["censor", "follow"] = "censor",
     ) -> None:
-        source = read_arrays(**passed_on(locals(), but=("unit", "labels")))
-        source.names = DisplayNames.read(unit, labels)
+        source = read_arrays(**passed_on(locals(), but=("unit", "labels", "variable_labels")))
+        source.names = DisplayNames.read(unit, labels).with_variables(
+            variable_labels, source.columns, {}
+        )
         self._accept(source)
 
     @classmethod
@@ -165,6 +170,8 @@ class IDI(Model):  # type: ignore[misc]
         cause: object = None,
         unit: str | None = None,
         labels: Sequence[str] | None = None,
+        variable_labels: Mapping[str, str] | None = None,
+        later_starts: Literal["censor", "follow"] = "censor",
     ) -> Self:
         """Build a model from a formula and a table.
 
@@ -198,6 +205,13 @@ class IDI(Model):  # type: ignore[misc]
         labels : (str, str), optional
             Names for the trial arm and the controls, in summaries, reports and legends. Data
             frames keep "trial" and "control", so that code can rely on those.
+        variable_labels : dict, optional
+            Words for columns, such as ``{"ecog": "Performance status"}``, in tables, plots and
+            text. They override the labels of a SAS, SPSS or Stata file. Data frames of numbers
+            keep the columns' names.
+        later_starts : {"censor", "follow"}
+            What becomes of a control who starts the treatment later, in a single cohort. "follow"
+            gives the intention-to-treat analysis: starting now against not starting now.
 
         Returns
         -------
@@ -227,7 +241,8 @@ class IDI(Model):  # type: ignore[misc]
             again, and removed by its name, as in ``". ~ . - censoring()"``. A formula may have
             several of ``eligible()``, so a new one is added to the old.
         **options
-            New values of `subset`, `treated`, `design`, `missing`, `cause`, `unit` or `labels`.
+            New values of `subset`, `treated`, `design`, `later_starts`, `missing`, `cause`,
+            `unit`, `labels` or `variable_labels`.
 
         Returns
         -------
@@ -408,15 +423,17 @@ class IDI(Model):  # type: ignore[misc]
 
         Parameters
         ----------
-        by : str or array_like
-            A column of the data, or a value for each of its rows. It must be known at entry.
+        by : str, array_like or list
+            A column of the data, or a value for each of its rows. A list of these gives one table
+            and one forest plot, with an overall row. A variable that changes is read at the index
+            date, which needs risk-set balancing.
         method, imputation, n_imputations, n_boot, ties, rng, n_jobs, progress, interval, inference
             As in `fit`. A level's row is what `fit` gives with that level as the `subset`.
 
         Returns
         -------
         Subgroups
-            With ``.table``, ``.interaction``, ``.summary()`` and ``.plot()``.
+            With ``.table``, ``.hazard_ratio()``, ``.interaction``, ``.summary()`` and ``.plot()``.
 
         Examples
         --------
@@ -428,25 +445,23 @@ class IDI(Model):  # type: ignore[misc]
         """
         run = checked_run(n_boot, rng, n_jobs, progress)
         source = require_source(self._source, "subgroups()")
-        settings = checked_settings(
-            self._study, method, imputation, n_imputations, ties, interval, inference
-        )
         notes: list[str] = []
-        name, masks = rows_by_level(source, by, notes)
+        is_list = lists_variables(by, source)
+        groupings = read_groupings(source, by if is_list else [by], notes)
+        study = self._study
+        if any(grouping.changes for grouping in groupings):
+            study = replace(study, covariates_change=True)
+        settings = checked_settings(
+            study, method, imputation, n_imputations, ties, interval, inference
+        )
         for note in notes:
             warn(note)
-        copies: dict[str, str | None] = {}
-
-        def studies_of(level: str) -> list[CheckedStudy]:
-            studies = completed_copies(source, run.seed, rows=masks[level])
-            copies[f"{name} = {level}"] = studies[0].labels.copies
-            return studies
-
-        levels = {
-            level: analyse_subgroup(partial(studies_of, level), settings, run) for level in masks
-        }
-        facts = subgroup_facts(self._study, copies, settings, run, notes)
-        return Subgroups(name, levels, facts, self._study.labels, run.seed)
+        variables = [analyse_variable(source, grouping, settings, run) for grouping in groupings]
+        overall = None
+        if is_list:
+            overall = analyse_subgroup(partial(completed_copies, source, run.seed), settings, run)
+        facts = subgroup_facts(study, variables, settings, run, notes)
+        return Subgroups(variables, overall, facts, study.labels, run.seed)
 
     def predict(self, *args: object, **kwargs: object) -> NoReturn:
         """Raise `IDIError`: IDI compares populations, and predicts nothing for one patient."""
