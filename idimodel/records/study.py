@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
@@ -79,6 +79,8 @@ class Labels:
     lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
+    strata: str | None = None  # the variables whose crossed levels they are
+    index_window: str | None = None  # the index times that are kept, if there is a lower limit
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
     variables: tuple[tuple[str, str], ...] = ()  # columns, each with the user's words for it
 
@@ -136,6 +138,9 @@ class Features(NamedTuple):
     clusters: bool = False
     completion: Completion | None = None
     marks_dropouts: bool = False  # with lost=
+    follows_later_starts: bool = False  # a control's own start ends only its eligibility
+    strata: bool = False
+    min_index: bool = False
 
 
 class Terms(NamedTuple):
@@ -149,7 +154,7 @@ class Terms(NamedTuple):
 class Exclusion:
     """Input rows left out before estimation, for one reason."""
 
-    reason: Literal["subset", "missing", "late_index", "ineligible"]
+    reason: Literal["subset", "missing", "early_index", "late_index", "ineligible"]
     trial: int
     control: int
     unknown: int = 0  # rows whose cohort is missing, or is neither arm
@@ -175,6 +180,13 @@ class CensoringTerms(NamedTuple):
     matrix: Floats
     names: tuple[str, ...]
     max_weight: float = math.inf
+
+
+class Strata(NamedTuple):
+    """The levels within which patients are compared."""
+
+    level: Ints  # of each row, as a position in `names`
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,6 +222,7 @@ class CheckedStudy:
     n_unknown_starts: int = 0  # treated patients who were dropped for want of an index time
     clusters: Ints | None = None  # a number for each
     gaps: tuple[Gap, ...] = ()
+    strata: Strata | None = None
     # Studies saved in formats 1 and 2 lack the next two, and are analysed as they were then.
     lost: Bools | None = None  # censored by dropping out, and not by the end of the study
     rescued: Bools | None = None  # treated when no longer eligible, which is usual care
@@ -243,8 +256,13 @@ class CheckedStudy:
     @property
     def is_censored_by_treatment(self) -> Bools:
         """Whose time as a control ends because they start the treatment under study."""
-        starts = self.index_time <= self.time
+        starts = (self.index_time <= self.time) & (not self.features.follows_later_starts)
         return starts if self.rescued is None else starts & ~self.rescued
+
+    @property
+    def per_protocol(self) -> CheckedStudy:
+        """The same study with controls censored at their own starts, whatever was asked for."""
+        return replace(self, features=self.features._replace(follows_later_starts=False))
 
     @property
     def n_rescued(self) -> int:
@@ -272,6 +290,10 @@ class CheckedStudy:
         """Who has one apart from the event that ends follow-up, whose date it may repeat."""
         ends_follow_up = (self.cause != CENSORED) & (self.progression == self.time)
         return np.asarray(np.isfinite(self.progression) & ~ends_follow_up)
+
+    def level_in(self, rows: Ints) -> Ints:
+        """Return the stratum of some rows. With no strata, all are in level 0."""
+        return np.zeros_like(rows) if self.strata is None else self.strata.level[rows]
 
     def baseline_rows(self, arm: int) -> Ints:
         """Find each patient's row at treatment start for the trial arm, and otherwise the first."""
