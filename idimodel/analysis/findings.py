@@ -15,6 +15,7 @@ from idimodel.diagnostics.later_starts import LaterStarts
 from idimodel.diagnostics.layouts import LAYOUTS
 from idimodel.estimation.settings import Settings
 from idimodel.records.design import Design
+from idimodel.records.recipe import Recipe
 from idimodel.records.study import Features, Labels, Terms
 
 
@@ -47,6 +48,7 @@ class Findings:
     exclusions_vary: bool = False  # between completed copies, so that their counts are means
     n_rescued: int = 0  # controls who were treated when no longer eligible, and followed on
     later_starts: LaterStarts | None = None  # if controls are followed through their own starts
+    recipe: Recipe = ()  # how the model was made; added when the data may go
 
     @cached_property
     def intervals(self) -> Intervals:

@@ -7,6 +7,7 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 
@@ -17,6 +18,7 @@ from idimodel.files.typed_columns import variable_labels_of
 from idimodel.formula.compiler import FormulaDraft
 from idimodel.formula.conditions import Condition
 from idimodel.formula.data_columns import DataColumns
+from idimodel.formula.definitions import callers_definitions
 from idimodel.formula.parsed import parse_formula
 from idimodel.formula.stacked_copies import find_copies, gaps_in
 from idimodel.formula.syntax.tokens import tokenize
@@ -126,6 +128,20 @@ class FormulaSource(Source):
             namespace={**self._namespace, **namespace, **in_change, **meant},
             **arguments,
         )
+
+    def digest(self, argument: str) -> str:
+        """Return a code that differs between the tables of two sources, if those do."""
+        frame: Any = self._controls if argument == "controls" else self._frame
+        try:
+            rows = pd.util.hash_pandas_object(frame).to_numpy()
+        except TypeError:  # a column holds lists
+            rows = frame
+        return str(joblib.hash((list(map(str, frame)), rows)))
+
+    def definitions(self, texts: Sequence[str], namespace: Mapping[str, object]) -> list[str]:
+        """Write a line of code for each of the caller's variables that some formulas use."""
+        tables = (x for x in (self._frame, self._controls) if x is not None)
+        return callers_definitions(texts, {str(name) for x in tables for name in x}, namespace)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the caller's variables that are not needed, or cannot be pickled."""

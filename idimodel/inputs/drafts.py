@@ -6,6 +6,7 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import NamedTuple
 
+import joblib
 import numpy as np
 import pandas as pd
 
@@ -22,6 +23,7 @@ from idimodel.inputs.selection import select_rows
 from idimodel.inputs.strata import cross_levels
 from idimodel.inputs.timeline.gaps import merge_gaps
 from idimodel.inputs.timeline.reader import Timeline, with_condition
+from idimodel.records.recipe import Recipe
 from idimodel.records.study import CheckedStudy, Exclusion
 
 
@@ -108,7 +110,28 @@ class Source(ABC):
     missing: Missing
     labels: pd.Index  # of all its rows
     names: DisplayNames = DisplayNames()
+    steps: Recipe = ()  # the calls that made it
 
     @abstractmethod
     def drafts(self, rows: Bools | None = None, also: Sequence[str] = ()) -> list[Draft]:
         """Read some rows, or all: once, or for each stacked copy. The columns `also` are needed."""
+
+    def recipe(self) -> Recipe:
+        """Return the calls that made it, with a digest of each table or array that they took."""
+        self.steps = tuple(
+            step._replace(
+                inputs=tuple(
+                    x._replace(digest=x.digest or self.digest(x.name)) for x in step.inputs
+                )
+            )
+            for step in self.steps
+        )
+        return self.steps
+
+    def digest(self, argument: str) -> str:
+        """Return a code that differs between the data of two sources, if those do."""
+        return str(joblib.hash(self))
+
+    def definitions(self, texts: Sequence[str], namespace: Mapping[str, object]) -> list[str]:
+        """Write a line of code for each of the caller's variables that some formulas use."""
+        return []

@@ -23,6 +23,7 @@ from idimodel.records.changing_weights import ChangingWeights
 from idimodel.records.data_column import DataColumn
 from idimodel.records.design import DESIGNS
 from idimodel.records.patients import AnalysedRows, PatientResults
+from idimodel.records.recipe import Input, Step
 from idimodel.records.rows import Rows
 from idimodel.records.study import (
     CensoringTerms,
@@ -128,10 +129,20 @@ _COPY = _record(
 )
 FINDINGS = _record(
     Findings,
+    "recipe "
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters "
     "later_starts n_rescued exclusions_vary",
     later_starts=_record(LaterStarts, "n_controls share"),
+    recipe=_each(
+        _record(
+            Step,
+            "function arguments inputs before",
+            arguments=_each(_TUPLE),
+            inputs=_each(_record(Input, "name description digest")),
+            before=_TUPLE,
+        )
+    ),
     few_events=_record(FewEvents, "events times sizes in_wald_tests"),
     early=_record(EarlyTimes, "until_any until_outcome times sizes"),
     needs=_TUPLE,

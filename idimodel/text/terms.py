@@ -1,7 +1,7 @@
 """Write a column, a term or a coded level of a formula in a reader's words."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 _LEVEL = re.compile(r"\[(?:T\.)?(.*?)\](?=:|$)")
 _PART = r"""(?P<text>"[^"]*"|'[^']*')|`(?P<quoted>[^`]*)`|"""
@@ -9,13 +9,18 @@ _PART = r"""(?P<text>"[^"]*"|'[^']*')|`(?P<quoted>[^`]*)`|"""
 _WRAPPER = re.compile(r"(?:(?:as\.)?factor|ordered|relevel|C|I|Surv)\(")
 
 
-def in_words(term: str, labels: Mapping[str, str]) -> str:
-    """Put `labels` for the columns of a term. A level follows a colon, as in "Stage: II"."""
+def in_words(
+    term: str, labels: Mapping[str, str], spell: Callable[[str], str] | None = None
+) -> str:
+    """Put `labels` for the columns of a term. A level follows a colon, as in "Stage: II".
+
+    Each factor of the term is written by `spell`, if that is given.
+    """
     factors = []
     while term:
         known = (x for x in labels if term == x or term.startswith((f"{x}:", f"{x}[")))
         end = max(map(len, known), default=0) or _first_outside_brackets(term, ":[")
-        words, term = _expression(term[:end], labels), term[end:]
+        words, term = spell(term[:end]) if spell else _expression(term[:end], labels), term[end:]
         if level := _LEVEL.match(term):
             words, term = f"{words}: {level[1]}", term[level.end() :]
         if not term.startswith(":"):

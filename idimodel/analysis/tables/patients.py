@@ -15,6 +15,8 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
 from idimodel.analysis.pooled_diagnostics import pool_tables
 from idimodel.analysis.record import FitRecord
+from idimodel.analysis.tables.follow_up import follow_up_table
+from idimodel.analysis.tables.table_one_options import chosen_rows
 from idimodel.diagnostics.balance import balance_table
 from idimodel.diagnostics.by_patient import mean_influence, most_influential
 from idimodel.diagnostics.prognostic import prognostic_score
@@ -83,8 +85,20 @@ def naming_patients(record: FitRecord) -> Findings:
     return replace(findings, tables=findings.tables | {"checks": checks | {"advice": advice}})
 
 
-def described_patients(record: FitRecord, variables: Any) -> pd.DataFrame:
+def described_patients(
+    record: FitRecord, variables: Any, medians: Any = False, yes_only: Any = False
+) -> pd.DataFrame:
     """Return the numbers of Table 1: of the covariates, unless other `variables` are named."""
+    table = _all_descriptions(record, variables)
+    if medians is not False and "median" not in table.index.get_level_values("statistic"):
+        raise IDIError(
+            "These results were saved by a version that kept no medians for Table 1. Leave out "
+            "`medians`, or fit the model again."
+        )
+    return chosen_rows(table, medians, yes_only)
+
+
+def _all_descriptions(record: FitRecord, variables: Any) -> pd.DataFrame:
     if variables is None and "table_one" in record.findings.tables:
         return record.findings.table("table_one")
     patients, settings = record.require("table_one()"), record.findings.settings
@@ -99,16 +113,37 @@ def described_patients(record: FitRecord, variables: Any) -> pd.DataFrame:
     return table_one(patients, by_copy, settings.method.target, settings.n_imputations)
 
 
-def lasting_findings(record: FitRecord) -> Findings:
-    """Add Table 1 and the naive estimate to the findings, so that they outlast the data."""
+def described_findings(record: FitRecord) -> Findings:
+    """Add Table 1, the follow-up and the model's recipe to the findings. This fits nothing."""
     findings, patients, _ = record
-    if patients is None or "table_one" in findings.tables:
+    if patients is None:
         return findings
+    tables = {"follow_up": follow_up_table(record)}
     try:
-        described = described_patients(record, None)
+        tables["table_one"] = _all_descriptions(record, None)
     except IDIError:  # a function of the formula did not survive a pickle
-        described = described_patients(record._replace(source=None), None)
-    tables = findings.tables | {"table_one": described.reset_index().to_dict("list")}
+        tables["table_one"] = _all_descriptions(record._replace(source=None), None)
+    added = {name: table.reset_index().to_dict("list") for name, table in tables.items()}
+    return replace(with_recipe(record), tables=findings.tables | added)
+
+
+def with_recipe(record: FitRecord) -> Findings:
+    """Add to the findings how their model was made, if its source still says."""
+    findings, _, source = record
+    return findings if source is None else replace(findings, recipe=source.recipe())
+
+
+def lasting_findings(record: FitRecord) -> Findings:
+    """Add what describes the patients, and the naive estimate, so that they outlast the data."""
+    return with_naive_estimate(record._replace(findings=described_findings(record)))
+
+
+def with_naive_estimate(record: FitRecord) -> Findings:
+    """Fit the naive model, if the findings lack it and the patients are held."""
+    findings, patients, _ = record
+    if patients is None or "naive" in findings.tables:
+        return findings
+    tables = dict(findings.tables)
     with suppress(NotEstimableError), np.errstate(all="ignore"):
         effects = [naive(copy.study, findings.settings.ties) for copy in patients.copies]
         row = pool_model_effects(effects).inference(0.05)

@@ -86,12 +86,14 @@ class Numbering:
 
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()
+        self.labels: dict[str, str] = {}  # by key, for a summary that is written last
 
-    def add(self, caption: str, body: Table | Numbers | Picture, note: str = "") -> Exhibit:
+    def add(self, caption: str, body: Table | Numbers | Picture, note: str = "", key: str = "") -> Exhibit:
         """Give a table or a figure the next number of its kind."""
         kind = "Figure" if isinstance(body, Picture) else "Table"
         self._counts[kind] += 1
-        return Exhibit(f"{kind} {self._counts[kind]}", caption, body, note)
+        self.labels[key] = label = f"{kind} {self._counts[kind]}"
+        return Exhibit(label, caption, body, note)
 
 
 def picture(draw: Callable[..., object], description: str, height: float = 4.4) -> Picture:
