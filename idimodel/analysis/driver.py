@@ -95,7 +95,8 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         settings=point.plan.settings,
         seed=fits[0].seed,
         versions=_versions(),
-        nobs=len(study.time),
+        nobs=study.n_patients(np.ones(len(study.time), dtype=bool)),
+        n_episodes=None if study.episodes is None else len(study.time),
         names=tuple(study.matrices.outcome.columns),
         copies=tuple(Copy(fit.point.estimates, fit.spread) for fit in fits),
         follow_up=np.min(

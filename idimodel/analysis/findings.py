@@ -38,6 +38,7 @@ class Findings:
     tables: dict[str, ByColumn]
     notes: tuple[str, ...]
     n_rows: int | None = None  # if the patients have start/stop rows
+    n_episodes: int | None = None  # of the `nobs` patients
     n_late_controls: int = 0
     needs: tuple[str, ...] = ()  # keys of the data's features that leave no choice of method
     few_events: FewEvents | None = None  # if so, intervals and tests are exact ones

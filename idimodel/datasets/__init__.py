@@ -1,5 +1,6 @@
-"""Example data: five real data sets from R's packages, and one synthetic trial."""
+"""Example data: five real data sets from R's packages, and two synthetic trials."""
 
+from idimodel.datasets._lines import load_lines_of_therapy
 from idimodel.datasets._real import (
     load_colon_delay,
     load_coumarin,
@@ -12,6 +13,7 @@ from idimodel.datasets._synthetic import load_maintenance_trial
 __all__ = [
     "load_colon_delay",
     "load_coumarin",
+    "load_lines_of_therapy",
     "load_maintenance_trial",
     "load_myeloma",
     "load_pbc_visits",

@@ -3,9 +3,10 @@
 import numpy as np
 
 from idimodel._typing import ByColumn
+from idimodel.diagnostics.sizes import patients_in
 from idimodel.estimation.pipeline import Steps
 from idimodel.records.patients import PatientResults
-from idimodel.records.study import COMPETING, CONTROL, OUTCOME
+from idimodel.records.study import ARMS, COMPETING, CONTROL, OUTCOME
 
 
 def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
@@ -63,4 +64,22 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
         "trial": counts[:, 0],
         "control": counts[:, 1],
         "total": counts.sum(axis=1),
+        **_patients_at_both_ends(patients, len(rows), settings.n_imputations),
+    }
+
+
+def _patients_at_both_ends(patients: PatientResults, n_rows: int, n_imputations: int) -> ByColumn:
+    """Count the patients behind the first row's episodes, and behind the last row's.
+
+    The rows between have none, since a patient can lose one episode and keep another.
+    """
+    study, treated = patients.study, patients.aligned.treated
+    if study.episodes is None:
+        return {}
+    n_input = np.sum([study.episodes.n_read, *(x.patients for x in study.exclusions)], axis=0)
+    return {
+        f"{name}_patients": np.array(
+            [first, *[np.nan] * (n_rows - 2), patients_in(patients, treated == arm, n_imputations)]
+        )
+        for (name, arm), first in zip(ARMS.items(), n_input, strict=True)
     }

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -66,14 +67,20 @@ def mean_by_patient(
     name: str,
     read: Callable[[PatientResults], Floats],
     trial_only: bool = False,
+    over_episodes: Literal["sum", "max"] | None = None,
 ) -> pd.Series:
-    """Return a value for each patient, on the caller's labels, as a mean over any copies."""
-    parts = [
-        pd.Series(read(copy), copy.study.patient_labels, name=name, copy=True)[
-            copy.study.treated | (not trial_only)
-        ]
-        for copy in patients.copies
-    ]
+    """Return a value for each patient, on the caller's labels, as a mean over any copies.
+
+    Each episode has its own, unless `over_episodes` says how to join those of one patient.
+    """
+    parts = []
+    for copy in patients.copies:
+        study, chosen = copy.study, copy.study.treated | (not trial_only)
+        part = pd.Series(read(copy), study.patient_labels, name=name, copy=True)[chosen]
+        if over_episodes and study.episodes is not None:
+            ids = study.episodes.names.get_level_values(0)[chosen].rename("patient")
+            part = part.groupby(ids, sort=False).agg(over_episodes)
+        parts.append(part)
     if all(part.index.equals(parts[0].index) for part in parts):
         return sum(parts) / len(parts)
     return pd.concat(parts).groupby(level=list(range(parts[0].index.nlevels)), sort=False).mean()
@@ -83,11 +90,13 @@ def mean_influence(patients: PatientResults) -> pd.Series:
     """Return each patient's influence on the log hazard ratio, in the copies that have one."""
     first, *others = (copy for copy in patients.copies if copy.influence is not None)
     having = replace(first, others=tuple(others))
-    return mean_by_patient(having, "influence", lambda copy: np.asarray(copy.influence))
+    return mean_by_patient(
+        having, "influence", lambda copy: np.asarray(copy.influence), over_episodes="sum"
+    )
 
 
 def most_influential(patients: PatientResults) -> str:
     """Name the three patients who move the estimate most, as the end of a note."""
     sizes = mean_influence(patients).abs().nlargest(3)
-    noun = "rows" if patients.study.ids is None else "patients"
+    noun = "rows" if patients.study.ids is None and patients.study.episodes is None else "patients"
     return f" See {noun} {listing([shorten(str(label)) for label in sizes.index])}, in that order."

@@ -58,13 +58,21 @@ def censoring_models(arms: FollowedArms) -> tuple[CensoringModel, ...]:
     return () if data is None else (*data.controls.models, *data.trial.models)
 
 
-def independence_pvalue(model: CensoringModel) -> float:
+def repeats_of_censoring(study: CheckedStudy) -> float:
+    """Bound the factor by which a variance is too small, as one censoring ends several episodes."""
+    if study.episodes is None or study.features.outcome_recurs:
+        return 1.0
+    repeats = np.bincount(study.episodes.patient[study.cause == CENSORED])
+    return max(float(repeats @ repeats / max(repeats.sum(), 1)), 1.0)
+
+
+def independence_pvalue(model: CensoringModel, repeats: float = 1) -> float:
     """Test that no term predicts this censoring, by a score test, which holds under separation."""
     if not len(model.covariates):
         return 1.0
     weights = model.is_exposed.astype(float)[None]
     statistic, df = GroupedCox(model.intervals, model.covariates, weights).score_test()
-    return float(chdtrc(max(df, 1), statistic))
+    return float(chdtrc(max(df, 1), statistic / repeats))
 
 
 def late_rise(model: CensoringModel, hazard: Hazard) -> tuple[float, float]:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Bools, Floats, Ints
+from idimodel.estimation.design.alignment import Alignment
 from idimodel.estimation.pipeline import Steps
 from idimodel.numerics.distributions import effective_sample_size
 from idimodel.numerics.kaplan_meier import survival_at
 from idimodel.numerics.sums import running_sums, sum_by_group
+from idimodel.records.episodes import first_of_each
 from idimodel.records.study import CENSORED, CONTROL, OUTCOME, TRIAL
 
 FEWEST_EVENTS = 10
@@ -66,16 +68,26 @@ def _when_enough_events(point: Steps, arm: int) -> list[float]:
     """
     arms, alignment, rows = point.arms, point.alignment, point.alignment.of_arm(arm)
     time, cause, weights = arms.time[rows], arms.cause[rows], alignment.weights[rows]
-    per_weight = _effective(alignment.member[rows], weights) / weights.sum()
+    per_weight = _effective(alignment.person[rows], weights) / weights.sum()
     n_draws = alignment.draws.n_imputations if arm == CONTROL else 1
     ended = np.flatnonzero(cause != CENSORED)
     ended, found = ended[time[ended].argsort()], []
     for events in (ended, ended[cause[ended] == OUTCOME]):
-        number = np.arange(1, len(events) + 1) / n_draws
+        number = _is_new(alignment, events + (rows.start or 0)).cumsum() / n_draws
         so_far = np.minimum(number, per_weight * weights[events].cumsum())
         place = so_far.searchsorted(FEWEST_EVENTS - 1e-9)
         found.append(time[events[place]] - arms.tolerance if place < len(events) else np.inf)
     return found
+
+
+def _is_new(alignment: Alignment, rows: Ints) -> Bools:
+    """Mark those of an arm's rows whose patient is not in an earlier one of the same draw."""
+    if alignment.sample.units.owner is None:
+        return np.ones(len(rows), dtype=bool)
+    draw = np.append(np.zeros(alignment.treated.sum(), dtype=np.intp), alignment.draws.number)
+    is_new = np.zeros(len(rows), dtype=bool)
+    is_new[first_of_each(alignment.person[rows], draw[rows])] = True
+    return is_new
 
 
 def _time_grid(point: Steps, end: float) -> Floats:
@@ -93,7 +105,7 @@ def _sizes_behind_curves(point: Steps, times: Floats) -> Floats:
     sizes = np.zeros((2, len(times)))
     for arm in (CONTROL, TRIAL):
         rows = alignment.of_arm(arm)
-        time, weights, patients = arms.time[rows], alignment.weights[rows], alignment.member[rows]
+        time, weights, patients = arms.time[rows], alignment.weights[rows], alignment.person[rows]
         followed = _effective_followed(patients, weights, time, times - tolerance)
         sizes[arm] = np.minimum(
             followed / np.maximum(before[arm], 1e-12), _effective(patients, weights)
@@ -115,12 +127,17 @@ def _effective_followed(patients: Ints, weights: Floats, time: Floats, times: Fl
 
 
 def event_counts(point: Steps, is_event: Bools) -> Floats:
-    """Count events while both arms are followed; the controls' as a mean over their draws."""
+    """Count events while both arms are followed; the controls' as a mean over their draws.
+
+    A patient counts once in an arm, however many episodes end in an event.
+    """
     time, (controls, trial) = point.arms.time, map(point.alignment.of_arm, (CONTROL, TRIAL))
     end = min(time[trial].max(), time[controls].max()) + point.arms.tolerance
     counts = is_event & (time <= end)  # a later event says nothing of how the arms compare
-    n_draws = point.alignment.draws.n_imputations
-    return np.array([counts[controls].sum() / n_draws, counts[trial].sum()])
+    alignment = point.alignment
+    by_arm = (np.flatnonzero(counts & (alignment.treated == arm)) for arm in (CONTROL, TRIAL))
+    n_controls, n_trial = (_is_new(alignment, rows).sum() for rows in by_arm)
+    return np.array([n_controls / alignment.draws.n_imputations, n_trial])
 
 
 def effective_events(point: Steps, is_event: Bools, log_ratio: float) -> Floats:
@@ -145,7 +162,7 @@ def expected_events(point: Steps, arm: int) -> float:
     )
     total_weight = table.at_risk[arm].dot(hazard)
     # An event would bring its patient's whole weight, so fewer and larger ones make up that total.
-    patients, weights = alignment.member[rows], point.arms.weights.final[rows]
+    patients, weights = alignment.person[rows], point.arms.weights.final[rows]
     reached = table.times.searchsorted(point.arms.time[rows] + point.arms.tolerance, "right")
     chances = weights * running_sums(hazard)[reached]
     return float(

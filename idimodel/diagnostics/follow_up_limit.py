@@ -54,7 +54,7 @@ def find_limit(study: CheckedStudy, point: Steps) -> Limit:
     rows = np.flatnonzero(is_beyond & (arms.cause == OUTCOME))
     at = arms.table.times.searchsorted(arms.time[rows] + arms.tolerance, "right") - 1
     scores = arms.weights.final[rows] * (alignment.treated[rows] - expected[at])
-    spread = np.linalg.norm(np.bincount(alignment.member[rows], scores)) / information.sum()
+    spread = np.linalg.norm(np.bincount(alignment.person[rows], scores)) / information.sum()
     return Limit(arm, limit, ended.log_ratio - arms.log_ratio, float(spread))
 
 

@@ -18,7 +18,9 @@ _LARGEST_LEVERAGE = 0.9  # a patient alone in a level has 1, and next to no infl
 
 def std_err_shortfall(point: Steps, influence: Floats) -> float:
     """Return by what share the log hazard ratio's standard error grows, allowing for leverage."""
-    leverage = _patient_leverage(point, len(influence)).clip(max=_LARGEST_LEVERAGE)
+    by_owner = point.plan.sample.units.by_owner
+    leverage = by_owner(_patient_leverage(point, len(influence))).clip(max=_LARGEST_LEVERAGE)
+    influence = by_owner(influence)
     return float(np.linalg.norm(influence / (1 - leverage)) / np.linalg.norm(influence) - 1)
 
 

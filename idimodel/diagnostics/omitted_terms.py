@@ -72,8 +72,9 @@ def compared_rows(study: CheckedStudy, point: Steps) -> Compared:
     totals = [alignment.weights[alignment.of_arm(arm)].sum() for arm in (TRIAL, CONTROL)]
     information = two_arm_shares(arms.table, arms.log_ratio)[1].sum()
     scale = np.where(treated, totals[0], -totals[1]) / (shares * information)
+    owner, patient = alignment.sample.units.owner, alignment.patient[kept]
     return Compared(
-        np.unique(alignment.patient[kept], return_inverse=True)[1],
+        np.unique(patient if owner is None else owner[patient], return_inverse=True)[1],
         treated,
         shares,
         np.array([*columns, alignment.index_time[kept]], dtype=float),

@@ -18,7 +18,10 @@ _EXTREME_TRUNCATION_WEIGHT = 1000
 
 def one_sided_columns(study: CheckedStudy, sample: Sample, estimand: str) -> list[str]:
     """Describe each column on which patients of the target population have no counterpart."""
-    trial, controls = (sample.trial.row, "trial patient"), (sample.spells.row, "control")
+    trial, controls = (
+        (sample.trial.row, f"trial {study.labels.noun}"),
+        (sample.spells.row, "control"),
+    )
     directions = {"ATT": [(trial, controls)], "ATC": [(controls, trial)], "ATO": []}
     found = []
     for (target, noun), (other, other_noun) in directions.get(

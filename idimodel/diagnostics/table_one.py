@@ -14,12 +14,13 @@ from idimodel.diagnostics.balance import (
     standardised_differences,
 )
 from idimodel.diagnostics.layouts import LAYOUTS
+from idimodel.diagnostics.sizes import patients_in
 from idimodel.records.characteristic import Characteristic
 from idimodel.records.patients import PatientResults
 
 KEYS = list(LAYOUTS["table_one"].keys)
 COLUMNS = [f"{x}_{when}" for when in ("before", "after") for x in ("trial", "control", "smd")]
-PATIENTS = "(patients)"
+PATIENTS, EPISODES = "(patients)", "(episodes)"
 
 _Row = tuple[tuple[str, str, str], list[float]]
 
@@ -34,7 +35,7 @@ def table_one(
     tables = []
     for copy, variables in zip(patients.copies, by_copy, strict=True):
         arms = _Arms(copy, estimand, n_imputations)
-        rows = [((PATIENTS, "", "n"), _cells(arms.sizes))]
+        rows = [*arms.counts()]
         for name, variable in variables.items():
             # A rare level may be absent from some copies.
             levels = sorted((own[name].levels for own in by_copy), key=len, reverse=True)
@@ -66,6 +67,19 @@ class _Arms:
         self._weights, treated = row_weights(patients, "index"), patients.aligned.treated
         analysed = treated.sum(), (~treated).sum() / n_imputations
         self.sizes = np.array([*(weights.sum() for weights in self._weights[:2]), *analysed])
+        self._n_imputations = n_imputations
+
+    def counts(self) -> Iterator[_Row]:
+        """Count the patients, and any episodes, which are then what the other rows describe."""
+        patients, sizes = self._patients, self.sizes
+        if (episodes := patients.study.episodes) is None:
+            yield (PATIENTS, "", "n"), _cells(sizes)
+            return
+        owner, treated = patients.study.rows.patient, patients.aligned.treated
+        before = (episodes.n_patients(owner[weights > 0]) for weights in self._weights[:2])
+        after = (patients_in(patients, rows, self._n_imputations) for rows in (treated, ~treated))
+        yield (PATIENTS, "", "n"), _cells(np.array([*before, *after]))
+        yield (EPISODES, "", "n"), _cells(sizes)
 
     def describe(self, name: str, variable: Characteristic, levels: list[str]) -> Iterator[_Row]:
         # Imputed values count as missing before, and as what they are in the analysis.

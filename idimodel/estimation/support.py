@@ -52,6 +52,7 @@ FEATURES = (
     Feature("condition", "eligible(when=)", _has("condition"), ("riskset",), _ONE_POOL),
     Feature("censoring", "censoring()", _has("censoring"), tuple(METHODS)),
     Feature("competing", "competing()", _has("competing"), tuple(METHODS)),
+    Feature("episodes", "id(episode=)", _has("episodes"), tuple(METHODS)),
     Feature("clusters", "cluster()", _has("clusters"), tuple(METHODS)),
     Feature("completion", "Completed copies", _has("completion"), tuple(METHODS)),
     Feature(

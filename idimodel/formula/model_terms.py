@@ -32,7 +32,8 @@ def _columns(nodes: Iterable[Node | None], table: DataColumns) -> set[str]:
 
 def _other_columns(formula: ParsedFormula, table: DataColumns) -> list[str]:
     """List the columns that `.` stands for."""
-    roles = _columns(formula.role_nodes, table)
+    # An episode's number is a covariate too, and one that the arms must be balanced on.
+    roles = _columns((x for x in formula.role_nodes if x is not formula.episode), table)
     other_models = [*formula.outcome_terms, *(formula.truncation or ())]
     modelled = _columns((part.node for part in other_models), table)
     mentioned = _columns((part.node for part in formula.covariates), table)

@@ -30,6 +30,7 @@ class ParsedFormula:
     eligible: tuple[Surv, ...]
     origin: OriginTerm | None
     patient: Node | None
+    episode: Node | None
     when: Node | None
     competing: Node | None
     censoring: CensoringTerm | None
@@ -40,7 +41,7 @@ class ParsedFormula:
         """The expressions that say who, when and what happened, which are no covariates."""
         timed = (self.outcome, *self.eligible)
         nodes = [node for term in timed for node in (term.start, term.left, term.time, term.event)]
-        nodes += [self.cohort, self.patient, self.competing, self.cluster]
+        nodes += [self.cohort, self.patient, self.episode, self.competing, self.cluster]
         nodes += [
             self.index.time if self.index else None,
             self.origin.date if self.origin else None,
@@ -88,6 +89,7 @@ def parse_formula(text: str) -> ParsedFormula:
     conditions = list(filter(None, map(special_terms.read_when, specials["eligible"])))
     if len(conditions) > 1:
         raise conditions[1].span.error("The formula may have only one when=. Join them with &.")
+    patient, episode = next(map(special_terms.read_id, specials["id"]), (None, None))
     return ParsedFormula(
         text=_on_one_line(text),
         outcome=outcome,
@@ -98,7 +100,8 @@ def parse_formula(text: str) -> ParsedFormula:
         index=next(map(special_terms.read_index, specials["index"]), None),
         eligible=tuple(dict.fromkeys(events)),
         origin=next(map(special_terms.read_origin, specials["origin"]), None),
-        patient=next(map(special_terms.read_column_term, specials["id"]), None),
+        patient=patient,
+        episode=episode,
         cluster=next(map(special_terms.read_column_term, specials["cluster"]), None),
         when=next(iter(conditions), None),
         competing=next(map(special_terms.read_column_term, specials["competing"]), None),

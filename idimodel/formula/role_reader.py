@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from idimodel._typing import Bools, Floats
+from idimodel._typing import Bools, Floats, Ints
 from idimodel.exceptions import IDIError
 from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.evaluator import Evaluator, marking
@@ -19,13 +19,13 @@ from idimodel.formula.syntax.nodes import Call, Name, Node
 from idimodel.formula.terms import Term
 from idimodel.formula.values import labels_of, numbers, single_number, single_text
 from idimodel.inputs.columns.cohort import Arms, match_arms
-from idimodel.inputs.columns.identifiers import read_identifiers
+from idimodel.inputs.columns.identifiers import number_episodes, read_identifiers
 from idimodel.inputs.columns.roles import EligibilityTerm, Fixes, Origin, Roles, RowOptions, Status
 from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.inputs.doubts.subsets import cut_short
 from idimodel.inputs.timeline.reader import Timeline
 from idimodel.records.study import Exclusion
-from idimodel.text.wording import PATIENT_IDS, count, see_rows, shorten
+from idimodel.text.wording import PATIENT_IDS, count, noun_of, see_rows, shorten
 
 _LABELLING = ("factor", "as.factor", "as.character", "interaction", "I", "C")
 
@@ -38,7 +38,8 @@ FIXES = Fixes(
     durations='Add + origin(unit="days") to the formula, or weeks, months or years',
     competing="competing({name})",
     patient="id({name})",
-    cluster="cluster({name})",
+    episode="id({name}, episode=line)",
+    ends_eligibility="eligible({events})",
     start_stop="Surv(start, stop, event)",
     late_entry="Surv(start, stop, event), with {name} as the start",
     flag="!is.na({name})",
@@ -85,6 +86,7 @@ class RoleReader:
             start=None if formula.outcome.start is None else self._times(formula.outcome.start),
             left=None if formula.outcome.left is None else self._times(formula.outcome.left),
             ids=None if formula.patient is None else self._ids(formula.patient, self._table),
+            episodes=None if formula.episode is None else self._ids(formula.episode, self._table),
             clusters=None if formula.cluster is None else self._ids(formula.cluster, self._table),
             when=self.condition(formula),
             competing=self._status(formula.competing),
@@ -132,27 +134,32 @@ class RoleReader:
             if whole is None
             else match_arms(whole, timeline.arms)
         )
-        if formula.patient is None or formula.outcome.start is None:
+        if formula.patient is None or not (formula.outcome.start or formula.episode):
             return Exclusion("subset", *arms.tally(outside))
         every_id = self._ids(formula.patient, self._table.all_rows())
         patient, ids = pd.factorize(every_id, use_na_sentinel=False)
+        ids, n_patients = pd.Index(ids, name=PATIENT_IDS), (0, 0)
+        if formula.episode is not None:
+            n_patients = _gone(patient, arms.trial, chosen), _gone(patient, arms.control, chosen)
+            episodes = self._ids(formula.episode, self._table.all_rows())
+            patient, ids = number_episodes(patient, ids, episodes)
         inside, outside, trial, control = (
             np.bincount(patient[rows], minlength=len(ids)) > 0
             for rows in (chosen, outside, arms.trial, arms.control)
         )
         split = inside & outside
-        start, stop = map(self._all_times, (formula.outcome.start, formula.outcome.time))
+        start = None if formula.outcome.start is None else self._all_times(formula.outcome.start)
+        stop = self._all_times(formula.outcome.time)
         if start is not None and stop is not None:
             split = cut_short(patient, chosen, start, stop, timeline)
         if split.any():
             self._table.notes.append(
-                f"`subset` keeps only some of the rows of {count(int(split.sum()), 'patient')}, "
+                f"`subset` keeps only some of the rows of {count(int(split.sum()), noun_of(ids))}, "
                 "whose follow-up is cut short. If the rows were chosen by a value that changes, "
-                "that biases the estimate: use eligible(when=) instead."
-                + see_rows(pd.Index(ids, name=PATIENT_IDS), split)
+                "that biases the estimate: use eligible(when=) instead." + see_rows(ids, split)
             )
         by_patient = replace(arms, trial=trial, control=control & ~trial)
-        return Exclusion("subset", *by_patient.tally(~inside))
+        return Exclusion("subset", *by_patient.tally(~inside), patients=n_patients)
 
     def _ids(self, node: Node, table: DataColumns) -> pd.Series:
         if isinstance(node, Name) and node.name in table:
@@ -220,6 +227,11 @@ class RoleReader:
             with marking(term.unit):
                 unit = read_unit(Evaluator(self._table, self._namespace).option(term.unit), "unit")
         return Origin(None if term.date is None else self._times(term.date), unit)
+
+
+def _gone(patient: Ints, arm: Bools, chosen: Bools) -> int:
+    """Count the patients who have rows in an arm, of which none is chosen."""
+    return len(np.setdiff1d(patient[arm], patient[arm & chosen]))
 
 
 def _keeps_labels(node: Node) -> bool:

@@ -93,12 +93,23 @@ def read_surv(call: Call) -> Surv:
     return Surv(call.label, time, event, start, given.get("cause"), given.get("max"))
 
 
+def read_id(call: Call) -> tuple[Node, Node | None]:
+    """Read ``id(patient, episode=line)``."""
+    if call.keywords.count(None) != 1:
+        raise call.span.error(
+            "id() takes one column. A row belongs to one patient: if ids repeat across sites, join "
+            "the two into one column first. For lines of therapy, write id(patient, episode=line)."
+        )
+    given = match_arguments(call, ("patient",), ("episode",))
+    for argument in call.arguments:
+        refuse_nested_specials(argument)
+    return ungroup(given["patient"]), ungroup(given["episode"]) if "episode" in given else None
+
+
 def read_column_term(call: Call) -> Node:
-    """Read ``id(patient)``, ``cluster(site)`` or ``competing(condition)``."""
+    """Read ``cluster(site)`` or ``competing(condition)``."""
     if call.keywords != (None,):
         advice = {
-            "id": "A row belongs to one patient: if ids repeat across sites, join the two into "
-            "one column first.",
             "cluster": "If the groups are nested, give the largest.",
             "competing": "Join several competing events with |, as in competing(a == 1 | b == 1).",
         }

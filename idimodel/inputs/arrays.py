@@ -32,7 +32,8 @@ _FIXES = Fixes(
     durations="Pass numbers, such as {name} / pandas.Timedelta(days=1)",
     competing="competing={name}",
     patient="id={name}",
-    cluster="cluster={name}",
+    episode="id={name}, episode=line",
+    ends_eligibility="eligible=[{events}]",
     start_stop="start= beside id=",
     late_entry="start={name}",
     flag="{name}.isin([{value}])",
@@ -148,6 +149,7 @@ def read_arrays(
     outcome: Any = None,
     start: Any = None,
     id: Any = None,
+    episode: Any = None,
     when: Any = None,
     competing: Any = None,
     censoring: Any = None,
@@ -172,6 +174,8 @@ def read_arrays(
         )
     if censoring is None and lost is not None:
         raise IDIError("`lost` marks the dropouts for `censoring`, which is not given.")
+    if episode is not None and id is None:
+        raise IDIError("`episode` tells a patient's episodes apart, and so needs `id`.")
     notes: list[str] = []
     reader = ArrayReader(notes)
     left = None
@@ -196,6 +200,7 @@ def read_arrays(
         None if id is None else reader.ids(id, "id"),
     )
     clusters = None if cluster is None else reader.ids(cluster, "cluster")
+    episodes = None if episode is None else reader.ids(episode, "episode")
     eligibility = _read_eligibility(reader, eligible)
     parts = {
         "propensity": reader.covariates(exog, "exog", "x"),
@@ -218,6 +223,7 @@ def read_arrays(
         start=given.get("start"),
         left=left,
         ids=ids,
+        episodes=episodes,
         clusters=clusters,
         when=given.get("when"),
         lost=given.get("lost"),

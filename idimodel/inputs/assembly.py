@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from idimodel._typing import Bools, Floats
+from idimodel._typing import Bools, Floats, Ints
 from idimodel.inputs.columns.covariates import check_finite
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.selection import Selection
@@ -14,7 +14,7 @@ from idimodel.inputs.timeline.reader import Timeline, known_rows
 from idimodel.numerics.collinearity import find_basis
 from idimodel.records.rows import Rows
 from idimodel.records.study import CensoringTerms, CheckedStudy, DesignMatrices, Exclusion, Terms
-from idimodel.text.wording import PATIENT_IDS, named
+from idimodel.text.wording import named
 
 
 class Column(NamedTuple):
@@ -125,9 +125,8 @@ def assemble_study(
         labels=timeline.labels,
         exclusions=(*([subset] if subset else []), *selection.exclusions),
         notes=tuple(dict.fromkeys(notes)),
-        ids=timeline.patients[kept].rename("patient")
-        if timeline.patients.name == PATIENT_IDS
-        else None,
+        ids=_ids(timeline, kept),
+        episodes=None if timeline.linked is None else timeline.linked.episodes.take(kept),
         covariates_change=bool(changes) or selection.has_holes,
         censoring=terms,
         clusters=None if timeline.clusters is None else timeline.clusters[kept],
@@ -137,6 +136,12 @@ def assemble_study(
         remarks=tuple(remarks),
         n_unknown_starts=selection.n_unknown_starts,
     )
+
+
+def _ids(timeline: Timeline, kept: Ints) -> pd.Index | None:
+    if not timeline.has_ids:
+        return None
+    return timeline.patients[kept].set_names(["patient", "episode"][: timeline.patients.nlevels])
 
 
 def kept_labels(timeline: Timeline, kept: Bools) -> pd.Index:

@@ -78,11 +78,11 @@ def select_rows(
         waiting = f" {as_controls}" if waits[marked].any() else ""
         if varies:  # this copy's count would contradict the mean that the results give
             return (
-                f"Excluded the trial patients {cause}. Who they are can differ between the "
+                f"Excluded the trial {names.noun}s {cause}. Who they are can differ between the "
                 f"completed copies, and attrition() gives their mean number.{waiting}"
             )
         return (
-            f"Excluded {int(marked.sum()):,} of {count(int(trial.sum()), 'trial patient')} "
+            f"Excluded {int(marked.sum()):,} of {count(int(trial.sum()), f'trial {names.noun}')} "
             f"{cause}.{waiting}{see_rows(patients, marked)}"
         )
 
@@ -203,7 +203,7 @@ def _report_holes(
     patients = np.bincount(timeline.rows.patient[holes], minlength=len(timeline.time)) > 0
     counts = {name: int((gap & holes).sum()) for name, gap in gaps.items()}
     columns = listing([f"`{name}` ({count(n, 'row')})" for name, n in counts.items() if n], 30)
-    whose = count(int(patients.sum()), "patient")
+    whose = count(int(patients.sum()), timeline.labels.noun)
     facts = f"Values are missing for part of the follow-up of {whose}: {columns}."
     who = see_rows(timeline.patients, patients)
     if options.missing == "raise":
@@ -241,7 +241,7 @@ def _refuse_late_starts(timeline: Timeline, trial: Bools, roles: Roles) -> None:
     impossible = trial & (timeline.index_time > timeline.time)
     if not impossible.any():
         return
-    time, index = timeline.labels.time, timeline.labels.index
+    time, index, noun = timeline.labels.time, timeline.labels.index, timeline.labels.noun
     fix = "Correct those times, or leave those rows out."
     excess = (timeline.index_time - timeline.time)[impossible]
     if same_day := time_of_day_advice(excess, roles.origin):
@@ -259,7 +259,7 @@ def _refuse_late_starts(timeline: Timeline, trial: Bools, roles: Roles) -> None:
             f"leaving them out would hide their events. Otherwise: {fix[0].lower()}{fix[1:]}"
         )
     raise IDIError(
-        f"{int(impossible.sum()):,} of {count(int(trial.sum()), 'trial patient')} "
+        f"{int(impossible.sum()):,} of {count(int(trial.sum()), f'trial {noun}')} "
         f"start{'s' if impossible.sum() == 1 else ''} treatment after their follow-up ends "
         f"(`{index}` > `{time}`; {which_rows(timeline.patients, impossible)}). {fix}"
     )

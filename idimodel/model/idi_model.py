@@ -82,6 +82,9 @@ class IDI(Model):  # type: ignore[misc]
         When each start/stop row begins. `endog` is then when it stops.
     id : array_like, optional
         Which rows are one patient.
+    episode : array_like, optional
+        Which of the patient's entries into the pathway, such as lines of therapy, a row belongs
+        to. Each has its own clock, and is followed to the outcome through the later ones.
     when : array_like, optional
         Whether the patient can be given an index date while the row is in force.
     competing : array_like, optional
@@ -136,6 +139,7 @@ class IDI(Model):  # type: ignore[misc]
         missing: Missing = "drop",
         start: Any = None,
         id: Any = None,
+        episode: Any = None,
         when: Any = None,
         competing: Any = None,
         cause: object = None,

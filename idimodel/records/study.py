@@ -10,6 +10,7 @@ import numpy as np
 
 from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.records.design import Design
+from idimodel.records.episodes import Episodes
 from idimodel.records.rows import Pieces, Rows
 from idimodel.text.terms import in_words
 
@@ -80,6 +81,8 @@ class Labels:
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
+    episode: str | None = None  # the column that tells a patient's episodes apart
+    noun: str = "patient"  # what enters the pathway: a "patient", a "line" or an "episode"
     variables: tuple[tuple[str, str], ...] = ()  # columns, each with the user's words for it
 
     def words(self, term: str) -> str:
@@ -89,6 +92,11 @@ class Labels:
     def name_of(self, arm: str) -> str:
         """Return what a reader should see for "trial" or "control"."""
         return self.arms[arm != "trial"] if self.arms else arm.title()
+
+    @property
+    def control_noun(self) -> str:
+        """What one of the controls is called."""
+        return "control" if self.episode is None else f"control {self.noun}"
 
     @property
     def outcome(self) -> str:
@@ -136,6 +144,8 @@ class Features(NamedTuple):
     clusters: bool = False
     completion: Completion | None = None
     marks_dropouts: bool = False  # with lost=
+    episodes: bool = False
+    outcome_recurs: bool = False  # in each episode, as progression does
     follows_later_starts: bool = False  # a control's own start ends only its eligibility
 
 
@@ -154,6 +164,7 @@ class Exclusion:
     trial: int
     control: int
     unknown: int = 0  # rows whose cohort is missing, or is neither arm
+    patients: tuple[int, int] = (0, 0)  # who lose every episode in an arm to a subset
 
 
 class Gap(NamedTuple):
@@ -210,6 +221,7 @@ class CheckedStudy:
     remarks: tuple[str, ...] = ()  # notes under the summary that are no warnings
     n_unknown_starts: int = 0  # treated patients who were dropped for want of an index time
     clusters: Ints | None = None  # a number for each
+    episodes: Episodes | None = None  # if so, a "patient" of the other fields is an episode
     gaps: tuple[Gap, ...] = ()
     # Studies saved in formats 1 and 2 lack the next two, and are analysed as they were then.
     lost: Bools | None = None  # censored by dropping out, and not by the end of the study
@@ -220,6 +232,15 @@ class CheckedStudy:
     def patient_labels(self) -> pd.Index:
         """What the caller calls each patient."""
         return self.covariates.index if self.ids is None else self.ids
+
+    def n_patients(self, chosen: Bools) -> int:
+        """Count the chosen patients, once each however many of their episodes are chosen."""
+        return int(chosen.sum()) if self.episodes is None else self.episodes.n_patients(chosen)
+
+    def n_events(self, chosen: Bools) -> int:
+        """Count their outcomes, of which one may end several episodes."""
+        ended = chosen & self.event
+        return int(ended.sum()) if self.features.outcome_recurs else self.n_patients(ended)
 
     @property
     def enters_late(self) -> bool:

@@ -23,15 +23,24 @@ REASONS = SELECTION | {
 }
 
 
-def row_heading(reason: str) -> str:
+def reason_words(reason: str, labels: Labels) -> str:
+    """Give the words that follow a count, which may be one of episodes."""
+    if reason == "waiting_time_added":
+        return f"treated {labels.noun}s, while they wait"
+    return REASONS.get(reason, reason)
+
+
+def row_heading(reason: str, labels: Labels) -> str:
     """Name a row of the attrition table for the reader of a report."""
-    return REASONS.get(reason, reason).capitalize()
+    return reason_words(reason, labels).capitalize()
 
 
 def meanings_of_keys(labels: Labels) -> dict[str, str]:
     """Explain the two keys that are named after death and progression, whatever the events are."""
     events = ", ".join(labels.eligibility) or "none is named"
     return {
+        "trial_patients": f"trial, control and total count {labels.noun}s. The patients behind "
+        "them are counted in the first and last rows.",
         "died": f'"died" means had the outcome ({labels.outcome}) before the index date.',
         "progressed": f'"progressed" means had another event that ends eligibility ({events}).',
     }

@@ -10,6 +10,7 @@ from idimodel.analysis.effect import Effect
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.inference.kinds import KINDS
 from idimodel.reporting.document import Summary, Table, estimate_cells
+from idimodel.reporting.episode_words import size_words
 from idimodel.text.wording import named, shared_messages
 
 
@@ -40,13 +41,16 @@ def comparison_facts(analyst: Analyst, chosen: list[Comparator]) -> list[tuple[s
         ("trial", "Trial arm", labels.trial, study.in_trial_arm),
         ("control", "Controls", labels.control, ~study.treated),
     ):
-        sizes = f"{int(rows.sum()):,} patients, {int(study.event[rows].sum()):,} events"
+        sizes = f"{size_words(study, rows)}, {study.n_events(rows):,} events"
         own = f"{labels.name_of(arm)}, " if labels.arms else ""
         facts.append((name, f"{own}{labels.cohort} = {level}; {sizes}"))
     if terms := list(study.matrices.outcome.columns[1:]):
         facts.append(("Conditional", f"Every hazard ratio is adjusted for {named(terms)}"))
     if features.completion is not None:
         facts.append(("Copies", f"{labels.copies}; pooled by Rubin's rules"))
+    if features.episodes:
+        words = f"A patient's {labels.noun}s stay together; unweighted models have robust errors"
+        facts.append((f"{labels.noun.title()}s", words))
     if features.clusters:
         words = "are the units, but the Wald intervals of unweighted Cox models ignore them"
         facts.append(("Clusters", f"The levels of {labels.cluster} {words}"))

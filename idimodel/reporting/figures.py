@@ -59,9 +59,10 @@ class FitFigures(FitRecord):
         ticks = survival.round_ticks(end) if times is None else np.union1d([0], times)
         unadjusted = censored = counts = None
         if at_risk and patients:
-            counts = at_risk_table(findings, patients, ticks)[
-                ["time", "arm", *RISK_TABLES[at_risk]]
-            ]
+            shown = RISK_TABLES[at_risk]
+            if findings.features.episodes and "patients" in shown:
+                shown = ["episodes", *shown]
+            counts = at_risk_table(findings, patients, ticks)[["time", "arm", *shown]]
         if censor_marks:
             censored = plot_data.censoring_times(self.require("censor_marks=True"))
         if naive:
@@ -107,9 +108,14 @@ class FitFigures(FitRecord):
         """Draw the patients' influence."""
         patients = self.require("plot_influence()")
         table = influence.to_frame().assign(
-            time=mean_by_patient(patients, "time", lambda copy: copy.study.time).to_numpy(),
+            time=mean_by_patient(
+                patients, "time", lambda copy: copy.study.time, over_episodes="max"
+            ).to_numpy(),
             treated=mean_by_patient(
-                patients, "treated", lambda copy: copy.study.treated.astype(float)
+                patients,
+                "treated",
+                lambda copy: copy.study.treated.astype(float),
+                over_episodes="max",
             ).to_numpy(),
         )
         return draw_influence(ax, table, n_labelled, self.findings.labels)

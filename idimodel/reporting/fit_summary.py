@@ -24,6 +24,7 @@ from idimodel.reporting.document import (
     format_interval,
     interval_heading,
 )
+from idimodel.reporting.episode_words import episode_fact, episode_table
 from idimodel.text.wording import count, mean_count
 
 _Row = dict[str, Any]
@@ -93,12 +94,14 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         others = f" or the competing one{others}"
     holds = f", and with {labels.words(str(labels.when))}" if features.condition else ""
     yield "Eligible", f"Still followed at the index date, without the event{others}{holds}"
+    if features.episodes:
+        yield episode_fact(findings)
     if findings.n_rows is not None or findings.n_late_controls:
-        late = f"; {findings.n_late_controls:,} of the controls enter late"
+        late = f"; {findings.n_late_controls:,} of the {labels.control_noun}s enter late"
         yield (
             "Rows",
             (
-                f"{findings.n_rows or findings.nobs:,} start/stop rows of {findings.nobs:,} "
+                f"{findings.n_rows or findings.n_episodes or findings.nobs:,} start/stop rows of {findings.nobs:,} "
                 f"patients, with covariates read at the index date"
                 + (late if findings.n_late_controls else "")
             ),
@@ -108,7 +111,10 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     attrition = dict(zip(counts["reason"], counts["total"], strict=True))
     if "subset" in attrition:
         chosen = attrition["input"] - attrition["subset"]
-        yield "Subset", f"A subgroup of {chosen:,.0f} of the {attrition['input']:,.0f} patients"
+        yield (
+            "Subset",
+            f"A subgroup of {chosen:,.0f} of the {attrition['input']:,.0f} {labels.noun}s",
+        )
     if shares := unmeasured_dates(findings):
         lacking = ", ".join(
             f"{labels.words(name)} at {share:.1%}" for name, share in shares.items()
@@ -129,7 +135,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         source = "the trial's index times at which it is eligible"
     elif settings.imputation == "ptdm":
         source = "the trial's index times as observed (PTDM)"
-    draws = f"{count(settings.n_imputations, 'draw')} for each control, from {source}"
+    draws = f"{count(settings.n_imputations, 'draw')} for each {labels.control_noun}, from {source}"
     averaged = "; analysed controls and events are means over the draws"
     yield "Imputation", draws + (averaged if settings.n_imputations > 1 else "")
     adjustment = settings.method.describe()
@@ -189,6 +195,8 @@ def _cohorts(findings: Findings) -> Table:
         f"{labels.name_of('control')} ({labels.cohort} = {labels.control}"
         f"{', and waiting time' * findings.design.uses_waiting_time})",
     ]
+    if findings.features.episodes:
+        return episode_table(findings, names)
     rows = [
         [name, *(mean_count(table[key][at]) for key in ("patients", "analysed", "events", "ess"))]
         for at, name in enumerate(names)

@@ -8,6 +8,7 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.tables.estimates import unmeasured_dates
 from idimodel.estimation.censoring.exposure import STARTED_TERM, STATE_TERMS
 from idimodel.records.study import Completion, Labels
+from idimodel.reporting.episode_words import episode_sentences
 from idimodel.text.wording import count, mean_count, without_controls
 
 PAPER = (
@@ -46,7 +47,9 @@ def _design(findings: Findings) -> Iterator[str]:
     trial, controls = map(mean_count, findings.tables["cohorts"]["patients"])
     attrition = findings.table("attrition")
     names = [f" ({name})" for name in labels.arms] or ["", ""]
-    if later := findings.later_starts:
+    if findings.features.episodes:
+        yield from episode_sentences(findings, names)
+    elif later := findings.later_starts:
         yield (
             f"Within one cohort, we emulated a sequence of trials, one at each start of treatment, "
             f"and analysed them by intention to treat. We compared {trial} patients who started "
@@ -75,21 +78,26 @@ def _design(findings: Findings) -> Iterator[str]:
     ):
         if n := attrition["total"].get(reason, 0):
             left = "the analysis" if reason == "subset" else "the treated arm"
-            yield f"We left out of {left} {count(n, 'patient')} {words}."
+            yield f"We left out of {left} {_of_patients(findings, n)} {words}."
     if findings.exclusions_vary:
         yield "These numbers are means over completed copies of the data."
     if findings.n_rescued:
         yield (
             "Treatment after the loss of eligibility was regarded as usual care, so the follow-up "
-            f"of {count(findings.n_rescued, 'control')} continued through it."
+            f"of {count(findings.n_rescued, findings.labels.control_noun)} continued through it."
         )
     if labels.max_time is not None:
         yield f"Follow-up ended at {labels.with_unit(labels.max_time)} from pathway entry."
 
 
+def _of_patients(findings: Findings, n: float) -> str:
+    """Count patients, or else episodes in words that "who" can follow."""
+    return count(n, findings.labels.noun) + " of patients" * findings.features.episodes
+
+
 def _gaps(findings: Findings) -> Iterator[str]:
     if n := findings.table("attrition").loc["missing", "total"]:
-        yield f"We excluded {count(n, 'patient')} with missing values."
+        yield f"We excluded {count(n, findings.labels.noun)} with missing values."
     labels = findings.labels
     if shares := unmeasured_dates(findings):
         lacking = [f"{labels.words(name)} at {share:.1%}" for name, share in shares.items()]
@@ -101,6 +109,8 @@ def _gaps(findings: Findings) -> Iterator[str]:
         return
     if completion.covariates:
         yield from _imputation(completion, labels)
+        if findings.features.episodes:
+            yield f"Each of a patient's {labels.noun}s was imputed apart from the others."
     if completion.starts:
         yield "Unknown start times were imputed from treated patients with similar follow-up."
     if completion.spreads:
@@ -161,7 +171,7 @@ def _index_dates(findings: Findings) -> Iterator[str]:
         method = "prescription time-distribution matching (Zhou et al., Am J Epidemiol 2005)"
         source = "the treated patients' observed times to treatment"
     yield f"To address immortal time bias we used {method}."
-    whose = "matched control" if settings.method.matches else "control"
+    whose = "matched " * settings.method.matches + findings.labels.control_noun
     shared = ", which shared its weight equally" if settings.n_imputations > 1 else ""
     yield (
         f"Each {whose} was given {count(settings.n_imputations, 'index date')}{shared}, drawn from "
@@ -220,7 +230,7 @@ def _adjustment(findings: Findings) -> Iterator[str]:
     if findings.table("attrition")["trial"].filter(["unmatched", "no_eligible_control"]).sum():
         analysed = findings.tables["cohorts"]["analysed"][0]
         yield (
-            f"Treated patients with no comparable control were left out, and "
+            f"Treated {labels.noun}s with no comparable control were left out, and "
             f"{mean_count(analysed)} remained."
         )
     if findings.features.censoring:

@@ -19,8 +19,9 @@ def model_summary(study: CheckedStudy) -> Summary:
     rows = [
         [
             f"{labels.name_of(arm)} ({labels.cohort} = {level})",
-            f"{own.sum():,}",
-            f"{study.event[own].sum():,}",
+            f"{study.n_patients(own):,}",
+            *[f"{own.sum():,}"] * study.features.episodes,
+            f"{study.n_events(own):,}",
         ]
         for arm, level, own in (
             ("trial", labels.trial, study.in_trial_arm),
@@ -30,6 +31,16 @@ def model_summary(study: CheckedStudy) -> Summary:
     return Summary(
         "Index Date Imputation model",
         [(name, text) for name, text in facts.items() if text],
-        [Table(["Arm", "Patients", "Events"], rows)],
+        [
+            Table(
+                [
+                    "Arm",
+                    "Patients",
+                    *[f"{labels.noun.title()}s"] * study.features.episodes,
+                    "Events",
+                ],
+                rows,
+            )
+        ],
         [*map(without_rows, study.notes)],
     )

@@ -166,6 +166,11 @@ def subgroup_facts(
         "Copies": _completion(copies) if copies else study.labels.copies,
         "Changing": f"Read at each index date: {listing(changing)}. A control can count in "
         "several levels, which makes the test of interaction cautious" * bool(changing),
+        f"{study.labels.noun.title()}s": (
+            f"A patient counts in every level that holds any of their {study.labels.noun}s, so the "
+            "levels may not be independent"
+        )
+        * features.episodes,
         "Clusters": f"The levels of {study.labels.cluster} are the units" * features.clusters,
         "Data": " ".join(map(without_rows, (*study.notes, *notes))),
         "Inference": f"{source} for each level; {intervals}; seed {run.seed}",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from idimodel._typing import Floats
 from idimodel.diagnostics.balance import INDEX_TIME
-from idimodel.diagnostics.table_one import PATIENTS
+from idimodel.diagnostics.table_one import EPISODES, PATIENTS
 from idimodel.records.study import ARMS, Labels
 from idimodel.reporting.document import format_number
 from idimodel.text.wording import mean_count
@@ -30,8 +30,9 @@ def formatted_table_one(numbers: pd.DataFrame, labels: Labels) -> pd.DataFrame:
 
 
 def _rows(name: str, cells: dict[tuple[str, str], Floats], labels: Labels) -> Iterator[list[str]]:
-    if name == PATIENTS:
-        yield _line("Patients, n", [*map(_count, cells["", "n"])])
+    if name in (PATIENTS, EPISODES):
+        noun = "patient" if name == PATIENTS else labels.noun
+        yield _line(f"{noun.title()}s, n", [*map(_count, cells["", "n"])])
         return
     is_index_time, name = name == INDEX_TIME, labels.words(name)
     if ("", "mean") in cells:

@@ -22,6 +22,7 @@ from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.changing_weights import ChangingWeights
 from idimodel.records.data_column import DataColumn
 from idimodel.records.design import DESIGNS
+from idimodel.records.episodes import Episodes
 from idimodel.records.patients import AnalysedRows, PatientResults
 from idimodel.records.rows import Rows
 from idimodel.records.study import (
@@ -93,6 +94,7 @@ _LABELS = _record(
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice variables "
+    "episode noun "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
     variables=_each(_TUPLE),
@@ -101,6 +103,7 @@ _LABELS = _record(
 )
 _FEATURES = _record(
     Features,
+    "episodes outcome_recurs "
     "eligibility_events condition competing censoring clusters completion marks_dropouts "
     "follows_later_starts",
     completion=_record(
@@ -125,6 +128,7 @@ _COPY = _record(
 )
 FINDINGS = _record(
     Findings,
+    "n_episodes "
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters "
     "later_starts n_rescued exclusions_vary",
@@ -150,9 +154,13 @@ _STUDY = _record(
     CheckedStudy,
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
+    "episodes "
     "gaps remarks n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
     ids=Codec(encode_labels, decode_labels),
+    episodes=_record(
+        Episodes, "patient names n_read", names=Codec(encode_labels, decode_labels), n_read=_TUPLE
+    ),
     censoring=_record(CensoringTerms, "rows matrix names max_weight", rows=_ROWS, names=_TUPLE),
     design=_DESIGN,
     gaps=_each(
@@ -170,7 +178,7 @@ _STUDY = _record(
     labels=_LABELS,
     features=_FEATURES,
     terms=_TERMS,
-    exclusions=_each(_record(Exclusion, "reason trial control unknown")),
+    exclusions=_each(_record(Exclusion, "reason trial control unknown patients", patients=_TUPLE)),
     notes=_TUPLE,
 )
 PATIENTS: Codec = _record(

@@ -55,15 +55,30 @@ def count(number: float, noun: str) -> str:
     return f"{mean_count(number)} {noun}{'' if number == 1 else 's'}"
 
 
+def episodes_of(n_episodes: float, noun: str, n_patients: float) -> str:
+    """Write how many episodes some patients have."""
+    return f"{count(n_episodes, noun)} of {count(n_patients, 'patient')}"
+
+
 def noun_of(labels: pd.Index) -> str:
     """Say what the labels stand for."""
+    if _are_episodes(labels):
+        return str(labels.names[1])
     return "patient" if labels.name == PATIENT_IDS else "row"
+
+
+def _are_episodes(labels: pd.Index) -> bool:
+    """Whether the labels pair a patient with an episode, on a level named "line" or "episode"."""
+    return bool(labels.nlevels == 2 and labels.names[0] == PATIENT_IDS)
 
 
 def which_rows(labels: pd.Index, marked: Bools) -> str:
     """Name the first few marked rows by the caller's labels."""
-    first = [shorten(str(label)) for label in labels[np.flatnonzero(marked)[:6]]]
-    return f"{noun_of(labels)}{'' if len(first) == 1 else 's'} {listing(first, 5)}"
+    chosen, noun = labels[np.flatnonzero(marked)[:6]], noun_of(labels)
+    if _are_episodes(labels):
+        chosen, noun = [f"{patient} ({noun} {name})" for patient, name in chosen], "patient"
+    first = [shorten(str(label)) for label in chosen]
+    return f"{noun}{'' if len(first) == 1 else 's'} {listing(first, 5)}"
 
 
 def see_rows(labels: pd.Index, marked: Bools) -> str:

@@ -5,7 +5,11 @@ import numpy as np
 from idimodel._typing import Bools, Floats, Ints
 from idimodel.analysis.effect import Effect
 from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.outcome.cox_model import OutcomeRows, fit_outcome_model
+from idimodel.estimation.outcome.cox_model import (
+    OutcomeRows,
+    fit_outcome_model,
+    outcome_model_slopes,
+)
 from idimodel.numerics.collinearity import find_basis
 from idimodel.numerics.cox import Ties
 from idimodel.numerics.risk_intervals import RiskIntervals
@@ -46,6 +50,8 @@ def landmark(study: CheckedStudy, at: float, ties: Ties) -> Effect:
         f"Compares {n_treated:,} treated with {count(len(chosen) - n_treated, 'control')}. Left "
         f"out: {n_ended:,} whose follow-up or eligibility ended by {at:g}."
     )
+    if study.features.episodes:
+        note += f" These numbers are of {study.labels.noun}s."
     if n_absent := int((~eligible).sum()) - n_ended:
         note += f" Not observed, measured or eligible then: {n_absent:,}."
     if late.any():
@@ -79,29 +85,46 @@ def _start_stop_cox(study: CheckedStudy, gives_untreated_time: Bools, ties: Ties
     both = Pieces._make(map(np.concatenate, zip(after, before, strict=True)))
     ends = np.concatenate([after.is_last, before.is_last & ~switches[before.patient]])
     treated, event = np.arange(len(ends)) < len(after.row), ends & study.event[both.patient]
-    return unweighted_cox(both.start, both.stop, event, treated, _terms(study, both.row), ties)
+    terms, owner = _terms(study, both.row), _owners(study, both.patient)
+    return unweighted_cox(both.start, both.stop, event, treated, terms, ties, owner)
 
 
 def _terms(study: CheckedStudy, rows: Ints) -> Floats:
     return np.asarray(study.matrices.outcome.to_numpy()[rows, 1:])
 
 
+def _owners(study: CheckedStudy, episodes: Ints) -> Ints | None:
+    return None if study.episodes is None else study.episodes.patient[episodes]
+
+
 def _cox(study: CheckedStudy, rows: Ints, treated: Bools, ties: Ties) -> Effect:
     """Follow the patient of each of these rows, with that row's outcome terms."""
     who = study.rows.patient[rows]
-    return unweighted_cox(
-        None, study.time[who], study.event[who], treated[who], _terms(study, rows), ties
-    )
+    terms, owner = _terms(study, rows), _owners(study, who)
+    return unweighted_cox(None, study.time[who], study.event[who], treated[who], terms, ties, owner)
 
 
 def unweighted_cox(
-    entry: Floats | None, time: Floats, event: Bools, treated: Bools, terms: Floats, ties: Ties
+    entry: Floats | None,
+    time: Floats,
+    event: Bools,
+    treated: Bools,
+    terms: Floats,
+    ties: Ties,
+    owner: Ints | None = None,
 ) -> Effect:
-    """Fit a Cox model of the cohort and the columns of `terms`, as R's coxph does."""
+    """Fit a Cox model of the cohort and the columns of `terms`, as R's coxph does.
+
+    Given each row's `owner`, the standard error is the robust one of coxph's ``cluster``.
+    """
     for arm, name in ((treated, "in the trial arm"), (~treated, "among the controls")):
         if not event[arm].any():
             raise NotEstimableError(f"there are no events {name}")
     basis = find_basis(terms)
     design = np.vstack([treated, basis.transform(terms)])
     rows = OutcomeRows(RiskIntervals(entry, time, event), design, np.ones(len(time)))
-    return Effect.of_model(*fit_outcome_model(rows, basis, ties, exact=True))
+    params, std_err = fit_outcome_model(rows, basis, ties, exact=True)
+    if owner is not None:
+        slopes = outcome_model_slopes(rows, basis, ties, owner)[0]
+        std_err = float(np.linalg.norm(np.bincount(owner, slopes)))
+    return Effect.of_model(params, std_err)

@@ -85,11 +85,14 @@ def analyse_subgroup(
     sizes: tuple[float, ...] = (math.nan,) * 4
     try:
         studies = make()
-        trial, controls, event = studies[0].in_trial_arm, ~studies[0].treated, studies[0].event
+        study = studies[0]
+        trial, controls = study.in_trial_arm, ~study.treated
         if changes:
-            rows = studies[0].rows
-            controls &= np.bincount(rows.patient[rows.eligible], minlength=len(event)) > 0
-        sizes = tuple(float(x.sum()) for x in (trial, controls, trial & event, controls & event))
+            rows = study.rows
+            controls &= np.bincount(rows.patient[rows.eligible], minlength=len(trial)) > 0
+        sizes = tuple(
+            float(of(arm)) for of in (study.n_patients, study.n_events) for arm in (trial, controls)
+        )
         if min(sizes[:2]) < FEWEST_PATIENTS:
             raise IDIError(f"Each arm needs {FEWEST_PATIENTS} patients or more.")
         effect, fits, _, failure = refit(

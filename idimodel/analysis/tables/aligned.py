@@ -23,7 +23,12 @@ class AlignedFrames:
 
     def __init__(self, study: CheckedStudy, covariates: Sequence[DataColumn] = ()) -> None:
         self.n_patients, self._labels = len(study.time), study.covariates.index
-        self._ids = None if study.ids is None else study.ids.array
+        ids = study.ids if study.episodes is None else study.episodes.names
+        self._ids = {
+            name: ids.get_level_values(level).array
+            for level, name in enumerate(("patient", "episode"))
+            if ids is not None and level < ids.nlevels
+        } or {"patient": np.arange(self.n_patients)}
         self._reserved = () if study.features.completion is None else ("copy",)
         terms = study.matrices.outcome.iloc[:, 1:]
         self._by_row = {name: column.to_numpy() for name, column in terms.items()}
@@ -40,7 +45,7 @@ class AlignedFrames:
             times = {"start": split.start, "stop": split.stop}
             extra = {"censoring_weight": split.factor}
         columns = {
-            "patient": rows.patient.copy() if self._ids is None else self._ids[rows.patient],
+            **{name: ids[rows.patient] for name, ids in self._ids.items()},
             "imputation": rows.draw.copy(),
             "cohort": rows.treated.astype(int),
             "index_time": rows.index_time.copy(),

@@ -18,6 +18,7 @@ from idimodel.analysis.record import FitRecord
 from idimodel.diagnostics.balance import balance_table
 from idimodel.diagnostics.by_patient import mean_influence, most_influential
 from idimodel.diagnostics.prognostic import prognostic_score
+from idimodel.diagnostics.sizes import patients_in
 from idimodel.diagnostics.table_one import design_characteristics, table_one
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.support import why_not_smooth
@@ -41,7 +42,23 @@ def at_risk_table(findings: Findings, patients: PatientResults, times: Floats) -
             weights[place] += np.append(aligned.weight[rows][::-1].cumsum()[::-1], 0)[first]
     counts, weights = counts / len(patients.copies), weights / len(patients.copies)
     columns = {"time": np.tile(times, 2), "arm": np.repeat(list(ARMS), len(times))}
-    return pd.DataFrame(columns).assign(patients=np.ravel(counts), weight=np.ravel(weights))
+    table = pd.DataFrame(columns).assign(patients=np.ravel(counts), weight=np.ravel(weights))
+    if findings.features.episodes:
+        table.insert(3, "episodes", table["patients"])
+        table["patients"] = np.mean(
+            [_still_followed(findings, x, times) for x in patients.copies], 0
+        )
+    return table
+
+
+def _still_followed(findings: Findings, patients: PatientResults, times: Floats) -> list[float]:
+    """Count, by arm and then by time, the patients who are followed in any of their episodes."""
+    aligned, n_draws = patients.aligned, findings.settings.n_imputations
+    return [
+        patients_in(patients, (aligned.treated == arm) & (aligned.time >= time), n_draws)
+        for arm in ARMS.values()
+        for time in times - findings.tolerance
+    ]
 
 
 def balance(record: FitRecord, at: str, prognostic: Any) -> pd.DataFrame:

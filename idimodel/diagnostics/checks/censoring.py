@@ -9,6 +9,7 @@ from idimodel.diagnostics.censoring import (
     censoring_models,
     independence_pvalue,
     late_rise,
+    repeats_of_censoring,
     shift_by_capping,
     unmarked_models,
     with_default_weights,
@@ -48,7 +49,8 @@ def _need_for_weights(fit: Fit) -> Iterator[Check]:
     # A small shift may be the noise of the weights, unless something is known to drive them.
     limit, lower_limit = material_gap(fit, 0.05), material_gap(fit, 0.03, share=1 / 5)
     if lower_limit < abs(shift) <= limit:
-        pvalues = map(independence_pvalue, censoring_models(weighted))
+        repeats = repeats_of_censoring(study)
+        pvalues = (independence_pvalue(model, repeats) for model in censoring_models(weighted))
         if (waits and has_states) or any(pvalue < _CLEAR for pvalue in pvalues):
             limit = lower_limit
     who = (
@@ -90,11 +92,11 @@ def _largest_weight(fit: Fit) -> Check:
 
 def _end_of_study(fit: Fit) -> Check:
     """Look for an end of the study among what is modelled as dropout: its rate climbs late on."""
-    arms, rises = fit.point.arms, {"either arm": 1.0}
+    arms, rises, repeats = fit.point.arms, {"either arm": 1.0}, repeats_of_censoring(fit.study)
     for model in censoring_models(arms):
-        if model.name in _DROPOUT_MODELS and independence_pvalue(model) < 0.01:
+        if model.name in _DROPOUT_MODELS and independence_pvalue(model, repeats) < 0.01:
             log_ratio, std_err = late_rise(model, arms.hazards[model.name])
-            rises[_DROPOUT_MODELS[model.name]] = math.exp(log_ratio - std_err)
+            rises[_DROPOUT_MODELS[model.name]] = math.exp(log_ratio - std_err * math.sqrt(repeats))
     arm, rise = max(rises.items(), key=lambda item: item[1])
     return Check(
         "end_of_study",
@@ -108,10 +110,10 @@ def _end_of_study(fit: Fit) -> Check:
 
 def _unmarked_dropout(fit: Fit) -> Check:
     """Look for dropouts among those said to have reached the end: they differ from the rest."""
-    pvalues = {"either arm": 1.0}
+    pvalues, repeats = {"either arm": 1.0}, repeats_of_censoring(fit.study)
     for model in unmarked_models(fit.study, fit.point):
         if model.name in _DROPOUT_MODELS:
-            pvalues[_DROPOUT_MODELS[model.name]] = independence_pvalue(model)
+            pvalues[_DROPOUT_MODELS[model.name]] = independence_pvalue(model, repeats)
     arm, pvalue = min(pvalues.items(), key=lambda item: item[1])
     return Check(
         "unmarked_dropout",
@@ -135,11 +137,12 @@ def _lost_with_eligibility(fit: Fit) -> Check:
     shares = [n_lost / n if n_lost >= 5 else 0.0 for n_lost, n in counts]
     worst = int(np.argmax(shares))
     n_lost, n = counts[worst]
+    nouns = f"trial {study.labels.noun}", study.labels.control_noun
     return Check(
         "lost_with_eligibility",
         shares[worst],
         0.4,
-        f"Of the {count(n, ('trial patient', 'control')[worst])} who lost eligibility "
+        f"Of the {count(n, nouns[worst])} who lost eligibility "
         f"({named(study.labels.eligibility)}), {n_lost:,} are censored at that very time. Their "
         "later events are hidden, and censoring weights cannot make up for so many. Find their "
         "later follow-up, or make the outcome the first of the two events, as in progression-free "

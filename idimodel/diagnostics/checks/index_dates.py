@@ -32,8 +32,9 @@ def check_eligibility(fit: Fit) -> Iterator[Check]:
     else:
         value = n_trial
         advice = (
-            f"{events} is recorded in the trial arm only ({n_trial:,} patients), so controls who "
-            "had it before their index date stay in the analysis. Record it for controls too."
+            f"{events} is recorded in the trial arm only ({n_trial:,} {study.labels.noun}s), so "
+            "controls who had it before their index date stay in the analysis. Record it for "
+            "controls too."
         )
     yield Check("one_sided_eligibility", value, 0, advice, warns=True)
 
@@ -54,7 +55,7 @@ def check_index_times(fit: Fit) -> Iterator[Check]:
         gain[slot] if inflated else 0,
         0.1,
         f"One index time (`{index}` = {nuisance.sample.index_times[slot]:g}, "
-        f"{count(int(distribution.n_observed[slot]), 'patient')}) takes "
+        f"{count(int(distribution.n_observed[slot]), fit.study.labels.noun)}) takes "
         f"{distribution.probability[slot]:.0%} of the corrected index distribution, which makes "
         f"the estimate unstable. Leave out late starters with {fit.study.labels.max_index_advice}.",
         warns=True,
@@ -90,12 +91,13 @@ def check_starts(fit: Fit) -> Iterator[Check]:
     study, n_unknown = fit.study, fit.study.n_unknown_starts
     if n_unknown and study.design.uses_waiting_time:
         n_treated = n_unknown + int(study.treated.sum())
+        treated = count(n_treated, f"treated {study.labels.noun}")
         yield Check(
             "unknown_start_times",
             n_unknown / n_treated,
             0.02,
             f"`{study.labels.index}` is missing for {n_unknown:,} of "
-            f"{count(n_treated, 'treated patient')}, who were dropped. The time that they survived "
+            f"{treated}, who were dropped. The time that they survived "
             "untreated is lost, while every untreated event is kept, and this favours the "
             'treatment. Impute their start times with missing="impute".',
             warns=True,

@@ -51,13 +51,14 @@ def check_sizes(fit: Fit) -> Iterator[Check]:
         f"covariates{trimming_advice(fit) if share > LARGEST_SHARE else ''}.",
     )
     if cause := point.plan.settings.method.trial_left_out:
-        n_trial = len(point.plan.sample.trial)
+        n_trial, noun = len(point.plan.sample.trial), fit.study.labels.noun
+        who = "that" if fit.study.features.episodes else "who"
         n_left_out = n_trial - len(point.adjustment.trial)
         yield Check(
             "trial_left_out",
             n_left_out,
             math.floor(_FEW_LEFT_OUT * n_trial),
-            f"Excluded {n_left_out:,} of {count(n_trial, 'trial patient')} who {cause}. The "
+            f"Excluded {n_left_out:,} of {count(n_trial, f'trial {noun}')} {who} {cause}. The "
             "estimate describes the others. See attrition().",
             warns=True,
             counts_losses=True,
@@ -93,8 +94,9 @@ def check_influence(fit: Fit) -> Iterator[Check]:
     # With few events each of them matters, which the exact intervals allow for.
     if fit.influence is None or fit.few_events is not None:
         return
-    largest = fit.influence[np.abs(fit.influence).argmax()]
-    share = abs(largest) / np.linalg.norm(fit.influence)
+    influence = fit.point.plan.sample.units.by_owner(fit.influence)
+    largest = influence[np.abs(influence).argmax()]
+    share = abs(largest) / np.linalg.norm(influence)
     yield Check(
         "influence",
         share,

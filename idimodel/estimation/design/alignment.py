@@ -57,6 +57,12 @@ class Alignment(NamedTuple):
         return np.append(self.sample.trial.patient, self.sample.controls.patient)[self.member]
 
     @property
+    def person(self) -> Ints:
+        """A number that the rows of one patient in an arm share, over all draws and episodes."""
+        owner = self.sample.units.owner
+        return self.member if owner is None else owner[self.patient]
+
+    @property
     def row(self) -> Ints:
         """The study's row that is in force at each row's index time."""
         trial = self.sample.trial.row[self.member[self.of_arm(TRIAL)]]

@@ -122,8 +122,12 @@ class Coefficients(Quantity):
             information = two_arm_shares(arms.table, value[0])[1].sum()
             return Derivative.of_numbers(rows.score(value[0])[None] / information)
         model, source = arms.outcome_rows()
+        owner, patient = arms.alignment.sample.units.owner, arms.alignment.patient[source]
         slopes = cox_model.outcome_model_slopes(
-            model, arms.endpoint.basis, arms.settings.ties, arms.alignment.patient[source]
+            model,
+            arms.endpoint.basis,
+            arms.settings.ties,
+            patient if owner is None else owner[patient],
         )
         return Derivative.of_numbers(sum_by_group(source, slopes, len(arms.time)))
 

@@ -1,5 +1,6 @@
 """Read the names of patients and of clusters, which stay as they were written."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,20 @@ def number_patients(ids: pd.Series, labels: pd.Index) -> tuple[Ints, pd.Index]:
             f"for {counted_rows(text, again)}. Write each id in one way."
         )
     return patient, distinct
+
+
+def number_episodes(patient: Ints, ids: pd.Index, names: pd.Series) -> tuple[Ints, pd.MultiIndex]:
+    """Give each row its episode's number, and return the patient's id and the name of each."""
+    codes = np.nan_to_num(read_identifiers(names, []).values, nan=-1).astype(np.int64) + 1
+    episode = pd.factorize(patient.astype(np.int64) * (codes.max() + 1) + codes)[0]
+    firsts = np.unique(episode, return_index=True)[1]
+    is_line = re.search(r"line|(?<![a-z])lot(?![a-z])", str(names.name).casefold())
+    own = names.to_numpy()[firsts]
+    if own.dtype.kind == "f" and (own == np.round(own)).all() and np.abs(own).max() < 2**53:
+        own = own.astype(np.int64)
+    return episode, pd.MultiIndex.from_arrays(
+        [ids[patient[firsts]], own], names=[PATIENT_IDS, "line" if is_line else "episode"]
+    )
 
 
 def read_identifiers(ids: pd.Series, notes: list[str]) -> Vector:

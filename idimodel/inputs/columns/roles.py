@@ -30,7 +30,8 @@ class Fixes:
     durations: str
     competing: str
     patient: str
-    cluster: str
+    episode: str
+    ends_eligibility: str
     start_stop: str
     late_entry: str
     flag: str
@@ -106,6 +107,7 @@ class Roles:
     formula: str | None
     start: Vector | None = None
     ids: pd.Series | None = None  # as they came: ids that differ at all are different patients
+    episodes: pd.Series | None = None  # which of its patient's episodes each row belongs to
     clusters: pd.Series | None = None
     when: Vector | None = None
     competing: Status | None = None

@@ -8,6 +8,7 @@ import pandas as pd
 from idimodel._typing import Bools, Floats, Ints
 from idimodel.inputs.columns.roles import Roles
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.doubts.episodes import doubts_about_episodes
 from idimodel.inputs.doubts.identifiers import Identifiers
 from idimodel.inputs.doubts.late_entry import doubts_about_late_controls, doubts_about_split_rows
 from idimodel.inputs.timeline.reader import Timeline
@@ -33,7 +34,7 @@ def doubts_about_rows(
         return split
     notes = doubts_about_late_controls(timeline, roles, kept)
     if roles.ids is not None:
-        return notes
+        return notes + doubts_about_episodes(timeline, kept, roles.fixes)
     frame, chosen = table or (pd.DataFrame(index=roles.labels), np.ones(len(kept), dtype=bool))
     columns = Identifiers(frame, chosen, timeline)
     name, codes = columns.repeated() or ("patient", np.full(len(kept), -1))
@@ -76,7 +77,7 @@ def _repeated_ids(
         f"`{name}` is repeated for {count(int(repeats.sum()), 'patient')}{both}. {_HARM} Keep one "
         f"row for each, which {term} checks. If the rows are stretches of follow-up, write "
         f"{fixes.start_stop} with {term}. If they are episodes, such as lines of therapy, add "
-        f"{fixes.cluster.format(name=as_term(name))}.{rows}"
+        f"{fixes.episode.format(name=as_term(name))}.{rows}"
     ]
 
 

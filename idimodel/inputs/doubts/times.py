@@ -25,7 +25,7 @@ def doubts_about_times(
     if (instant := trial & (start == time)).any():
         notes.append(
             f"Follow-up ends as treatment starts (`{names.index}` equals `{names.time}`) for "
-            f"{count(int(instant.sum()), 'trial patient')}, "
+            f"{count(int(instant.sum()), f'trial {names.noun}')}, "
             f"with {count(int(timeline.event[instant].sum()), 'event')}. They are kept, with "
             "zero follow-up. A control is not kept in such a case, so many of them count against "
             f"the treatment.{f' {coarse.advice}' if coarse else ''}"

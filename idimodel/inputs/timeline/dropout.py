@@ -7,7 +7,7 @@ from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.timeline.histories import Histories
 from idimodel.numerics.ties import is_last, snap_ties, tie_tolerance
-from idimodel.text.wording import count, see_rows
+from idimodel.text.wording import count, noun_of, see_rows
 
 
 def marked_as_lost(
@@ -37,8 +37,9 @@ def marked_as_lost(
         "A patient who came back is no dropout. Mark the last row, or none.",
     )
     if (unknown := censored & ~is_known).any():
+        noun = "patient" if histories.owner is None else noun_of(histories.labels)
         notes.append(
-            f"`{lost.name}` is missing for {count(int(unknown.sum()), 'censored patient')}, taken "
+            f"`{lost.name}` is missing for {count(int(unknown.sum()), f'censored {noun}')}, taken "
             "to have reached the end of the study. If that is right, fill the gaps, or use a "
             'condition that has none, such as !is.na(reason) & reason == "lost".'
             + see_rows(histories.labels, unknown)

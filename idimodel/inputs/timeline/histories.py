@@ -1,10 +1,16 @@
 """Group start/stop rows into patients, and refuse histories that cannot be true."""
 
 import numpy as np
+import pandas as pd
 
-from idimodel._typing import Bools, Floats
+from idimodel._typing import Bools, Floats, Ints
 from idimodel.exceptions import IDIError
-from idimodel.inputs.columns.identifiers import lost_digits, number_patients, read_identifiers
+from idimodel.inputs.columns.identifiers import (
+    lost_digits,
+    number_episodes,
+    number_patients,
+    read_identifiers,
+)
 from idimodel.inputs.columns.roles import Roles
 from idimodel.numerics.ties import tie_tolerance
 from idimodel.records.design import Design
@@ -13,29 +19,56 @@ from idimodel.text.wording import counted_rows
 
 
 class Histories:
-    """Which rows are one patient. Methods that pool a patient's rows give a value for each row."""
+    """Which rows are one patient. Methods that pool a patient's rows give a value for each row.
+
+    With episodes, each of them counts as a patient here, and `owner` says whose it is.
+    """
 
     def __init__(self, roles: Roles, notes: list[str]) -> None:
         self._roles, n_rows = roles, len(roles.labels)
         self.patient, self.labels = np.arange(n_rows), roles.labels
         self._names = roles.labels  # of the patients, in an error
         self.has_ids = roles.ids is not None and roles.start is not None
+        self.owner: Ints | None = None
         if roles.ids is not None:
             patient, ids = number_patients(roles.ids, roles.labels)
             self._names = ids
             if len(ids) < n_rows and (doubt := lost_digits(roles.ids)):
-                if not self.has_ids:
+                if not self.has_ids and roles.episodes is None:
                     raise IDIError(doubt)
                 notes.append(doubt)
-            if self.has_ids:
+            if roles.episodes is not None:
+                self._split(patient, ids, roles.episodes, notes)
+            elif self.has_ids:
                 self.patient, self.labels = patient, ids
             elif len(ids) < n_rows:
                 raise IDIError(
                     f"`{roles.ids.name}` is repeated for "
                     f"{counted_rows(ids, np.bincount(patient) > 1)}, but each row must be one "
                     "patient, in one cohort. Keep one row for each, or, if the rows are stretches "
-                    f"of follow-up, write {roles.fixes.start_stop}."
+                    f"of follow-up, write {roles.fixes.start_stop}. If they are episodes, such as "
+                    "lines of therapy, write "
+                    f"{roles.fixes.episode.format(name=roles.fixes.term(str(roles.ids.name)))}."
                 )
+
+    def _split(self, patient: Ints, ids: pd.Index, names: pd.Series, notes: list[str]) -> None:
+        """Give each of a patient's episodes a history of its own."""
+        if (unknown := read_identifiers(names, notes).missing).any():
+            whose = np.bincount(patient[unknown], minlength=len(ids)) > 0
+            raise IDIError(
+                f"`{names.name}` is missing for {counted_rows(ids, whose)}, so it is not known "
+                "which episode those rows belong to. Fill it in: a trial patient has one too."
+            )
+        self.patient, self.labels = number_episodes(patient, ids, names)
+        self._names, self.owner = self.labels, np.empty(len(self.labels), dtype=np.intp)
+        self.owner[self.patient] = patient
+        if not self.has_ids:
+            self.refuse(
+                np.bincount(self.patient)[self.patient] > 1,
+                f"The same `{names.name}` comes twice",
+                "Keep one row for each, and check that no two patients share an id. If the rows "
+                f"are stretches of follow-up, write {self._roles.fixes.start_stop}.",
+            )
 
     def lowest(self, values: Floats) -> Floats:
         """Give each row the smallest known value among its patient's rows."""
@@ -119,7 +152,8 @@ class Histories:
         self.refuse(
             follows & (rows.start < rows.stop[previous]),
             "Rows overlap",
-            f"{join} Remove repeated rows, and check that no two patients share an id.",
+            f"{join} Remove repeated rows, and check that no two patients share an id."
+            + self._ask_for_episodes(rows, follows),
         )
         self.refuse(
             follows & (rows.start > rows.stop[previous]),
@@ -159,6 +193,14 @@ class Histories:
             f"Each row is read as a patient, but {n_joined:,} rows start just when the row above "
             f"stops. {self._ask_for_ids()}"
         ]
+
+    def _ask_for_episodes(self, rows: Rows, follows: Bools) -> str:
+        """Offer episodes, if some patient's clock seems to start again."""
+        roles = self._roles
+        if roles.ids is None or self.owner is not None or not (follows & (rows.start == 0)).any():
+            return ""
+        fix = roles.fixes.episode.format(name=roles.fixes.term(str(roles.ids.name)))
+        return f" If the clock starts again at each line of therapy, write {fix}."
 
     def _ask_for_ids(self) -> str:
         fix = self._roles.fixes.patient.format(name="patient")

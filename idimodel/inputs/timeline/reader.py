@@ -9,12 +9,14 @@ import pandas as pd
 from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.cohort import Arms, decode_cohort
+from idimodel.inputs.columns.dates import DAYS_IN
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.times import LARGEST_VALUE, Clock, check_times
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.timeline.causes import read_endings
 from idimodel.inputs.timeline.dropout import marked_as_lost, presumed_lost
 from idimodel.inputs.timeline.eligibility import Eligibility, decode_eligibility
+from idimodel.inputs.timeline.episodes import Course, Linked, link_episodes
 from idimodel.inputs.timeline.gaps import any_gap, merge_gaps
 from idimodel.inputs.timeline.histories import Histories
 from idimodel.inputs.timeline.intervals import Intervals, read_intervals, with_open_ends
@@ -22,8 +24,10 @@ from idimodel.inputs.timeline.placeholders import doubts_about_placeholders
 from idimodel.inputs.timeline.precision import at_one_precision
 from idimodel.numerics.ties import snap_ties, tie_tolerance
 from idimodel.records.design import DESIGNS, Design
+from idimodel.records.episodes import Episodes
 from idimodel.records.rows import Rows
 from idimodel.records.study import CENSORED, COMPETING, Features, Labels
+from idimodel.text.wording import noun_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,8 @@ class Timeline:
     is_dated: bool  # follow-up was given as dates
     remarks: tuple[str, ...]  # for the summary, and no cause for a warning
     intervals: Intervals  # the times above hold each of these events at the end of its interval
+    has_ids: bool = False  # which join start/stop rows
+    linked: Linked | None = None  # if so, each of the `patients` is an episode
     starts_vary: bool = False  # between completed copies, like the next
     eligibility_varies: bool = False
     # By column, the rows whose value was imputed for the index date, and is unknown before it.
@@ -76,10 +82,10 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
     start = None if roles.start is None else clock.read(roles.start)
     index = (roles.index or roles.start or roles.time).only(arms.trial)
     index_time = histories.index_times(clock.read(index), start, arms.trial)
-    decoded = (
+    decoded = [
         decode_eligibility(term, time, event, clock, histories, roles.fixes, notes)
         for term in roles.eligibility
-    )
+    ]
     terms = [term for term in decoded if term is not None]
     clock.check_kinds(notes)
     notes += doubts_about_placeholders(roles)
@@ -182,10 +188,11 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         lost = presumed_lost(time[last], censored, trial, index_time[last], dates)
     else:
         lost = marked_as_lost(roles.lost, histories, last, endings.cause[last] > 0, censored, notes)
-    return Timeline(
+    timeline = Timeline(
         design=design,
         arms=replace(arms, trial=trial, control=histories.with_any(arms.control) & ~trial),
         patients=histories.labels,
+        has_ids=histories.has_ids,
         entry=histories.lowest(start)[last],
         time=time[last],
         cause=np.nan_to_num(endings.cause[last]).astype(np.uint8),
@@ -213,6 +220,55 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         remarks=tuple(remarks),
         intervals=read_intervals(
             roles, histories, dict(zip(ends, snapped, strict=True)), time, index_time, last
+        ),
+    )
+    if histories.owner is None:
+        return timeline
+    pairs = zip(roles.eligibility, decoded, strict=True)
+    repeats_outcome = any(term.status is not None and own is None for term, own in pairs)
+    return _with_episodes(timeline, histories.owner, roles, clock, repeats_outcome, notes)
+
+
+def _with_episodes(
+    timeline: Timeline,
+    owner: Ints,
+    roles: Roles,
+    clock: Clock,
+    repeats_outcome: bool,
+    notes: list[str],
+) -> Timeline:
+    """Say whose the episodes are, once they are known to agree."""
+    arms, rows = timeline.arms, timeline.rows
+    last = rows.at(np.full(len(owner), np.inf))
+    begins, ends = (clock.as_dates(times) for times in (0 * rows.stop, rows.stop))
+    is_dated = timeline.is_dated
+    course = Course(
+        last_row=last,
+        entry=timeline.entry,
+        time=timeline.time,
+        cause=timeline.cause,
+        trial=arms.trial,
+        index_time=timeline.index_time,
+        progression=timeline.progression,
+        tolerance=timeline.tolerance,
+        dates=(begins[last], ends[last])
+        if is_dated and begins is not None and ends is not None
+        else None,
+        day=1 if roles.origin is None else DAYS_IN[roles.origin.unit],
+        clusters=timeline.clusters,
+        outcome_ends_eligibility=repeats_outcome,
+    )
+    n_read = len(np.unique(owner[arms.trial])), len(np.unique(owner[arms.control]))
+    episodes = Episodes(owner, timeline.patients, n_read)
+    linked = link_episodes(episodes, course, roles, timeline.design, notes)
+    return replace(
+        timeline,
+        linked=linked,
+        features=timeline.features._replace(episodes=True, outcome_recurs=linked.outcome_recurs),
+        labels=replace(
+            timeline.labels,
+            episode=None if roles.episodes is None else str(roles.episodes.name),
+            noun=noun_of(timeline.patients),
         ),
     )
 

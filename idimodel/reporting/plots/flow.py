@@ -8,9 +8,9 @@ import pandas as pd
 
 from idimodel._typing import Axes
 from idimodel.records.study import Labels
-from idimodel.reporting.attrition_words import REASONS, SELECTION
+from idimodel.reporting.attrition_words import SELECTION, reason_words
 from idimodel.reporting.plots.style import ARM_COLOURS, GREY, paper, plain, prepare_axes
-from idimodel.text.wording import mean_count
+from idimodel.text.wording import count, episodes_of, mean_count
 
 _LINE_INCHES, _WIDTH_INCHES, _LETTERS = 0.165, 7.0, 38
 
@@ -58,23 +58,34 @@ def draw_flow(ax: Axes | None, attrition: pd.DataFrame, labels: Labels) -> Axes:
 
 
 def _levels(attrition: pd.DataFrame, labels: Labels) -> list[tuple[_Box | None, ...]]:
-    columns = [_boxes(attrition[arm], labels.name_of(arm)) for arm in ARM_COLOURS]
+    columns = [_boxes(attrition, arm, labels) for arm in ARM_COLOURS]
     return [level for level in zip(*columns, strict=True) if any(level)]
 
 
-def _boxes(counts: pd.Series, name: str) -> Iterator[_Box | None]:
+def _boxes(attrition: pd.DataFrame, arm: str, labels: Labels) -> Iterator[_Box | None]:
+    counts, name, patients = attrition[arm], labels.name_of(arm), attrition.get(f"{arm}_patients")
+
+    def number(n: float) -> str:
+        return mean_count(n) if patients is None else count(n, labels.noun)
+
+    def total(row: str) -> str:
+        n = counts[row]
+        return number(n) if patients is None else episodes_of(n, labels.noun, patients[row])
+
     def aside(heading: str, part: pd.Series, side: int = 1) -> _Box | None:
-        lines = [f"{mean_count(n)} {REASONS[reason]}" for reason, n in part.items() if n > 1e-9]
+        lines = [f"{mean_count(n)} {reason_words(x, labels)}" for x, n in part.items() if n > 1e-9]
+        if patients is not None:
+            heading = f"{labels.noun.title()}s {'that ' * (side < 0)}{heading.lower()}"
         return _Box([heading, *lines], side) if lines else None
 
     steps = counts.drop(["input", "analysed"])
     selected, added = steps.index.isin(list(SELECTION)), steps.index == "waiting_time_added"
-    yield _Box([*textwrap.wrap(name, _LETTERS), f"{mean_count(counts['input'])} in the data"])
+    yield _Box([*textwrap.wrap(name, _LETTERS), f"{total('input')} in the data"])
     yield aside("Left out before the fit:", steps[selected])
-    yield _Box([f"{mean_count(counts['input'] - steps[selected].sum())} entered the fit"])
+    yield _Box([f"{number(counts['input'] - steps[selected].sum())} entered the fit"])
     yield aside("Also serve as controls:", steps[added], side=-1)
     yield aside("Left out at the index date:", steps[~selected & ~added])
-    yield _Box([f"{mean_count(counts['analysed'])} analysed"])
+    yield _Box([f"{total('analysed')} analysed"])
 
 
 def _footnotes(attrition: pd.DataFrame) -> list[str]:

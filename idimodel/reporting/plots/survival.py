@@ -94,8 +94,12 @@ def _write_at_risk(ax: Axes, table: pd.DataFrame, labels: Labels) -> None:
             **style,  # type: ignore[arg-type]
         )
 
+    headings = _RISK_HEADINGS
+    if "episodes" in table:
+        own = {"episodes": f"{labels.noun.title()}s at risk", "patients": "Patients at risk"}
+        headings = headings | own
     for block, column in enumerate(table.columns.drop(["time", "arm"])):
-        write(_RISK_HEADINGS[column], 0, 3 * block, -12, ha="left", color=ink())
+        write(headings[column], 0, 3 * block, -12, ha="left", color=ink())
         for line, (arm, colour) in enumerate(ARM_COLOURS.items(), start=3 * block + 1):
             write(arm_label(labels, arm), 0, line, -24, ha="right", color=colour)
             for time, value in table.loc[table["arm"] == arm, ["time", column]].to_numpy():

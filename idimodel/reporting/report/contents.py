@@ -57,7 +57,7 @@ def report_sections(record: FitRecord, times: Any, tau: Any, variables: Any) -> 
 
 def _patients(figures: FitFigures, described: pd.DataFrame | None) -> Iterator[Section]:
     findings, patients, _ = figures
-    attrition = findings.table("attrition")
+    attrition, noun = findings.table("attrition"), findings.labels.noun
     copies = (
         ", and both arms over the completed copies"
         if findings.features.completion is not None
@@ -66,10 +66,14 @@ def _patients(figures: FitFigures, described: pd.DataFrame | None) -> Iterator[S
     yield Section(
         "Attrition",
         [
-            "From the input patients to the analysed ones. Controls are averaged over their "
+            f"From the input {noun}s to the analysed ones. Controls are averaged over their "
             f"draws of index dates{copies}.",
             picture(figures.flow, "Flow diagram", flow_size(attrition, findings.labels)[1]),
-            _by_arm(findings, attrition.rename(index=row_heading), decimals=1),
+            _by_arm(
+                findings,
+                attrition.rename(index=partial(row_heading, labels=findings.labels)),
+                decimals=1,
+            ),
         ],
     )
     if described is not None:
@@ -79,14 +83,17 @@ def _patients(figures: FitFigures, described: pd.DataFrame | None) -> Iterator[S
             "their observed values. After: the weighted arms at the index date, with any imputed "
             "values. SD is the standard deviation, and SMD the standardised mean difference."
         )
+        if findings.features.episodes:
+            words += f" Means and percentages are over {noun}s."
         yield Section("Table 1", [words, Table(list(text), text.to_numpy().tolist())])
     if "missingness" not in findings.tables:
         return
     gaps = findings.table("missingness")
     blocks: list[Block] = ["No patient lacked a value that the analysis uses."]
     if len(gaps):
+        whose = f"{noun}s that" if findings.features.episodes else "patients who"
         table = gaps.assign(imputed=gaps["imputed"].map({True: "yes", False: "no"}))
-        blocks = ["The patients who lacked each variable, by arm.", _by_arm(findings, table)]
+        blocks = [f"The {whose} lacked each variable, by arm.", _by_arm(findings, table)]
     for name in gaps.index[gaps["imputed"]] if patients and len(gaps) else ():
         draw = partial(figures.imputed, variable=name)
         blocks.append(picture(draw, f"Observed and imputed {name}", 3.4))
