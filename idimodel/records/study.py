@@ -80,6 +80,8 @@ class Labels:
     lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
+    strata: str | None = None  # the variables whose crossed levels they are
+    index_window: str | None = None  # the index times that are kept, if there is a lower limit
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
     episode: str | None = None  # the column that tells a patient's episodes apart
     noun: str = "patient"  # what enters the pathway: a "patient", a "line" or an "episode"
@@ -147,6 +149,8 @@ class Features(NamedTuple):
     episodes: bool = False
     outcome_recurs: bool = False  # in each episode, as progression does
     follows_later_starts: bool = False  # a control's own start ends only its eligibility
+    strata: bool = False
+    min_index: bool = False
 
 
 class Terms(NamedTuple):
@@ -160,7 +164,7 @@ class Terms(NamedTuple):
 class Exclusion:
     """Input rows left out before estimation, for one reason."""
 
-    reason: Literal["subset", "missing", "late_index", "ineligible"]
+    reason: Literal["subset", "missing", "early_index", "late_index", "ineligible"]
     trial: int
     control: int
     unknown: int = 0  # rows whose cohort is missing, or is neither arm
@@ -187,6 +191,13 @@ class CensoringTerms(NamedTuple):
     matrix: Floats
     names: tuple[str, ...]
     max_weight: float = math.inf
+
+
+class Strata(NamedTuple):
+    """The levels within which patients are compared."""
+
+    level: Ints  # of each row, as a position in `names`
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,6 +234,7 @@ class CheckedStudy:
     clusters: Ints | None = None  # a number for each
     episodes: Episodes | None = None  # if so, a "patient" of the other fields is an episode
     gaps: tuple[Gap, ...] = ()
+    strata: Strata | None = None
     # Studies saved in formats 1 and 2 lack the next two, and are analysed as they were then.
     lost: Bools | None = None  # censored by dropping out, and not by the end of the study
     rescued: Bools | None = None  # treated when no longer eligible, which is usual care
@@ -299,6 +311,10 @@ class CheckedStudy:
         """Who has one apart from the event that ends follow-up, whose date it may repeat."""
         ends_follow_up = (self.cause != CENSORED) & (self.progression == self.time)
         return np.asarray(np.isfinite(self.progression) & ~ends_follow_up)
+
+    def level_in(self, rows: Ints) -> Ints:
+        """Return the stratum of some rows. With no strata, all are in level 0."""
+        return np.zeros_like(rows) if self.strata is None else self.strata.level[rows]
 
     def baseline_rows(self, arm: int) -> Ints:
         """Find each patient's row at treatment start for the trial arm, and otherwise the first."""

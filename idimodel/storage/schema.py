@@ -34,6 +34,7 @@ from idimodel.records.study import (
     Features,
     Gap,
     Labels,
+    Strata,
     Terms,
 )
 from idimodel.storage.row_labels import decode_labels, encode_labels
@@ -95,6 +96,7 @@ _LABELS = _record(
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice variables "
     "episode noun "
+    "strata index_window "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
     variables=_each(_TUPLE),
@@ -104,6 +106,7 @@ _LABELS = _record(
 _FEATURES = _record(
     Features,
     "episodes outcome_recurs "
+    "strata min_index "
     "eligibility_events condition competing censoring clusters completion marks_dropouts "
     "follows_later_starts",
     completion=_record(
@@ -152,11 +155,13 @@ _ROWS = _record(Rows, "patient start stop eligible")
 _MATRICES = dict.fromkeys(["truncation", "propensity", "outcome"], _FRAME)
 _STUDY = _record(
     CheckedStudy,
+    "strata "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
     "episodes "
     "gaps remarks n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
+    strata=_record(Strata, "level names", names=_TUPLE),
     ids=Codec(encode_labels, decode_labels),
     episodes=_record(
         Episodes, "patient names n_read", names=Codec(encode_labels, decode_labels), n_read=_TUPLE
