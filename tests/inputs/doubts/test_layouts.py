@@ -1,6 +1,5 @@
 """Layouts that are not one patient a row on one clock. No treatment has an effect in these."""
 
-import re
 import warnings
 
 import numpy as np
@@ -307,18 +306,18 @@ def lines_of_therapy(name):
 
 
 @pytest.mark.parametrize("name", ["PatientID", "e_patid", "USRDS_ID", "LopNr", "SEER ID"])
-def test_episodes_of_one_patient_are_shown_how_to_cluster(name):
+def test_episodes_of_one_patient_are_shown_their_term(name):
     data = lines_of_therapy(name)
-    note = said(formula, data)
+    note, term = said(formula, data), name if name.isidentifier() else f"`{name}`"
     assert f"`{name}` is repeated" in note
-    fix = re.search(r"cluster\(.*?\)", note)[0]
-    assert said(formula, data, f"{F} + {fix}") == ""
+    assert f"id({term}, episode=line)" in note
+    assert said(formula, data, f"{F} + cluster({term})") == ""
     assert "is repeated" in said(formula, data.assign(site=data[name] % 9), f"{F} + cluster(site)")
 
 
-def test_episodes_in_arrays_are_shown_how_to_cluster():
+def test_episodes_in_arrays_are_shown_their_argument():
     data = lines_of_therapy("PatientID").set_index("PatientID")
-    assert "cluster=PatientID" in said(arrays, data)
+    assert "id=PatientID, episode=line" in said(arrays, data)
     assert said(arrays, data, cluster=data.index) == ""
 
 
