@@ -5,8 +5,9 @@ import numpy as np
 from idimodel._typing import ByColumn
 from idimodel.diagnostics.strata import last_index_times, level_sizes, unwanted_controls
 from idimodel.estimation.pipeline import Steps
+from idimodel.records.criteria import stages
 from idimodel.records.patients import PatientResults
-from idimodel.records.study import COMPETING, CONTROL, OUTCOME
+from idimodel.records.study import COMPETING, CONTROL, OUTCOME, CheckedStudy
 
 
 def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
@@ -15,6 +16,7 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
     study, aligned, controls = patients.study, patients.aligned, sample.controls
     n_treated = int(study.treated.sum())
     rows: dict[str, tuple[float, float, float]] = {"input": (0, 0, 0)}
+    rows |= dict.fromkeys(_criteria_rows(study), (0, 0, 0))
     rows |= {gone.reason: (gone.trial, gone.control, gone.unknown) for gone in study.exclusions}
     # A single cohort keeps its excluded trial patients in the study, for their waiting time.
     entered = (len(sample.trial), len(study.time) - n_treated, 0)
@@ -42,6 +44,10 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
     kept = draws_kept[controls.patient] / settings.n_imputations
     lost = (1 - kept) * drawn
     until = controls.eligible_until
+    if study.unmet is not None:
+        for place, key in enumerate(stages(x for x in study.labels.criteria if x.at_index)):
+            if n := float(lost[applies := study.unmet[controls.patient] == place].sum()):
+                rows[key], lost[applies] = (rows[key][0], n, 0), 0
     if not study.is_fixed_at_entry:
         # They outlast an index time, but are then not yet observed, not eligible or not measured.
         outlasts, last = sample.eligible_slots > 0, sample.index_times[sample.eligible_slots - 1]
@@ -65,6 +71,9 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
         lost[applies] = 0
     rows["analysed"] = (n_analysed, float(kept.sum()), 0)
 
+    for criterion in study.labels.criteria:
+        rows = {key: n for key, n in rows.items() if any(n) or key not in criterion.keys[1:]}
+
     counts = np.array(list(rows.values()), dtype=float)
     return {
         "reason": list(rows),
@@ -72,3 +81,9 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
         "control": counts[:, 1],
         "total": counts.sum(axis=1),
     }
+
+
+def _criteria_rows(study: CheckedStudy) -> list[str]:
+    """Put the first rows in order: a subset's, and then each criterion's."""
+    subset = [gone.reason for gone in study.exclusions if gone.reason == "subset"]
+    return [*subset, *(key for criterion in study.labels.criteria for key in criterion.keys)]

@@ -43,13 +43,22 @@ FEATURES = (
         "draw all dates from one distribution.",
     ),
     Feature(
+        "criteria", "A criterion that changes", _has("changing_criteria"), ("riskset",), _ONE_POOL
+    ),
+    Feature(
         "covariates_change",
         "A covariate that changes",
         lambda study, _: study.covariates_change,
         ("riskset",),
         _ONE_POOL,
     ),
-    Feature("condition", "eligible(when=)", _has("condition"), ("riskset",), _ONE_POOL),
+    Feature(
+        "condition",
+        "eligible(when=)",
+        lambda study, _: study.features.condition and not study.features.changing_criteria,
+        ("riskset",),
+        _ONE_POOL,
+    ),
     Feature(
         "strata",
         "strata()",

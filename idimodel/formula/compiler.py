@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.formula.advice import with_bar
+from idimodel.formula.criteria import Screening
 from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.derived_terms import derived_term
 from idimodel.formula.matrices import build_design
@@ -26,6 +28,7 @@ from idimodel.formula.variables import (
 from idimodel.inputs.assembly import ModelColumns
 from idimodel.inputs.columns.roles import RowOptions
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.criteria import Verdict
 from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.drafts import Computed, Draft
 from idimodel.inputs.timeline.gaps import merge_gaps
@@ -49,7 +52,14 @@ class FormulaDraft(Draft):
         options: RowOptions,
         namespace: Mapping[str, object],
         notes: list[str],
+        screening: Screening,
     ) -> None:
+        steps = [*[("subset", ~chosen)] * (not chosen.all()), *screening.removed]
+        for _, removed in screening.removed:
+            chosen = chosen & ~removed
+        self._pending = screening.pending
+        self._eligibility = screening.joined(parsed.when, at_index_only=False)
+        parsed = replace(parsed, when=screening.joined(parsed.when, at_index_only=True))
         self._parsed, self._namespace, self.table = parsed, namespace, (frame, chosen)
         self.notes, self.as_covariates = notes, with_bar(parsed)
         self.positions, is_subset = np.flatnonzero(chosen), not chosen.all()
@@ -64,9 +74,10 @@ class FormulaDraft(Draft):
         self.options = reader.with_term_options(options, parsed)
         self._variables = compute_variables(models.values(), table, namespace)
         self._lacking = set(merge_gaps(*(variable.gaps for variable in self._variables.values())))
-        if (when := roles.when) is not None:
+        unknown = [np.isnan(verdict.holds) for verdict in self.verdicts({})]
+        for rows in unknown + ([] if roles.when is None else [roles.when.missing]):
             columns = self.condition_columns().items()
-            self._lacking |= {name for name, x in columns if (x.missing & when.missing).any()}
+            self._lacking |= {name for name, x in columns if (x.missing & rows).any()}
         self.codes = {
             name
             for node, variable in self._variables.items()
@@ -80,12 +91,18 @@ class FormulaDraft(Draft):
                 f"timedelta counts in days, not in the {roles.origin.unit} of origin(). Check it."
             )
 
-        self.timeline = read_timeline(roles, self.options, notes)
+        timeline = read_timeline(roles, self.options, notes)
+        changing = any(criterion.at_index for criterion in screening.criteria)
+        self.timeline = replace(
+            timeline,
+            labels=replace(timeline.labels, criteria=screening.criteria),
+            features=timeline.features._replace(changing_criteria=changing),
+        )
         if not isinstance(time := parsed.outcome.time, Name):
             with suppress(IDIError):  # dates that only the formula's own format can read
                 operands = [with_dates(self.column(name)) for name in table.used_by(time)]
                 notes += doubts_about_subtracted_dates(roles, operands)
-        self.left_out = reader.left_out(parsed, self.timeline, chosen) if is_subset else None
+        self.left_out = reader.left_out(parsed, self.timeline, steps) if steps else ()
 
     def covariates(self) -> dict[str, Vector]:
         """Return the columns from which the models' terms are computed."""
@@ -94,7 +111,7 @@ class FormulaDraft(Draft):
 
     def condition_columns(self) -> dict[str, Vector]:
         """Return the columns from which the condition of eligibility is computed."""
-        return {name: self.column(name) for name in self._table.used_by(self._parsed.when)}
+        return {name: self.column(name) for name in self._table.used_by(self._eligibility)}
 
     def lacking(self) -> set[str]:
         """Name the columns whose gaps leave a term, or that condition, without a value."""
@@ -108,8 +125,15 @@ class FormulaDraft(Draft):
 
     def condition_term(self) -> DerivedTerm | None:
         """Return the condition of eligibility, if there is one, as a term of 0 and 1."""
-        when = self._parsed.when
+        when = self._eligibility
         return None if when is None else derived_term((when,), self._table, self._namespace)
+
+    def verdicts(self, completed: Mapping[str, Vector]) -> list[Verdict]:
+        """Judge the criteria that are not yet settled, with the `completed` columns."""
+        table = self._table.with_columns(completed, [])
+        return [
+            Verdict(x, test.evaluate(table, self._namespace).values) for x, test in self._pending
+        ]
 
     def column(self, name: str) -> Vector:
         """Return any column of the data."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from idimodel._typing import Bools, Floats
+from idimodel._typing import Bools, Floats, Ints
 from idimodel.exceptions import IDIError
 from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.evaluator import Evaluator, marking
@@ -126,23 +126,33 @@ class RoleReader:
                     options = replace(options, **{name: read(value)})
         return options
 
-    def left_out(self, formula: ParsedFormula, timeline: Timeline, chosen: Bools) -> Exclusion:
-        """Count the patients outside the subset, by arm."""
-        whole, outside = self._before_subset(formula.cohort), ~chosen
-        arms = (
-            Arms(outside & False, outside & False, "", "")
-            if whole is None
-            else match_arms(whole, timeline.arms)
-        )
+    def patients(self, formula: ParsedFormula) -> tuple[Ints, pd.Index]:
+        """Return each row's patient as a number, and what the caller calls the patients."""
         if formula.patient is None or formula.outcome.start is None:
-            return Exclusion("subset", *arms.tally(outside))
-        every_id = self._ids(formula.patient, self._table.all_rows())
-        patient, ids = pd.factorize(every_id, use_na_sentinel=False)
-        inside, outside, trial, control = (
-            np.bincount(patient[rows], minlength=len(ids)) > 0
-            for rows in (chosen, outside, arms.trial, arms.control)
-        )
-        split = inside & outside
+            return np.arange(len(self._table)), self._table.labels
+        patient, ids = pd.factorize(self._ids(formula.patient, self._table), use_na_sentinel=False)
+        return patient, pd.Index(ids, name=PATIENT_IDS)
+
+    def left_out(
+        self, formula: ParsedFormula, timeline: Timeline, steps: Sequence[tuple[str, Bools]]
+    ) -> list[Exclusion]:
+        """Count by arm the patients who lose their last row at each step, which removes some."""
+        whole, chosen = self._before_subset(formula.cohort), np.ones(len(steps[0][1]), dtype=bool)
+        arms = Arms(~chosen, ~chosen, "", "") if whole is None else match_arms(whole, timeline.arms)
+        everyone = RoleReader(self._table.all_rows(), self._namespace, is_subset=False)
+        patient, ids = everyone.patients(formula)
+
+        def with_any(rows: Bools) -> Bools:
+            return np.bincount(patient[rows], minlength=len(ids)) > 0
+
+        trial, inside, exclusions = with_any(arms.trial), with_any(chosen), []
+        arms = replace(arms, trial=trial, control=with_any(arms.control) & ~trial)
+        for reason, removed in steps:
+            chosen &= ~removed
+            before, inside = inside, with_any(chosen)
+            exclusions.append(Exclusion(reason, *arms.tally(before & ~inside)))
+        if formula.outcome.start is None or not (split := inside & with_any(~chosen)).any():
+            return exclusions
         start, stop = map(self._all_times, (formula.outcome.start, formula.outcome.time))
         if start is not None and stop is not None:
             split = cut_short(patient, chosen, start, stop, timeline)
@@ -150,11 +160,9 @@ class RoleReader:
             self._table.notes.append(
                 f"`subset` keeps only some of the rows of {count(int(split.sum()), 'patient')}, "
                 "whose follow-up is cut short. If the rows were chosen by a value that changes, "
-                "that biases the estimate: use eligible(when=) instead."
-                + see_rows(pd.Index(ids, name=PATIENT_IDS), split)
+                f"that biases the estimate: use eligible(when=) instead.{see_rows(ids, split)}"
             )
-        by_patient = replace(arms, trial=trial, control=control & ~trial)
-        return Exclusion("subset", *by_patient.tally(~inside))
+        return exclusions
 
     def _ids(self, node: Node, table: DataColumns) -> pd.Series:
         if isinstance(node, Name) and node.name in table:

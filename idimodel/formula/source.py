@@ -5,6 +5,7 @@ import pickle
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,13 @@ from idimodel.exceptions import IDIError
 from idimodel.files.typed_columns import variable_labels_of
 from idimodel.formula.compiler import FormulaDraft
 from idimodel.formula.conditions import Condition
+from idimodel.formula.criteria import (
+    Screening,
+    parse_criteria,
+    read_criteria,
+    screen,
+    with_lone_columns,
+)
 from idimodel.formula.data_columns import DataColumns
 from idimodel.formula.parsed import parse_formula
 from idimodel.formula.stacked_copies import find_copies, gaps_in
@@ -45,18 +53,22 @@ class FormulaSource(Source):
         unit: Any = None,
         labels: Any = None,
         variable_labels: Any = None,
+        criteria: Any = None,
         **choices: Any,
     ) -> None:
         self.names, self._choices = DisplayNames.read(unit, labels), choices
         formula, in_formula = read_code(formula, "formula")
         subset, in_subset = read_code(subset, "subset")
-        namespace = {**in_formula, **namespace}
+        self._criteria, in_criteria = read_criteria(criteria)
+        conditions = parse_criteria(self._criteria)
+        namespace = {**in_formula, **in_criteria, **namespace}
         self._parsed, self.missing = parse_formula(formula), missing
         self._options = RowOptions(missing=rule_for(missing), **choices)
         # Only what the formula may mean is kept, and any function, for a hint about a misspelling.
         words = {
             part
-            for token in tokenize(formula)
+            for text in (formula, *self._criteria.values())
+            for token in tokenize(text)
             for word in [token.span.text.strip("`")]
             for part in (word, word.partition(".")[0])
         }
@@ -84,6 +96,21 @@ class FormulaSource(Source):
         self.names = self.names.with_variables(variable_labels, columns, stored)
         self._subset_notes: list[str] = []
         self._chosen = self._choose(subset, {**namespace, **in_subset}).copy()
+        self._screened = [name for condition in conditions.values() for name in condition.names]
+        self._screening = Screening()
+        if conditions:
+            copies = missing.column if isinstance(missing, Completed) else None
+            data = self._table((), []), self._chosen, self._options, self._namespace
+            self._screening = screen(conditions, self._parsed, *data, copies)
+
+    def _table(self, also: Sequence[str], notes: list[str]) -> pd.DataFrame:
+        """Return the one table, or stack the two with the columns that are needed."""
+        if self._controls is None:
+            return self._frame
+        tables = self._frame, self._controls
+        shared = [name for name in self._screened if all(name in table for table in tables)]
+        stacked = stack_tables(self._parsed, *tables, [*also, *shared], notes)
+        return with_lone_columns(stacked, tables, self._screened)
 
     def _choose(self, subset: Any, namespace: Mapping[str, object]) -> Bools:
         """Mark the rows in the subset: those of `data`, and then those of any `controls`."""
@@ -114,6 +141,7 @@ class FormulaSource(Source):
             "unit": self.names.unit,
             "labels": self.names.arms or None,
             "variable_labels": self._variable_labels,
+            "criteria": self._criteria,
             **self._choices,
             **options,
         }
@@ -134,14 +162,18 @@ class FormulaSource(Source):
 
     def drafts(self, rows: Bools | None = None, also: Sequence[str] = ()) -> list[Draft]:
         """Read some rows, or all: once, or for each stacked copy. The columns `also` are needed."""
-        frame, chosen = self._frame, self._chosen if rows is None else self._chosen & rows
-        notes = list(self._subset_notes)
-        if self._controls is not None:
-            frame = stack_tables(self._parsed, frame, self._controls, also, notes)
+        chosen, screening = self._chosen if rows is None else self._chosen & rows, self._screening
+        notes = [*self._subset_notes, *(screening.notes if rows is None else ())]
+        frame = self._table(also, notes)
+        read = partial(
+            FormulaDraft,
+            self._parsed,
+            options=self._options,
+            namespace=self._namespace,
+            screening=screening,
+        )
         if not isinstance(self.missing, Completed):
-            return [
-                FormulaDraft(self._parsed, frame, chosen, self._options, self._namespace, notes)
-            ]
+            return [read(frame, chosen, notes=notes)]
 
         stacked, drafts = find_copies(frame, self.missing.column, notes), []
         original = stacked.original
@@ -153,9 +185,7 @@ class FormulaSource(Source):
         marks = [name for name in stacked.marks if name not in self._words]
         for own in stacked.copies:
             part = frame.drop(columns=marks).iloc[own].set_axis(stacked.labels)
-            draft = FormulaDraft(
-                self._parsed, part, chosen[own], self._options, self._namespace, list(notes)
-            )
+            draft = read(part, chosen[own], notes=list(notes))
             if len(original) == len(own):
                 draft.original_gaps = dict(gaps_in(frame.iloc[original[draft.positions]]))
             draft.positions = own[draft.positions]

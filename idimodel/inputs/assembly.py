@@ -59,7 +59,7 @@ def assemble_study(
     designs: Mapping[str, ModelColumns],
     notes: list[str],
     max_weight: float | None,
-    subset: Exclusion | None,
+    left_out: Sequence[Exclusion],
     as_covariates: str,
     strata: Strata | None,
 ) -> CheckedStudy:
@@ -132,7 +132,7 @@ def assemble_study(
         terms=Terms(outcome_terms, covariate_terms),
         features=timeline.features,
         labels=timeline.labels,
-        exclusions=(*([subset] if subset else []), *selection.exclusions),
+        exclusions=(*left_out, *selection.exclusions),
         notes=tuple(dict.fromkeys(notes)),
         ids=timeline.patients[kept].rename("patient")
         if timeline.patients.name == PATIENT_IDS
@@ -141,6 +141,7 @@ def assemble_study(
         censoring=terms,
         clusters=None if timeline.clusters is None else timeline.clusters[kept],
         gaps=selection.gaps,
+        unmet=None if selection.unmet is None else selection.unmet[kept],
         strata=strata,
         kept=selection.rows,
         lost=timeline.lost[kept],

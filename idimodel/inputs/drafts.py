@@ -13,6 +13,7 @@ from idimodel._typing import Bools, Ints
 from idimodel.inputs.assembly import ModelColumns, assemble_study, kept_labels
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.criteria import Verdict
 from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.doubts.repeats import doubts_about_rows
@@ -45,7 +46,7 @@ class Draft(ABC):
     positions: Ints  # of its rows in the source
     notes: list[str]
     table: tuple[pd.DataFrame, Bools] | None = None  # the caller's, and the rows read from it
-    left_out: Exclusion | None = None  # by a subset
+    left_out: Sequence[Exclusion] = ()  # by a subset, and by the criteria that are settled
     as_covariates = "them in `exog`."  # how to write outcome terms as covariates
     original_gaps: Mapping[str, Bools] = MappingProxyType({})  # of a copy completed elsewhere
     codes: Collection[str] = ()  # columns of numbers that a term reads as levels
@@ -70,6 +71,10 @@ class Draft(ABC):
     def condition_term(self) -> DerivedTerm | None:
         """Return the condition of eligibility, if there is one, as a term of 0 and 1."""
 
+    def verdicts(self, completed: Mapping[str, Vector]) -> list[Verdict]:
+        """Judge the criteria that are not yet settled, with the `completed` columns."""
+        return []
+
     @abstractmethod
     def column(self, name: str) -> Vector:
         """Return any column of the data."""
@@ -87,7 +92,12 @@ class Draft(ABC):
             roles, timeline = replace(roles, when=when), with_condition(timeline, when)
         apart = {name: gaps.pop(name) for name in ["censoring"] if name in gaps}
         selection = select_rows(
-            timeline, merge_gaps(*gaps.values()), merge_gaps(*apart.values()), roles, options
+            timeline,
+            merge_gaps(*gaps.values()),
+            merge_gaps(*apart.values()),
+            roles,
+            options,
+            self.verdicts(completed),
         )
         notes += doubts_about_rows(timeline, roles, selection.kept, values, self.table)
         designs: dict[str, ModelColumns] = {}

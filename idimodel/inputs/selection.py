@@ -1,13 +1,15 @@
 """Choose the patients who are analysed, and account for every other one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from idimodel._typing import Bools, Floats
+from idimodel._typing import Bools, Floats, Ints
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.times import time_of_day_advice
+from idimodel.inputs.criteria import Verdict, judge, unmet_at_every_date
 from idimodel.inputs.doubts.coarseness import find_coarseness
 from idimodel.inputs.doubts.times import doubts_about_times, doubts_about_units
 from idimodel.inputs.timeline.gaps import any_gap, find_gaps, merge_gaps
@@ -34,6 +36,7 @@ class Selection:
     remarks: tuple[str, ...]
     n_unknown_starts: int
     gaps: tuple[Gap, ...]
+    unmet: Ints | None
 
 
 def select_rows(
@@ -42,26 +45,30 @@ def select_rows(
     censoring_gaps: dict[str, Bools],
     roles: Roles,
     options: RowOptions,
+    verdicts: Sequence[Verdict] = (),
 ) -> Selection:
     """Drop incomplete patients, check the order of the times, and exclude trial patients."""
     notes: list[str] = []
-    exclusions = []
     rows, patients = timeline.rows, timeline.patients
     when_gaps = {} if roles.when is None else {roles.when.name: roles.when.missing}
     row_gaps = merge_gaps(covariate_gaps, censoring_gaps, when_gaps)
     found = find_gaps(rows, timeline.index_time, timeline.arms.trial, row_gaps)
     gaps = merge_gaps(timeline.gaps, found.by_column)
     incomplete = any_gap(gaps, len(timeline.time))
-    if gaps:
+    barred, counted, exclusions = judge(verdicts, timeline, incomplete, options.missing, notes)
+    if gaps := merge_gaps({name: gap & ~counted for name, gap in gaps.items()}):
+        dropped = incomplete & ~counted
         imputable = any_gap(found.by_column, len(incomplete))
         imputable |= _unknown_starts(timeline) & (options.clock == "entry")
-        advice = _advise_on_missing(timeline, imputable & (options.missing != "impute"), incomplete)
-        notes.append(_report_missing(timeline, gaps, incomplete, options, advice))
-        exclusions.append(Exclusion("missing", *timeline.arms.tally(incomplete)))
+        advice = _advise_on_missing(timeline, imputable & (options.missing != "impute"), dropped)
+        notes.append(_report_missing(timeline, gaps, dropped, options, advice))
+        exclusions.append(Exclusion("missing", *timeline.arms.tally(dropped)))
+    incomplete |= barred
 
     waits = timeline.design.gives_control_time(timeline.arms.trial)
-    trial, still_waiting = timeline.arms.trial & ~incomplete, found.still_waiting & waits
+    trial, still_waiting = timeline.arms.trial & ~incomplete, found.still_waiting & waits & ~barred
     _refuse_late_starts(timeline, trial | still_waiting, roles)
+    unfit, trial = trial & counted, trial & ~counted  # by a criterion, at treatment start
     names, start = timeline.labels, timeline.index_time
     limit = float(min(x for x in (options.max_index, options.max_time, np.inf) if x is not None))
     step = options.resolution
@@ -105,7 +112,7 @@ def select_rows(
         as_controls = "Such treatment is usual care, so they are followed through it as controls."
         notes.append(report(ineligible, cause, as_controls, timeline.eligibility_varies))
         exclusions.append(Exclusion("ineligible", int(ineligible.sum()), 0))
-    excluded = early | late | ineligible
+    excluded = early | late | ineligible | unfit
     if not (trial & ~excluded).any():
         raise IDIError(" ".join(["No trial patient is left.", *notes]))
 
@@ -140,6 +147,7 @@ def select_rows(
         exclusions=tuple(exclusions),
         notes=tuple(notes),
         remarks=timeline.remarks + ((coarse.advice,) if coarse and not is_settled else ()),
+        unmet=unmet_at_every_date(verdicts, timeline, kept, start[trial & ~excluded]),
         n_unknown_starts=int(_unknown_starts(timeline).sum()),
     )
 
@@ -165,13 +173,7 @@ def _shares_of_dates(
 
     A control has every index date at which it is followed, untreated and free of events.
     """
-    rows, dates = timeline.rows, np.sort(dates)
-    until = np.fmin(timeline.index_time, np.minimum(timeline.progression, timeline.assessed_until))
-    stop = np.minimum(rows.stop, until[rows.patient])
-    waits = timeline.design.gives_control_time(timeline.arms.trial)[rows.patient]
-    n_dates = (dates.searchsorted(stop) - dates.searchsorted(rows.start)) * (
-        waits & (rows.start < stop)
-    )
+    n_dates = timeline.n_index_dates(dates)
     return {
         name: float(n_dates[gap].sum() / max(n_dates.sum(), 1)) for name, gap in row_gaps.items()
     }

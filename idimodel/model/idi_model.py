@@ -40,6 +40,7 @@ from idimodel.model.results import IDIResults
 from idimodel.model.subgroups import Subgroups
 from idimodel.numerics.cox import Ties
 from idimodel.records.study import CheckedStudy, DesignMatrices
+from idimodel.reporting.attrition_words import check_criterion_names
 from idimodel.reporting.model_summary import model_summary
 from idimodel.reporting.subgroup_summary import subgroup_facts
 
@@ -174,6 +175,7 @@ class IDI(Model):  # type: ignore[misc]
         design: DesignName = "external",
         missing: Missing = "drop",
         controls: Any = None,
+        criteria: Mapping[str, str] | None = None,
         cause: object = None,
         unit: str | None = None,
         labels: Sequence[str] | None = None,
@@ -203,6 +205,10 @@ class IDI(Model):  # type: ignore[misc]
             `Completed` says that the data are copies that were imputed elsewhere.
         controls : DataFrame, table or path, optional
             A second table. `data` is then the trial arm, and the formula's cohort column is made.
+        criteria : dict, optional
+            Named conditions in the formula's language, such as ``{"Adults": "age >= 18"}``. They
+            apply to both arms, in order, and each has its own row in ``attrition()``. One whose
+            verdict changes over a patient's rows is judged last, at the index date.
         cause : object, optional
             The outcome's level, where the status has a level for each kind of event. The others
             compete with it, apart from the one that means censored: a factor's first, or 0.
@@ -248,8 +254,8 @@ class IDI(Model):  # type: ignore[misc]
             again, and removed by its name, as in ``". ~ . - censoring()"``. A formula may have
             several of ``eligible()``, so a new one is added to the old.
         **options
-            New values of `subset`, `treated`, `design`, `later_starts`, `missing`, `cause`,
-            `unit`, `labels` or `variable_labels`.
+            New values of `subset`, `criteria`, `treated`, `design`, `later_starts`, `missing`,
+            `cause`, `unit`, `labels` or `variable_labels`.
 
         Returns
         -------
@@ -498,6 +504,7 @@ class IDI(Model):  # type: ignore[misc]
 
     def _accept(self, source: Source) -> None:
         (study,) = completed_copies(source, seed=0, first_only=True)
+        check_criterion_names(study.labels)
         self._hold([study], study, study.matrices.outcome.columns, source)
         for note in study.notes:
             warn(note)

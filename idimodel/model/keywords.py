@@ -22,6 +22,7 @@ MODEL_OPTIONS = (
     "later_starts",
     "missing",
     "subset",
+    "criteria",
     "treated",
     "cause",
     "unit",

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from idimodel._typing import Bools, Causes, Floats, Ints
+from idimodel.records.criteria import Criterion
 from idimodel.records.design import Design
 from idimodel.records.rows import Pieces, Rows
 from idimodel.text.terms import in_words
@@ -83,6 +84,7 @@ class Labels:
     index_window: str | None = None  # the index times that are kept, if there is a lower limit
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
     variables: tuple[tuple[str, str], ...] = ()  # columns, each with the user's words for it
+    criteria: tuple[Criterion, ...] = ()
 
     def words(self, term: str) -> str:
         """Return what a reader should see for a column, a term, a coded level or a condition."""
@@ -138,6 +140,7 @@ class Features(NamedTuple):
     clusters: bool = False
     completion: Completion | None = None
     marks_dropouts: bool = False  # with lost=
+    changing_criteria: bool = False  # they are a part of the `condition`
     follows_later_starts: bool = False  # a control's own start ends only its eligibility
     strata: bool = False
     min_index: bool = False
@@ -154,7 +157,7 @@ class Terms(NamedTuple):
 class Exclusion:
     """Input rows left out before estimation, for one reason."""
 
-    reason: Literal["subset", "missing", "early_index", "late_index", "ineligible"]
+    reason: str  # a key of the attrition table
     trial: int
     control: int
     unknown: int = 0  # rows whose cohort is missing, or is neither arm
@@ -222,6 +225,8 @@ class CheckedStudy:
     n_unknown_starts: int = 0  # treated patients who were dropped for want of an index time
     clusters: Ints | None = None  # a number for each
     gaps: tuple[Gap, ...] = ()
+    # For a control whom the changing criteria deny every index date, its place in their `stages`.
+    unmet: Ints | None = None
     strata: Strata | None = None
     # Studies saved in formats 1 and 2 lack the next two, and are analysed as they were then.
     lost: Bools | None = None  # censored by dropping out, and not by the end of the study

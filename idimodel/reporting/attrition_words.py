@@ -2,7 +2,9 @@
 
 from idimodel._typing import ByColumn
 from idimodel.diagnostics.strata import one_sided_levels
+from idimodel.exceptions import IDIError
 from idimodel.records.study import Labels
+from idimodel.reporting.criteria_words import criteria_meanings
 
 # The reasons that apply before anything is fitted, and then those of alignment.
 SELECTION = {
@@ -29,13 +31,23 @@ REASONS = SELECTION | {
 
 def row_heading(reason: str) -> str:
     """Name a row of the attrition table for the reader of a report."""
-    return REASONS.get(reason, reason).capitalize()
+    words = REASONS.get(reason, reason)  # a criterion's name keeps its capitals
+    return words[0].upper() + words[1:]
+
+
+def check_criterion_names(labels: Labels) -> None:
+    """Refuse a name that another row of the attrition table has."""
+    taken = {"input", "analysed", *REASONS, *(key for x in labels.criteria for key in x.keys[1:])}
+    for name in (criterion.name for criterion in labels.criteria if criterion.name in taken):
+        raise IDIError(
+            f'attrition() has a row "{name}" of its own. Give that criterion another name.'
+        )
 
 
 def meanings_of_keys(labels: Labels) -> dict[str, str]:
     """Explain the two keys that are named after death and progression, whatever the events are."""
     events = ", ".join(labels.eligibility) or "none is named"
-    return {
+    return criteria_meanings(labels) | {
         "died": f'"died" means had the outcome ({labels.outcome}) before the index date.',
         "progressed": f'"progressed" means had another event that ends eligibility ({events}).',
     }

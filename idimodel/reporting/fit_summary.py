@@ -17,6 +17,7 @@ from idimodel.estimation.methods import Method
 from idimodel.estimation.support import FEATURES
 from idimodel.records.study import ARMS
 from idimodel.reporting.attrition_words import REASONS
+from idimodel.reporting.criteria_words import attrition_counts, criteria_facts
 from idimodel.reporting.document import (
     Summary,
     Table,
@@ -114,6 +115,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if "subset" in attrition:
         chosen = attrition["input"] - attrition["subset"]
         yield "Subset", f"A subgroup of {chosen:,.0f} of the {attrition['input']:,.0f} patients"
+    yield from criteria_facts(labels, attrition_counts(counts))
     if shares := unmeasured_dates(findings):
         lacking = ", ".join(
             f"{labels.words(name)} at {share:.1%}" for name, share in shares.items()

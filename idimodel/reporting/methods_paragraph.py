@@ -8,6 +8,7 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.tables.estimates import unmeasured_dates
 from idimodel.estimation.censoring.exposure import STARTED_TERM, STATE_TERMS
 from idimodel.records.study import Completion, Labels
+from idimodel.reporting.criteria_words import attrition_counts, criteria_sentences
 from idimodel.text.wording import count, mean_count, without_controls
 
 PAPER = (
@@ -71,6 +72,7 @@ def _design(findings: Findings) -> Iterator[str]:
     if findings.features.min_index:
         unit = f" {labels.unit}" if labels.unit else ""
         yield f"We studied treatment that began {labels.index_window}{unit} after pathway entry."
+    yield from criteria_sentences(labels, attrition_counts(findings.tables["attrition"]))
     for reason, words in (
         ("subset", "who were outside the subgroup of interest"),
         ("early_index", "who started treatment too early"),

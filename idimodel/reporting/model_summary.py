@@ -1,6 +1,7 @@
 """The words and table of a model that has not been fitted yet."""
 
 from idimodel.records.study import CheckedStudy
+from idimodel.reporting.criteria_words import criteria_facts, settled_counts
 from idimodel.reporting.document import Summary, Table
 from idimodel.text.wording import listing, quoted, without_rows
 
@@ -15,6 +16,7 @@ def model_summary(study: CheckedStudy) -> Summary:
         "Covariates": listing([*map(labels.words, matrices.propensity.columns[1:])], 30) or "None",
         "Outcome terms": listing([*map(labels.words, matrices.outcome.columns[1:])], 30),
         "Strata": study.strata and f"{labels.strata}: {quoted(study.strata.names)}",
+        **dict(criteria_facts(labels, settled_counts(study))),
         "Copies": labels.copies,
     }
     rows = [

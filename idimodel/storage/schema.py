@@ -20,6 +20,7 @@ from idimodel.estimation.settings import Settings
 from idimodel.estimation.uncertainty.bootstrap import Replicates
 from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.changing_weights import ChangingWeights
+from idimodel.records.criteria import Criterion
 from idimodel.records.data_column import DataColumn
 from idimodel.records.design import DESIGNS
 from idimodel.records.patients import AnalysedRows, PatientResults
@@ -93,17 +94,19 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
-    "interval_advice variables "
+    "interval_advice variables criteria "
     "strata index_window "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
     variables=_each(_TUPLE),
+    criteria=_each(_record(Criterion, "name condition at_index by_copy")),
     interval_advice=_TUPLE,
     eligibility=_TUPLE,
 )
 _FEATURES = _record(
     Features,
     "strata min_index "
+    "changing_criteria "
     "eligibility_events condition competing censoring clusters completion marks_dropouts "
     "follows_later_starts",
     completion=_record(
@@ -154,7 +157,7 @@ _STUDY = _record(
     "strata "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
-    "gaps remarks n_unknown_starts features terms lost rescued",
+    "unmet gaps remarks n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
     strata=_record(Strata, "level names", names=_TUPLE),
     ids=Codec(encode_labels, decode_labels),

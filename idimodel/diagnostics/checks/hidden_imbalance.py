@@ -94,6 +94,8 @@ def _restriction(fit: Fit, condition: str) -> str:
     if labels.formula is None:
         also = " and its present condition holds" * study.features.condition
         return f"Pass a `when` that is true in the rows in which {condition}{also}{method}."
+    if study.features.changing_criteria:
+        return f'Add "{condition}" to `criteria`.'
     if study.features.condition:
         return f"Change the condition to when=({labels.when}) & {condition}."
     return f"Add + eligible(when={condition}) to the formula{method}."

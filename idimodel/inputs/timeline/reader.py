@@ -61,6 +61,15 @@ class Timeline:
         """Whose follow-up ends in an event of either kind."""
         return np.not_equal(self.cause, CENSORED)
 
+    def n_index_dates(self, dates: Floats) -> Ints:
+        """Count, in each row, the `dates` at which a control is untreated and free of events."""
+        rows, dates = self.rows, np.sort(dates)
+        until = np.fmin(self.index_time, np.minimum(self.progression, self.assessed_until))
+        stop = np.minimum(rows.stop, until[rows.patient])
+        waits = self.design.gives_control_time(self.arms.trial)[rows.patient]
+        within = dates.searchsorted(stop) - dates.searchsorted(rows.start)
+        return np.asarray(within * (waits & (rows.start < stop)))
+
 
 def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeline:
     """Decode the outcome, the cohort, the index times and the eligibility events."""

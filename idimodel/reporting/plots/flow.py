@@ -58,17 +58,28 @@ def draw_flow(ax: Axes | None, attrition: pd.DataFrame, labels: Labels) -> Axes:
 
 
 def _levels(attrition: pd.DataFrame, labels: Labels) -> list[tuple[_Box | None, ...]]:
-    columns = [_boxes(attrition[arm], labels.name_of(arm)) for arm in ARM_COLOURS]
+    columns = [_boxes(attrition[arm], arm, labels) for arm in ARM_COLOURS]
     return [level for level in zip(*columns, strict=True) if any(level)]
 
 
-def _boxes(counts: pd.Series, name: str) -> Iterator[_Box | None]:
+def _boxes(counts: pd.Series, arm: str, labels: Labels) -> Iterator[_Box | None]:
+    words, early = dict(REASONS), list(SELECTION)
+    for criterion in labels.criteria:
+        fates = ("not met", "not measured", "never measured")
+        words |= {
+            key: f"{x}: {criterion.name}" for key, x in zip(criterion.keys, fates, strict=True)
+        }
+        early += criterion.keys[2 if criterion.at_index and arm == "control" else 0 :]
+
     def aside(heading: str, part: pd.Series, side: int = 1) -> _Box | None:
-        lines = [f"{mean_count(n)} {REASONS[reason]}" for reason, n in part.items() if n > 1e-9]
+        items = (f"{mean_count(n)} {words[reason]}" for reason, n in part.items() if n > 1e-9)
+        lines = [
+            x for item in items for x in textwrap.wrap(item, _LETTERS, subsequent_indent="     ")
+        ]
         return _Box([heading, *lines], side) if lines else None
 
-    steps = counts.drop(["input", "analysed"])
-    selected, added = steps.index.isin(list(SELECTION)), steps.index == "waiting_time_added"
+    steps, name = counts.drop(["input", "analysed"]), labels.name_of(arm)
+    selected, added = steps.index.isin(early), steps.index == "waiting_time_added"
     yield _Box([*textwrap.wrap(name, _LETTERS), f"{mean_count(counts['input'])} in the data"])
     yield aside("Left out before the fit:", steps[selected])
     yield _Box([f"{mean_count(counts['input'] - steps[selected].sum())} entered the fit"])
