@@ -57,7 +57,9 @@ class FitRecord(NamedTuple):
         """Check a refit's options. By default it makes its intervals as the fit did."""
         study, own = self.require(wanted).study, self.findings.settings
         if inference is None and prefers_influence:
-            resamples = n_boot is not None or why_not_smooth(study, own.method)
+            # A bootstrapped fit with censoring weights has always been resampled again.
+            stays = study.censoring is not None and self.findings.settings.inference == "bootstrap"
+            resamples = n_boot is not None or stays or why_not_smooth(study, own.method)
             inference = "bootstrap" if resamples else "influence"
         if n_boot is None:
             uncertainty = self.findings.uncertainty

@@ -95,6 +95,4 @@ def check_support(study: CheckedStudy, settings: Settings) -> None:
 
 def why_not_smooth(study: CheckedStudy, method: Method) -> str:
     """Say why an estimate has no influence function, or return "" if it has one."""
-    if study.censoring is not None:
-        return "The weights of censoring() change at times that move with the data, in jumps."
     return method.not_smooth

@@ -724,7 +724,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         n_boot, alpha, n_jobs, progress
             As in `eligibility_sensitivity`.
         inference : {"bootstrap", "influence"}, optional
-            By default influence functions, unless the fit has none or `n_boot` is given.
+            By default influence functions, unless the fit has none or `n_boot` is given. A fit
+            with censoring weights keeps its own kind.
 
         Returns
         -------

@@ -18,6 +18,7 @@ class Factored(NamedTuple):
     left: Any  # sparse, or dense with few columns
     right: Floats
     scale: Floats | None = None  # of each row, so that a dense `left` need not be copied
+    columns: Ints | None = None  # those that `right` holds, if the others are 0
 
     @classmethod
     def of_cells(cls, owner: Ints, columns: np.ndarray, values: Floats, right: Floats) -> Self:
@@ -42,12 +43,22 @@ class Factored(NamedTuple):
         """Add the rows up within groups."""
         return np.asarray(_adder(groups, n_groups, self.scale) @ self.left @ self.right)
 
+    def summed(self, groups: Ints, owner: np.ndarray) -> "Factored":
+        """Add the rows of a sparse matrix up within groups, each of which has an `owner`."""
+        return Factored(owner, _adder(groups, len(owner), self.scale) @ self.left, self.right)
+
+
+def added_up(terms: Sequence[Factored]) -> Factored:
+    """Return the sum of sparse matrices that have the same rows, and no `scale`."""
+    left = sparse.hstack([term.left for term in terms], format="csr")
+    return Factored(terms[0].owner, left, np.vstack([term.right for term in terms]))
+
 
 def column_by_owner(terms: Sequence[Factored], column: int, n_owners: int) -> Floats:
     """Return one column of the sum of the terms."""
     total = np.zeros(n_owners)
-    for owner, left, right, scale in terms:
-        values = left @ right[:, column]
+    for owner, left, right, scale, columns in terms:
+        values = left @ (right[:, column] if columns is None else right @ (columns == column))
         total += np.bincount(owner, values if scale is None else values * scale, n_owners)
     return total
 
@@ -58,6 +69,7 @@ def blocks_by_unit(
     """Add the terms up by unit, and yield the (units, columns) matrix a block of rows at a time.
 
     Each block comes with its group of units and its columns. Other columns are 0 in that group.
+    The first term holds all columns.
     """
     ends = np.cumsum(group_sizes).tolist()
     adders = [_adder(unit_of_owner[term.owner], ends[-1], term.scale) for term in terms]
@@ -67,19 +79,27 @@ def blocks_by_unit(
             (adder, term) for adder, term in pairs if adder.indptr[end] > adder.indptr[end - size]
         ]
         is_filled = np.zeros(terms[0].right.shape[1], dtype=bool)
-        for _, (_, left, right, _) in used:
+        for _, (_, left, right, _, own) in used:
+            if own is not None:
+                is_filled[own] = True
+                continue
             is_reached = np.full(len(right), not sparse.issparse(left))
             if sparse.issparse(left):
                 is_reached[left.indices] = True
             is_filled |= right[is_reached].any(axis=0)
         columns = np.flatnonzero(is_filled)
-        rights = [term.right.take(columns, axis=1) for _, term in used]
+        rights = [
+            (slice(None), term.right.take(columns, axis=1))
+            if term.columns is None
+            else (columns.searchsorted(term.columns), term.right)
+            for _, term in used
+        ]
         for first in range(end - size, end, _BLOCK):
             stop = min(first + _BLOCK, end)
             block = np.zeros((stop - first, len(columns)))
-            for (adder, term), right in zip(used, rights, strict=True):
+            for (adder, term), (places, right) in zip(used, rights, strict=True):
                 if adder.indptr[stop] > adder.indptr[first]:
-                    block += _added(adder[first:stop], term.left) @ right
+                    block[:, places] += _added(adder[first:stop], term.left) @ right
             yield group, columns, block
 
 

@@ -86,7 +86,7 @@ class GroupedCox:
         size = np.where(is_solved, 2 * self._by_time(tied) / (at_risk + staying), 1)
         for _ in range(_MAX_STEPS):
             hazard = size[:, self._group] * risks
-            odds = _over_expm1(hazard)
+            odds = over_expm1(hazard)
             excess = self._by_time(tied * odds) - size * staying
             slope = self._by_time(tied * odds * (odds + hazard))
             step = np.divide(excess, slope, out=np.zeros_like(size), where=slope > 0)
@@ -108,7 +108,7 @@ class GroupedCox:
         exact = intervals.needs_exact_sums(relative_risk)
         risk, tied = self._weights[fits] * relative_risk, self._tied[fits]
         total, size, hazard = self._jumps(relative_risk, fits)
-        odds, single, observed = _over_expm1(hazard), self._single[fits], self._observed[fits]
+        odds, single, observed = over_expm1(hazard), self._single[fits], self._observed[fits]
         expected = risk * intervals.over_slots(size, exact)
         bend = tied * (odds * (odds + hazard - 1) - hazard)
 
@@ -127,6 +127,6 @@ class GroupedCox:
         )
 
 
-def _over_expm1(hazard: Floats) -> Floats:
+def over_expm1(hazard: Floats) -> Floats:
     """Return u / (exp(u) - 1), with no overflow."""
     return np.asarray(hazard * np.exp(-hazard) / -np.expm1(-hazard))

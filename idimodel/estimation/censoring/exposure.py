@@ -44,6 +44,7 @@ class Exposure:
 
     first: Ints  # for each patient of the sample's arm, the first stretch
     n_stretches: Ints
+    patient: Ints  # in the study, for each stretch
     unit: Ints
     start: Floats
     models: tuple[CensoringModel, ...]
@@ -66,7 +67,7 @@ def prepare_censoring(
         patient, start = arm.pieces.patient, arm.pieces.start
         first, after = (patient.searchsorted(patients, side) for side in ("left", "right"))
         used = tuple(model for model in models if len(model.intervals.times))
-        return Exposure(first, after - first, units[patient], start, used)
+        return Exposure(first, after - first, patient, units[patient], start, used)
 
     ending = _endings(study)
     ineligible_from = np.where(study.has_eligibility_event, study.progression, np.inf)

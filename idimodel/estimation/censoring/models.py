@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +9,7 @@ from idimodel._typing import Floats
 from idimodel.estimation.censoring.exposure import CensoringData, CensoringModel
 from idimodel.numerics.cox import breslow_hazard, fit_breslow_each
 from idimodel.numerics.grouped_cox import GroupedCox
-
-
-class Hazard(NamedTuple):
-    """One fitted model."""
-
-    params: Floats
-    information: Floats
-    rates: Floats  # for each stretch; 0 where it is not exposed, or was not drawn
-    baseline: Floats  # cumulative, after none, one, ... of the model's event times
+from idimodel.numerics.hazard_slopes import Hazard as Hazard
 
 
 def estimate_hazards(

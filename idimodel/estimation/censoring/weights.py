@@ -29,12 +29,43 @@ _ROWS_AT_ONCE = 4096  # so that the cells stay in the processor's cache
 _GAP_SHARE = 0.381966
 
 
+class Recipe(NamedTuple):
+    """How the cells were made, as their derivatives need to know."""
+
+    middles: Floats  # (arms, periods): when the hazards were read
+    counts_last: Bools  # which rows count in the rescaling of their last period
+    from_entry: bool
+    max_weight: float
+
+
 class CensoringWeights(NamedTuple):
     """The aligned rows' weights over follow-up. With no `steps` they are constant."""
 
     final: Floats  # at the end of each row's follow-up
     steps: WeightSteps | None = None
     changes: ChangingWeights | None = None
+    recipe: Recipe | None = None
+
+
+class FollowedRows(NamedTuple):
+    """One arm's aligned rows, as its censoring models know them."""
+
+    arm: int
+    exposure: Exposure
+    patients: Ints  # places in the sample's arm
+    slots: Ints
+    index_times: Floats  # of the slots, on the arm's own clock
+
+
+def followed_rows(alignment: Alignment, data: CensoringData) -> tuple[FollowedRows, FollowedRows]:
+    """Return the trial arm's rows, and then the controls'."""
+    sample, drawn = alignment.sample, np.asarray(alignment.draws.slot)
+    trial, controls = (alignment.member[alignment.of_arm(arm)] for arm in (TRIAL, CONTROL))
+    controls = controls - len(sample.trial)
+    return (
+        FollowedRows(TRIAL, data.trial, trial, np.zeros_like(trial), np.zeros(1)),
+        FollowedRows(CONTROL, data.controls, controls, drawn, sample.index_times),
+    )
 
 
 def censoring_weights(
@@ -58,13 +89,9 @@ def censoring_weights(
     factors, final = np.empty(bounds[-1] * keeps_cells), np.empty(len(last))
     outlasting = np.zeros((2, len(ends)))
 
-    trial, controls = (alignment.member[alignment.of_arm(arm)] for arm in (TRIAL, CONTROL))
-    controls, drawn = controls - len(sample.trial), np.asarray(alignment.draws.slot)
-    for arm, exposure, patients, slots, index_times, offset in (
-        (TRIAL, data.trial, trial, np.zeros_like(trial), np.zeros(1), 0),
-        (CONTROL, data.controls, controls, drawn, sample.index_times, len(trial)),
-    ):
-        accumulated = _Accumulated(exposure, hazards, index_times, middles[arm], sample.tolerance)
+    for arm, exposure, patients, slots, index_times in followed_rows(alignment, data):
+        offset = alignment.of_arm(arm).start or 0
+        accumulated = Accumulated(exposure, hazards, index_times, middles[arm], sample.tolerance)
         for first in range(0, len(patients), _ROWS_AT_ONCE):
             own = slice(first, min(first + _ROWS_AT_ONCE, len(patients)))
             rows = slice(offset + own.start, offset + own.stop)
@@ -81,10 +108,11 @@ def censoring_weights(
 
     cell = last + len(ends) * treated
     in_middle = time >= middles.ravel()[cell] - sample.tolerance
-    scale = _rescaling(cell, in_middle, alignment.weights, final, outlasting)
+    scale, is_reached = _rescaling(cell, in_middle, alignment.weights, final, outlasting)
     changes = ChangingWeights(ends, bounds[:-1], factors, scale) if keeps_cells else None
     steps = WeightSteps(ends, outlasting * scale)
-    return CensoringWeights(final * scale.ravel()[cell], steps, changes)
+    recipe = Recipe(middles, in_middle | ~is_reached.ravel()[cell], from_entry, data.max_weight)
+    return CensoringWeights(final * scale.ravel()[cell], steps, changes, recipe)
 
 
 def _periods(time: Floats, ended: Bools, treated: Bools, tolerance: float) -> tuple[Floats, Floats]:
@@ -110,8 +138,11 @@ def _periods(time: Floats, ended: Bools, treated: Bools, tolerance: float) -> tu
 
 def _rescaling(
     cell: Ints, in_middle: Bools, plain: Floats, final: Floats, outlasting: Floats
-) -> Floats:
-    """Give each arm, in the middle of each period, the total weight that it had before."""
+) -> tuple[Floats, Bools]:
+    """Give each arm, in the middle of each period, the total weight that it had before.
+
+    Return the scale, and whether the arm reaches that middle.
+    """
 
     def by_cell(weights: Floats) -> Floats:
         return sum_by_group(cell, weights, outlasting.size).reshape(outlasting.shape)
@@ -123,11 +154,12 @@ def _rescaling(
         outlasting + by_cell(final * in_middle),
     )
     # An arm that ends before the middle is scaled at the start of the period.
-    wanted, found = np.where(found > 0, wanted, ended), np.where(found > 0, found, by_cell(final))
-    return np.asarray(wanted / np.where(found > 0, found, 1))
+    reaches = found > 0
+    wanted, found = np.where(reaches, wanted, ended), np.where(reaches, found, by_cell(final))
+    return wanted / np.where(found > 0, found, 1), reaches
 
 
-class _Accumulated:
+class Accumulated:
     """An arm's hazards, summed over each patient's stretches.
 
     Within a stretch that sum is a constant, plus each model's rate times its baseline.
@@ -143,18 +175,18 @@ class _Accumulated:
     ) -> None:
         self._exposure, self._index_times = exposure, index_times
         self._middles, self._tolerance = middles, tolerance
-        self._models = []
+        self._models, self._places = [], []
         gained, self._constant = np.zeros((2, len(exposure.start)))
         for model in exposure.models:
             intervals, (_, _, rates, baseline) = model.intervals, hazards[model.name]
             gained += rates * (baseline[intervals.stop] - baseline[intervals.first])
             self._constant -= rates * baseline[intervals.first]
-            at_index = baseline[intervals.times.searchsorted(index_times, "right")]
+            at_index = intervals.times.searchsorted(index_times, "right")
             # Those who are censored at an event time are still at risk of that event.
             just_before = intervals.times.searchsorted(index_times + middles[:, None] - tolerance)
-            self._models.append(
-                (rates, at_index, np.maximum(baseline[just_before], at_index).T.ravel())
-            )
+            at_middles = np.maximum(just_before, at_index).T.ravel()
+            self._models.append((rates, baseline[at_index], baseline[at_middles]))
+            self._places.append((intervals, at_index, at_middles))
         self._running = np.append(0, gained.cumsum())  # over all patients, one after another
         self._constant += self._running[:-1]
 
@@ -162,6 +194,32 @@ class _Accumulated:
         self, patients: Ints, slots: Ints, n_cells: Ints, period: Ints, from_entry: bool
     ) -> Floats:
         """Return the hazard that each row has gathered by the middle of each of its periods."""
+        return self._gathered(patients, slots, n_cells, period, from_entry)[0]
+
+    def readings(
+        self, patients: Ints, slots: Ints, n_cells: Ints, period: Ints, from_entry: bool
+    ) -> tuple[tuple[Ints, list[Ints]], tuple[Ints, list[Ints]]]:
+        """Say where `in_cells` reads the summed hazard: for each cell, and for each row's origin.
+
+        Each answer has the stretches, and the places on each model's baseline.
+        """
+        first, n_stretches = self._exposure.first[patients], self._exposure.n_stretches[patients]
+        stretch, _, lengths, origin = self._stretches(first, n_stretches, slots, n_cells)
+        stretch, place = stretch.repeat(lengths), (slots * len(self._middles)).repeat(n_cells)
+        is_held = self._gathered(patients, slots, n_cells, period, from_entry)[1]
+        held = (n_cells.cumsum() - 1)[is_held]
+        stretch[held] = (first + n_stretches - 1)[is_held]
+        in_cells, at_origins = [], []
+        for intervals, at_index, at_middles in self._places:
+            in_cells.append(at_middles[place + period])
+            in_cells[-1][held] = intervals.stop[stretch[held]]
+            at_origins.append(intervals.first[first] if from_entry else at_index[slots])
+        return (stretch, in_cells), (first if from_entry else origin, at_origins)
+
+    def _gathered(
+        self, patients: Ints, slots: Ints, n_cells: Ints, period: Ints, from_entry: bool
+    ) -> tuple[Floats, Bools]:
+        """Return the cells' hazards, and the rows whose last was held down."""
         first, n_stretches = self._exposure.first[patients], self._exposure.n_stretches[patients]
         stretch, owner, lengths, at_index = self._stretches(first, n_stretches, slots, n_cells)
         origin = self._running[first]
@@ -176,8 +234,9 @@ class _Accumulated:
         # The middle of a row's last period may lie past its follow-up, where the models, which
         # may be separated, were not fitted to it.
         lasts, most = n_cells.cumsum() - 1, self._running[first + n_stretches] - origin + 1
-        hazard[lasts] = np.minimum(hazard[lasts], most)
-        return np.asarray(hazard)
+        is_held = hazard[lasts] > most
+        hazard[lasts[is_held]] = most[is_held]
+        return hazard, is_held
 
     def _stretches(
         self, first: Ints, n_stretches: Ints, slots: Ints, n_cells: Ints

@@ -11,7 +11,9 @@ from scipy.linalg import block_diag
 
 from idimodel._typing import Floats, Ints
 from idimodel.numerics.factored import Factored
+from idimodel.numerics.sums import sum_by_group
 from idimodel.numerics.two_arm_slopes import TwoArmSlopes
+from idimodel.records.changing_weights import ChangingWeights
 
 
 class Cells(NamedTuple):
@@ -27,6 +29,7 @@ class Derivative(NamedTuple):
 
     cells: list[Cells]
     unknown: Floats  # (estimates,): NaN for one that has no derivative, and otherwise 0
+    by_cell: Floats | None = None  # (estimates, cells of changing weights), in place of `cells`
 
     @classmethod
     def of_numbers(cls, slopes: Floats) -> Self:
@@ -34,6 +37,14 @@ class Derivative(NamedTuple):
         own = np.eye(len(slopes))[:, None]
         cells = [Cells(np.nan_to_num(row), 0, own[place]) for place, row in enumerate(slopes)]
         return cls(cells, 0 * slopes.sum(axis=1))
+
+    @classmethod
+    def of_split_rows(cls, slopes: Floats, source: Ints, changes: ChangingWeights) -> Self:
+        """Take a dense matrix of estimates by the rows that `changes.split` cut from `source`."""
+        firsts = np.flatnonzero(np.diff(source, prepend=-1))
+        period = np.arange(len(source)) - firsts.repeat(np.diff(firsts, append=len(source)))
+        by_cell = sum_by_group(changes.first[source] + period, slopes, len(changes.factors))
+        return cls([], 0 * slopes.sum(axis=1), np.nan_to_num(by_cell, copy=False))
 
     @classmethod
     def of_curve(cls, rows: TwoArmSlopes, curve: int, places: Ints) -> Self:
@@ -59,7 +70,7 @@ def side_by_side(derivatives: Sequence[Derivative], owner: Ints, rows: slice) ->
     placed = [(cells, end) for derivative, end in pairs for cells in derivative.cells]
     shape = (len(owner[rows]), len(placed))
     values, columns = np.empty(shape), np.empty(shape, dtype=np.int32)
-    right: list[Floats] = []
+    right = [np.zeros((0, ends[-1]))]
     for place, ((scale, pattern, patterns), end) in enumerate(placed):
         values[:, place] = scale[rows]
         columns[:, place] = np.broadcast_to(pattern, len(scale))[rows] + sum(map(len, right))

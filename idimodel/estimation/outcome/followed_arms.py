@@ -55,7 +55,7 @@ class FollowedArms:
                 from_entry,
                 keeps_cells,
             )
-        final, steps, _ = self.weights
+        final, steps = self.weights.final, self.weights.steps
         self.table = two_arm_risk_table(
             self.time, self.cause, alignment.treated, final, self.tolerance, steps
         )

@@ -113,7 +113,7 @@ class Coefficients(Quantity):
     ) -> Derivative:
         """The score U is 0 at the estimate, so d(estimate) = dU / information."""
         if math.isnan(value[0]):
-            return Derivative.of_numbers(np.full((len(value), len(arms.time)), np.nan))
+            return Derivative.of_numbers(np.full((len(value), len(rows.weights)), np.nan))
         if self._is_marginal(arms):
             information = two_arm_shares(arms.table, value[0])[1].sum()
             return Derivative.of_numbers(rows.score(value[0])[None] / information)
@@ -121,6 +121,8 @@ class Coefficients(Quantity):
         slopes = cox_model.outcome_model_slopes(
             model, arms.endpoint.basis, arms.settings.ties, arms.alignment.patient[source]
         )
+        if (changes := arms.weights.changes) is not None:
+            return Derivative.of_split_rows(slopes, source, changes)
         return Derivative.of_numbers(sum_by_group(source, slopes, len(arms.time)))
 
     def _is_marginal(self, arms: FollowedArms) -> bool:

@@ -7,6 +7,9 @@ Let patient i count c_i times, and let aligned row r have the weight w_r. For an
 The quantities give the first factor. The second is 1 for the patient's own rows, plus what passes
 through the models of steps 1 and 2, which the method's `differentiate` gives. Every such matrix has
 a row for each patient and a column for each estimate.
+
+Censoring weights add a third path, through their own models. The periods in which those weights
+are constant are held fixed. `changing_slopes.py` and `censoring/slopes.py` have the algebra.
 """
 
 from collections.abc import Sequence
@@ -17,10 +20,12 @@ import numpy as np
 
 from idimodel._typing import Bools, Floats, Ints
 from idimodel.estimation.design.row_slopes import RowSlopes
+from idimodel.estimation.outcome.changing_slopes import with_probes
 from idimodel.estimation.outcome.derivative import side_by_side
 from idimodel.estimation.outcome.quantities import Quantity
 from idimodel.estimation.pipeline import Steps
 from idimodel.estimation.resampling import Units
+from idimodel.estimation.uncertainty.censored import censored_slopes
 from idimodel.numerics.factored import Factored, blocks_by_unit, column_by_owner
 from idimodel.numerics.two_arm_slopes import TwoArmSlopes
 from idimodel.records.study import CONTROL, TRIAL
@@ -73,29 +78,36 @@ def _by_patient(
     point: Steps, quantities: Sequence[Quantity], places: Ints
 ) -> tuple[list[Factored], dict[str, Floats]]:
     """Return terms that add up to db / dc, and by quantity the numbers that have no derivative."""
-    by_row, unknown = _by_row(point, quantities, places)
+    by_row, censoring, unknown = _by_row(point, quantities, places)
     through = point.plan.settings.method.differentiate(point.nuisance, point.adjustment, by_row)
-    return [by_row.trial, by_row.controls, *through], unknown
+    return [by_row.trial, by_row.controls, *through, *censoring], unknown
 
 
 def _by_row(
     point: Steps, quantities: Sequence[Quantity], places: Ints
-) -> tuple[RowSlopes, dict[str, Floats]]:
-    """Return db / d log w. Its own function, so that the large parts are freed when it returns."""
+) -> tuple[RowSlopes, list[Factored], dict[str, Floats]]:
+    """Return db / d log w, and the terms of db / dc that pass through the censoring models.
+
+    It is its own function, so that the large parts are freed when it returns.
+    """
     arms, alignment = point.arms, point.alignment
     curves = [arms.survival, *([arms.incidence] if arms.endpoint.has_competing else [])]
-    rows = TwoArmSlopes(
-        arms.table, np.array(curves), arms.time, arms.cause, alignment.treated, alignment.weights
-    )
+    followed = arms.time, arms.cause, alignment.treated, arms.weights.final
+    if (changes := arms.weights.changes) is not None:
+        followed = with_probes(*followed, changes.ends)
+    rows = TwoArmSlopes(arms.table, np.array(curves), *followed)
     found = {
         x.name: x.differentiate(arms, point.estimates.values[x.name], rows, places)
         for x in quantities
     }
     smooth, owner = {name: x for name, x in found.items() if x is not None}, alignment.patient
+    derivatives, unknown = [*smooth.values()], {name: x.unknown for name, x in smooth.items()}
+    if changes is not None:
+        return *censored_slopes(arms, derivatives), unknown
     trial, controls = (
-        side_by_side([*smooth.values()], owner, alignment.of_arm(arm)) for arm in (TRIAL, CONTROL)
+        side_by_side(derivatives, owner, alignment.of_arm(arm)) for arm in (TRIAL, CONTROL)
     )
-    return RowSlopes(trial, controls, alignment.draws), {k: x.unknown for k, x in smooth.items()}
+    return RowSlopes(trial, controls, alignment.draws), [], unknown
 
 
 def _covariances(terms: list[Factored], units: Units, sizes: list[int]) -> list[Floats]:

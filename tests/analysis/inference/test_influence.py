@@ -142,7 +142,7 @@ def test_a_term_that_rests_on_two_patients_gets_no_interval():
     [
         ("", {"method": idimodel.Matching()}, "Matches change in jumps"),
         ("", {"method": Weighting(trim=0.9)}, "`trim` is a quantile"),
-        (" + censoring(x1)", {}, r"weights of censoring\(\)"),
+        (" + censoring(x1)", {"method": idimodel.Matching()}, "Matches change in jumps"),
     ],
 )
 def test_what_is_not_smooth_is_refused(terms, options, reason):

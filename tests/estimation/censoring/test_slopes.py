@@ -1,0 +1,150 @@
+"""Derivatives through the censoring weights, against finite differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import idimodel
+from idimodel import RiskSet, Weighting
+from idimodel.estimation.censoring import slopes
+from idimodel.estimation.design.alignment import Alignment, Draws
+from idimodel.estimation.outcome.quantities import USUAL
+from idimodel.estimation.outcome.time_course import PeriodRatios
+from idimodel.estimation.pipeline import Plan, Prepared, point_estimate
+from idimodel.estimation.settings import Settings
+from tests.estimation.by_brute_force import BruteForce
+from tests.estimation.nudged import derivatives_and_differences, follow
+from tests.estimation.uncertainty.test_influence import N_PATIENTS, N_TRIAL, tied_data
+
+pytestmark = pytest.mark.usefixtures("allow_idi_warnings")
+
+
+def registry(tick=None, n=150, seed=3):
+    """Make rows with late entry, a changing z, progression, and three ways to leave."""
+    rng = np.random.default_rng(seed)
+    trial, x = np.arange(n) < n // 3, rng.normal(size=n)
+    wait = np.where(trial, 0.2 + rng.exponential(1.5, n), np.nan)
+    ends = rng.exponential([5, 15, 6, 12], (n, 4)) * np.exp(np.outer(x, [-0.4, 0, -0.7, 0]))
+    stop = np.nan_to_num(wait) + 0.1 + ends.min(axis=1)
+    progression = np.nan_to_num(wait) + 0.1 + rng.exponential(8, n)
+    times = pd.DataFrame({"R": wait, "stop": stop, "progression": progression})
+    if tick:
+        times = tick * np.ceil(times / tick)
+        times[["stop", "progression"]] += tick
+    data = times.assign(
+        id=np.arange(n),
+        cohort=trial.astype(int),
+        x=x,
+        z=rng.integers(0, 2, n),
+        status=ends.argmin(axis=1),  # the outcome, a competing event, dropout, the study's end
+        site=rng.integers(0, 14, n) ** 2 // 10,
+        progression=times["progression"].where(times["progression"] < times["stop"]),
+        start=np.where(~trial & (times["stop"] > 1.5) & (np.arange(n) % 4 == 0), 1.0, 0.0),
+    )
+    for cut in (2.0, 4.0):
+        long = (data["start"] < cut) & (data["stop"] > cut)
+        later = data[long].assign(start=cut, z=rng.integers(0, 2, long.sum()))
+        data.loc[long, ["stop", "status"]] = cut, -1
+        data = pd.concat([data, later], ignore_index=True)
+    return data.sample(frac=1, random_state=1)
+
+
+def point_of(data, terms, outcome="", design="external", method=None, **settings):
+    formula = f"""Surv(start, stop, status == 0) ~ cohort {outcome} | x + index(R) + id(id)
+        + competing(status == 1) + eligible(progression) + {terms}"""
+    study = idimodel.idi(formula, data, design=design)._study
+    settings = Settings(method or RiskSet(), n_imputations=3, **settings)
+    return point_estimate(Plan(*Prepared.of(study)[1:], settings, (*USUAL, PeriodRatios((2,)))), 1)
+
+
+def assert_agree(point, step=1e-5, noise=2e-11):
+    derivatives, differences = derivatives_and_differences(point, step=step)
+    assert np.abs(differences[:, 0]).min() > 1e-3
+    assert_allclose(derivatives, differences, rtol=0, atol=noise / step)
+
+
+LOST = "censoring(x + z, lost=status == 2)"
+CASES = {
+    "dropout alone": ("censoring(x + z)", {}),
+    "all five models": (LOST, {"design": "single_cohort"}),
+    "a cap": ("censoring(x + z, lost=status == 2, max=1.6)", {}),
+    "outcome terms": (LOST, {"outcome": "+ x + z"}),
+    "Efron's ties": (LOST, {"ties": "efron", "design": "single_cohort"}),
+    "clusters": (f"{LOST} + cluster(site)", {"design": "single_cohort"}),
+    "hazards from entry": (LOST, {"method": Weighting(estimand="ATO")}),
+}
+
+
+@pytest.mark.parametrize("tick", [None, 0.5], ids=["untied", "tied"])
+@pytest.mark.parametrize("case", CASES)
+def test_derivatives_equal_finite_differences(case, tick, monkeypatch):
+    monkeypatch.setattr(slopes, "_CELLS_AT_ONCE", 5000)  # so that there are several blocks
+    terms, options = CASES[case]
+    data = registry(tick)
+    if "method" in options:
+        data = data.assign(start=data["start"].replace(1.0, 0.0))
+    point = point_of(data, terms, **options)
+    if case == "all five models":
+        assert len(point.arms.hazards) == 5
+    if case == "a cap":
+        assert 0.05 < np.isclose(point.arms.weights.changes.factors, 1.6).mean() < 0.8
+    assert_agree(point)
+
+
+@pytest.mark.parametrize("tick", [None, 0.5], ids=["untied", "tied"])
+@pytest.mark.parametrize("who", ["never", "at once"])
+def test_a_separated_model_has_the_derivatives_of_its_limit(who, tick):
+    data = registry(tick)
+    data["flag"] = (data["status"] == 0) & (data["id"] % 2 == 0)
+    if who == "at once":
+        leaves = data[(data["status"] == 2) & (data["id"] % 5 == 0) & (data["cohort"] == 0)]
+        moment = leaves["stop"] - (tick or 1e-4) / 2
+        data.loc[leaves.index, ["stop", "status"]] = np.c_[moment, np.full(len(moment), -1)]
+        data = pd.concat([data.assign(flag=False), leaves.assign(start=moment, flag=True)])
+    point = point_of(data, "censoring(x + flag, lost=status == 2)")
+    assert np.abs(point.arms.hazards["control_dropout"].params).max() > 2
+    # Rates of 1e13 leave the estimates themselves only eight decimals.
+    assert_agree(point, step=1e-3, noise=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("method", "design"),
+    [("weighting", "external"), ("entropy", "external"), ("riskset", "single_cohort")],
+)
+def test_influence_passes_through_the_design_and_the_censoring_models(method, design):
+    data = tied_data(histories=method == "riskset")
+    formula = """Surv(start, stop, status == 1) ~ cohort | x + z + index(R) + id(id)
+        + competing(status == 2) + censoring(x)"""
+    model = idimodel.idi(formula, data, design=design)
+    results = model.fit(method, inference="influence", n_imputations=1000, rng=1)
+    settings = replace(results._record.findings.settings, n_imputations=1)
+    point = point_estimate(Plan(*Prepared.of(model._study)[1:], settings), 1)
+    sample, brute = point.plan.sample, BruteForce(data, method, one_cohort=design != "external")
+
+    # Every control stands at every index time, with the weight that the brute force gives it.
+    who, row = np.nonzero(brute.in_force)
+    place = np.zeros((2, N_PATIENTS), dtype=int)
+    place[0, sample.trial.patient] = np.arange(len(sample.trial))
+    place[1, sample.controls.patient] = len(sample.trial) + np.arange(len(sample.controls))
+    member = np.r_[place[0, brute.trial], place[1, brute.control[row]]]
+    times = np.r_[brute.index[:, 0], brute.index[who, 0]]
+    draws = Draws(who, row, sample.index_times.searchsorted(brute.index[who, 0]), 1)
+
+    def estimates(counts):
+        trial, pairs = brute.weights(counts)
+        weights, by_unit = np.r_[trial, pairs[who, row]], np.empty(N_PATIENTS)
+        by_unit[sample.units.of_patient] = counts
+        rows = Alignment(sample, member, member < len(trial), times, weights, draws)
+        arms = follow(point, rows, by_unit)
+        return np.r_[arms.log_ratio, arms.survival[::-1, arms.table.times.searchsorted(4.5)]]
+
+    nudges = 1e-5 * np.eye(N_PATIENTS)
+    expected = np.array([estimates(1 + x) - estimates(1 - x) for x in nudges]) / 2e-5
+    assert_allclose(results.influence(), expected[:, 0], atol=2e-3 * np.abs(expected[:, 0]).max())
+    groups = np.split(expected, [N_TRIAL] if design == "external" else [])
+    variances = sum(len(group) * group.var(axis=0, ddof=1) for group in groups)
+    found = np.r_[results.bse, results.survival_function(4.5)["std_err"]]
+    assert_allclose(found, np.sqrt(variances), rtol=2e-3)
