@@ -20,9 +20,11 @@ from idimodel.diagnostics.censoring import censoring_model_table, censoring_weig
 from idimodel.diagnostics.checks import Fit, check_table, run_checks
 from idimodel.diagnostics.checks.precision import check_replicates
 from idimodel.diagnostics.effective_sizes import find_early_times, find_few_events, pool_few_events
+from idimodel.diagnostics.later_starts import find_later_starts
 from idimodel.diagnostics.missingness import missingness_table
 from idimodel.diagnostics.overlap import explain_failure, refuse_separation
 from idimodel.diagnostics.sizes import cohort_table, weight_table
+from idimodel.diagnostics.strata import strata_table
 from idimodel.diagnostics.submodels import index_table, propensity_table, truncation_table
 from idimodel.estimation.failure import NO_COHORT_COEFFICIENT, NotEstimableError
 from idimodel.estimation.methods.weighting import Weighting
@@ -58,8 +60,9 @@ def analyse(
 ) -> list[Fit]:
     """Estimate and infer, in the data or in each of their completed copies."""
     points = []
-    for study, sample, endpoint in copies:
-        points.append(_estimate(study, Plan(sample, endpoint, settings, (*quantities,)), run.seed))
+    for number, (study, sample, endpoint) in enumerate(copies):
+        own = tuple(quantity.of_copy(number) for quantity in quantities)
+        points.append(_estimate(study, Plan(sample, endpoint, settings, own), run.seed))
         settings = points[0].plan.settings  # so that all copies have the same number of draws
     spreads = KINDS[settings.inference].measure(copies[0].study, points, run)
     return [
@@ -108,6 +111,7 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         n_late_controls=int((study.entry[sample.controls.patient] > 0).sum()),
         exclusions_vary=any(fit.study.exclusions != study.exclusions for fit in fits),
         n_rescued=round(np.mean([fit.study.n_rescued for fit in fits])),
+        later_starts=find_later_starts(by_copy),
         needs=tuple(item.key for item in obstacles(study, Settings(Weighting()))),
         few_events=few_events,
         early=None if few_events else find_early_times([fit.point for fit in fits]),
@@ -152,6 +156,8 @@ def _tabulate(point: Steps, patients: PatientResults) -> dict[str, ByColumn]:
         "balance_entry": balance_table(patients, "entry", settings.method.target),
         "balance_index": balance_table(patients, "index", settings.method.target),
     }
+    if study.strata is not None:
+        tables["strata"] = strata_table(study, study.strata, point.plan.sample, patients.aligned)
     if settings.corrects_truncation:
         tables["truncation"] = truncation_table(study, point.nuisance)
     if not np.isnan(patients.scores).all():

@@ -19,6 +19,7 @@ _SYNONYMS = {
 }
 MODEL_OPTIONS = (
     "design",
+    "later_starts",
     "missing",
     "subset",
     "treated",

@@ -6,7 +6,7 @@ import numpy as np
 
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.tables.estimates import unmeasured_dates
-from idimodel.estimation.censoring.exposure import STATE_TERMS
+from idimodel.estimation.censoring.exposure import STARTED_TERM, STATE_TERMS
 from idimodel.records.study import Completion, Labels
 from idimodel.text.wording import count, mean_count, without_controls
 
@@ -46,7 +46,15 @@ def _design(findings: Findings) -> Iterator[str]:
     trial, controls = map(mean_count, findings.tables["cohorts"]["patients"])
     attrition = findings.table("attrition")
     names = [f" ({name})" for name in labels.arms] or ["", ""]
-    if findings.design.uses_waiting_time:
+    if later := findings.later_starts:
+        yield (
+            f"Within one cohort, we emulated a sequence of trials, one at each start of treatment, "
+            f"and analysed them by intention to treat. We compared {trial} patients who started "
+            f"treatment{names[0]} with the patients who had not yet started{names[1]}. Of these "
+            f"controls, {mean_count(later.n_controls)} ({later.share:.0%} of their weight) started "
+            "later, and were followed on."
+        )
+    elif findings.design.uses_waiting_time:
         waiting = attrition["control"].get("waiting_time_added", 0)
         never = findings.tables["cohorts"]["patients"][1] - waiting
         yield (
@@ -60,8 +68,12 @@ def _design(findings: Findings) -> Iterator[str]:
             f"We compared {trial} treated patients{names[0]} with {controls} external "
             f"controls{names[1]}."
         )
+    if findings.features.min_index:
+        unit = f" {labels.unit}" if labels.unit else ""
+        yield f"We studied treatment that began {labels.index_window}{unit} after pathway entry."
     for reason, words in (
         ("subset", "who were outside the subgroup of interest"),
+        ("early_index", "who started treatment too early"),
         ("late_index", "who started treatment after the latest time allowed"),
         ("ineligible", "who were not eligible when they started treatment"),
     ):
@@ -161,6 +173,7 @@ def _index_dates(findings: Findings) -> Iterator[str]:
     )
     events = ["the outcome", *["the competing event"] * features.competing]
     events += map(labels.words, labels.eligibility)
+    events += ["treatment"] * features.follows_later_starts
     condition = f", and met the condition {labels.words(str(labels.when))}" * features.condition
     yield (
         f"A control counted at an index date only if still under observation and free of "
@@ -173,7 +186,8 @@ def _adjustment(findings: Findings) -> Iterator[str]:
     method, labels = findings.settings.method, findings.labels
     terms = _terms(findings.terms.covariates, labels)
     if not (findings.terms.covariates and method.balances_covariates):
-        yield "The arms were not balanced on any covariate."
+        other = " but the strata" * findings.features.strata
+        yield f"The arms were not balanced on any covariate{other}."
         if method.matches:
             yield (
                 f"Patients were chosen by {method.describe(with_target=False)}, but with no "
@@ -208,14 +222,22 @@ def _adjustment(findings: Findings) -> Iterator[str]:
                 "In this step, treated patients were weighted by the inverse of their probability "
                 "of remaining eligible until treatment, from a left-truncated Cox model."
             )
-    if findings.table("attrition")["trial"].filter(["unmatched", "no_eligible_control"]).sum():
+    if findings.features.strata:
+        yield (
+            f"Each treated patient was compared only with controls in the same stratum of "
+            f"{labels.words(str(labels.strata))} at the index date, so that the arms had the same "
+            "joint distribution of stratum and index date. The outcome analysis pooled the strata, "
+            "and its Cox model was not stratified."
+        )
+    without_control = ["unmatched", "one_sided_stratum", "no_eligible_control"]
+    if findings.table("attrition")["trial"].filter(without_control).sum():
         analysed = findings.tables["cohorts"]["analysed"][0]
         yield (
             f"Treated patients with no comparable control were left out, and "
             f"{mean_count(analysed)} remained."
         )
     if findings.features.censoring:
-        starts = " and of starting treatment" if findings.design.uses_waiting_time else ""
+        starts = " and of starting treatment" if findings.censors_at_starts else ""
         yield (
             f"Inverse probability of censoring weights came from Cox models of dropout in each "
             f"arm{starts}, {labels.censoring_terms} (Robins and Finkelstein, Biometrics 2000)."
@@ -226,6 +248,8 @@ def _adjustment(findings: Findings) -> Iterator[str]:
 def _censoring_details(findings: Findings) -> Iterator[str]:
     if not set(STATE_TERMS).isdisjoint(findings.tables["censoring_models"]["term"]):
         yield "Having lost eligibility was a further, time-dependent term for dropout."
+    if STARTED_TERM in findings.tables["censoring_models"]["term"]:
+        yield "Having started treatment was a time-dependent term for the controls' dropout."
     if findings.features.marks_dropouts:
         yield "The end of the study was modelled apart from dropout."
 

@@ -13,12 +13,14 @@ import pandas as pd
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.kinds import Copy
 from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents
+from idimodel.diagnostics.later_starts import LaterStarts
 from idimodel.estimation.methods import METHODS
 from idimodel.estimation.outcome.quantities import Estimates
 from idimodel.estimation.settings import Settings
 from idimodel.estimation.uncertainty.bootstrap import Replicates
 from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.changing_weights import ChangingWeights
+from idimodel.records.data_column import DataColumn
 from idimodel.records.design import DESIGNS
 from idimodel.records.patients import AnalysedRows, PatientResults
 from idimodel.records.rows import Rows
@@ -31,6 +33,7 @@ from idimodel.records.study import (
     Features,
     Gap,
     Labels,
+    Strata,
     Terms,
 )
 from idimodel.storage.row_labels import decode_labels, encode_labels
@@ -91,6 +94,7 @@ _LABELS = _record(
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice variables "
+    "strata index_window "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
     variables=_each(_TUPLE),
@@ -99,7 +103,9 @@ _LABELS = _record(
 )
 _FEATURES = _record(
     Features,
-    "eligibility_events condition competing censoring clusters completion marks_dropouts",
+    "strata min_index "
+    "eligibility_events condition competing censoring clusters completion marks_dropouts "
+    "follows_later_starts",
     completion=_record(
         Completion,
         "covariates starts spreads intervals allows_for_deaths at_index compatible terms "
@@ -124,7 +130,8 @@ FINDINGS = _record(
     Findings,
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters "
-    "n_rescued exclusions_vary",
+    "later_starts n_rescued exclusions_vary",
+    later_starts=_record(LaterStarts, "n_controls share"),
     few_events=_record(FewEvents, "events times sizes in_wald_tests"),
     early=_record(EarlyTimes, "until_any until_outcome times sizes"),
     needs=_TUPLE,
@@ -144,10 +151,12 @@ _ROWS = _record(Rows, "patient start stop eligible")
 _MATRICES = dict.fromkeys(["truncation", "propensity", "outcome"], _FRAME)
 _STUDY = _record(
     CheckedStudy,
+    "strata "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
     "gaps remarks n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
+    strata=_record(Strata, "level names", names=_TUPLE),
     ids=Codec(encode_labels, decode_labels),
     censoring=_record(CensoringTerms, "rows matrix names max_weight", rows=_ROWS, names=_TUPLE),
     design=_DESIGN,
@@ -171,7 +180,8 @@ _STUDY = _record(
 )
 PATIENTS: Codec = _record(
     PatientResults,
-    "study aligned weights zeta scores changes others influence",
+    "study aligned weights zeta scores changes others influence columns",
+    columns=_each(_record(DataColumn, "name values levels is_ordered", levels=_TUPLE)),
     others=_each(Codec(lambda copy: PATIENTS.write(copy), lambda saved: PATIENTS.read(saved))),
     changes=_record(ChangingWeights, "ends first factors scale"),
     study=_STUDY,
