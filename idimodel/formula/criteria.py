@@ -108,7 +108,9 @@ def screen(
             if unknown.any():
                 removed.append((criterion.not_measured, _among_all(unknown, chosen)))
                 whose = np.bincount(patient[unknown], minlength=len(patients)) > 0
-                notes.append(unmeasured_note(name, patients, whose, options.missing == "raise"))
+                notes.append(
+                    unmeasured_note(criterion, patients, whose, options.missing == "raise")
+                )
             left &= holds == 1
     pending = (*by_copy, *at_index)
     return Screening((*settled, *(x for x, _ in pending)), tuple(removed), pending, tuple(notes))

@@ -29,15 +29,17 @@ class Judgement(NamedTuple):
     exclusions: list[Exclusion]
 
 
-def unmeasured_note(name: str, labels: pd.Index, unknown: Bools, refuses: bool) -> str:
+def unmeasured_note(criterion: Criterion, labels: pd.Index, unknown: Bools, refuses: bool) -> str:
     """Tell of those for whom a criterion is unknown, or refuse them."""
+    name = criterion.name
     if refuses:
         raise IDIError(
             f'The criterion "{name}" is not measured for {counted_rows(labels, unknown)}. Fill in '
             'its columns, or leave those patients out with missing="drop".'
         )
     whom = count(int(unknown.sum()), noun_of(labels))
-    return f'Left out {whom} for whom "{name}" is not measured.{see_rows(labels, unknown)}'
+    when = " at treatment start or, in a control, at any time" * criterion.at_index
+    return f'Left out {whom} for whom "{name}" is not measured{when}.{see_rows(labels, unknown)}'
 
 
 def nobody_left(name: str, where: str, hint: str = "") -> IDIError:
@@ -73,9 +75,7 @@ def judge(
             if marked is not None and (marked.any() or marked is fails):
                 exclusions.append(Exclusion(key, *arms.tally(marked)))
         if lacking.any():
-            notes.append(
-                unmeasured_note(criterion.name, timeline.patients, lacking, rule == "raise")
-            )
+            notes.append(unmeasured_note(criterion, timeline.patients, lacking, rule == "raise"))
         counted |= fails | lacking
         if counted[arms.trial].all():
             raise nobody_left(criterion.name, "in the trial arm")

@@ -41,7 +41,10 @@ class AnnotatedTable(pd.DataFrame):  # type: ignore[misc]
 
     def __repr__(self) -> str:
         notes = "\n".join(textwrap.fill(note, 80) for note in self._footnotes())
-        return "\n\n".join(filter(None, [super().__repr__(), notes]))
+        width = pd.get_option("display.max_colwidth")  # long keys may differ only at their ends
+        width = width and max([width, *(len(str(key)) + 1 for key in self.index[:100])])
+        with pd.option_context("display.max_colwidth", width):
+            return "\n\n".join(filter(None, [super().__repr__(), notes]))
 
     def _repr_html_(self) -> str | None:
         table = super()._repr_html_()  # None if the user has turned HTML tables off

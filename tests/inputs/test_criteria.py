@@ -93,7 +93,7 @@ def test_the_counts_are_those_by_hand_in_every_place(people, tmp_path, close_fig
         assert line in " ".join(str(results.summary()).split())
         assert "ECOG 0 or 1 (not met by 24 patients, and not measured in 7)" in results.methods()
         boxes = [text.get_text() for text in results.plot_flow().texts]
-        assert any("20 not met: ECOG 0 or 1\n6 not measured: ECOG 0 or 1" in x for x in boxes)
+        assert any("20 did not meet: ECOG 0 or 1\n6 not measured: ECOG 0 or 1" in x for x in boxes)
         assert {"110 entered the fit", "367 entered the fit"} <= set(boxes)
 
 
@@ -207,3 +207,9 @@ def test_only_doubtful_criteria_warn(people):
         model.update(criteria={"Followed": "time > 0.5"})
     with pytest.raises(IDIError, match='"Adults" is not measured for 2 rows'):
         idimodel.idi(FORMULA, people, criteria=CRITERIA, missing="raise")
+
+
+def test_long_names_are_printed_whole(people):
+    name = "Aged 18 years or more on the day of the first diagnosis of the disease"
+    table = fit(idimodel.idi(FORMULA, people, criteria={name: "age >= 18"})).attrition()
+    assert f"{name} (not measured)" in repr(table)

@@ -65,7 +65,7 @@ def _levels(attrition: pd.DataFrame, labels: Labels) -> list[tuple[_Box | None, 
 def _boxes(counts: pd.Series, arm: str, labels: Labels) -> Iterator[_Box | None]:
     words, early = dict(REASONS), list(SELECTION)
     for criterion in labels.criteria:
-        fates = ("not met", "not measured", "never measured")
+        fates = ("did not meet", "not measured", "never measured")
         words |= {
             key: f"{x}: {criterion.name}" for key, x in zip(criterion.keys, fates, strict=True)
         }
