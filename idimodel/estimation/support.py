@@ -43,13 +43,22 @@ FEATURES = (
         "draw all dates from one distribution.",
     ),
     Feature(
+        "criteria", "A criterion that changes", _has("changing_criteria"), ("riskset",), _ONE_POOL
+    ),
+    Feature(
         "covariates_change",
         "A covariate that changes",
         lambda study, _: study.covariates_change,
         ("riskset",),
         _ONE_POOL,
     ),
-    Feature("condition", "eligible(when=)", _has("condition"), ("riskset",), _ONE_POOL),
+    Feature(
+        "condition",
+        "eligible(when=)",
+        lambda study, _: study.features.condition and not study.features.changing_criteria,
+        ("riskset",),
+        _ONE_POOL,
+    ),
     Feature(
         "strata",
         "strata()",
@@ -112,6 +121,4 @@ def check_support(study: CheckedStudy, settings: Settings) -> None:
 
 def why_not_smooth(study: CheckedStudy, method: Method) -> str:
     """Say why an estimate has no influence function, or return "" if it has one."""
-    if study.censoring is not None:
-        return "The weights of censoring() change at times that move with the data, in jumps."
     return method.not_smooth

@@ -128,40 +128,53 @@ class RoleReader:
                     options = replace(options, **{name: read(value)})
         return options
 
-    def left_out(self, formula: ParsedFormula, timeline: Timeline, chosen: Bools) -> Exclusion:
-        """Count the patients outside the subset, by arm."""
-        whole, outside = self._before_subset(formula.cohort), ~chosen
-        arms = (
-            Arms(outside & False, outside & False, "", "")
-            if whole is None
-            else match_arms(whole, timeline.arms)
-        )
+    def patients(self, formula: ParsedFormula) -> tuple[Ints, pd.Index]:
+        """Return each row's patient, or else episode, as a number, and the caller's names."""
         if formula.patient is None or not (formula.outcome.start or formula.episode):
-            return Exclusion("subset", *arms.tally(outside))
-        every_id = self._ids(formula.patient, self._table.all_rows())
-        patient, ids = pd.factorize(every_id, use_na_sentinel=False)
-        ids, n_patients = pd.Index(ids, name=PATIENT_IDS), (0, 0)
-        if formula.episode is not None:
-            n_patients = _gone(patient, arms.trial, chosen), _gone(patient, arms.control, chosen)
-            episodes = self._ids(formula.episode, self._table.all_rows())
-            patient, ids = number_episodes(patient, ids, episodes)
-        inside, outside, trial, control = (
-            np.bincount(patient[rows], minlength=len(ids)) > 0
-            for rows in (chosen, outside, arms.trial, arms.control)
-        )
-        split = inside & outside
-        start = None if formula.outcome.start is None else self._all_times(formula.outcome.start)
-        stop = self._all_times(formula.outcome.time)
+            return np.arange(len(self._table)), self._table.labels
+        patient, ids = pd.factorize(self._ids(formula.patient, self._table), use_na_sentinel=False)
+        ids = pd.Index(ids, name=PATIENT_IDS)
+        if formula.episode is None:
+            return patient, ids
+        return number_episodes(patient, ids, self._ids(formula.episode, self._table))
+
+    def left_out(
+        self, formula: ParsedFormula, timeline: Timeline, steps: Sequence[tuple[str, Bools]]
+    ) -> list[Exclusion]:
+        """Count by arm the patients who lose their last row at each step, which removes some."""
+        whole, chosen = self._before_subset(formula.cohort), np.ones(len(steps[0][1]), dtype=bool)
+        arms = Arms(~chosen, ~chosen, "", "") if whole is None else match_arms(whole, timeline.arms)
+        everyone = RoleReader(self._table.all_rows(), self._namespace, is_subset=False)
+        patient, ids = everyone.patients(formula)
+
+        def with_any(rows: Bools) -> Bools:
+            return np.bincount(patient[rows], minlength=len(ids)) > 0
+
+        trial, inside, exclusions = with_any(arms.trial), with_any(chosen), []
+        arms = replace(arms, trial=trial, control=with_any(arms.control) & ~trial)
+        for reason, removed in steps:
+            chosen &= ~removed
+            before, inside = inside, with_any(chosen)
+            gone = Exclusion(reason, *arms.tally(before & ~inside))
+            if formula.episode is not None:
+                n_trial, n_controls = (
+                    len(np.setdiff1d(ids.codes[0][arm & before], ids.codes[0][arm & inside]))
+                    for arm in (arms.trial, arms.control)
+                )
+                gone = replace(gone, patients=(n_trial, n_controls))
+            exclusions.append(gone)
+        if formula.outcome.start is None or not (split := inside & with_any(~chosen)).any():
+            return exclusions
+        start, stop = map(self._all_times, (formula.outcome.start, formula.outcome.time))
         if start is not None and stop is not None:
             split = cut_short(patient, chosen, start, stop, timeline)
         if split.any():
             self._table.notes.append(
                 f"`subset` keeps only some of the rows of {count(int(split.sum()), noun_of(ids))}, "
                 "whose follow-up is cut short. If the rows were chosen by a value that changes, "
-                "that biases the estimate: use eligible(when=) instead." + see_rows(ids, split)
+                f"that biases the estimate: use eligible(when=) instead.{see_rows(ids, split)}"
             )
-        by_patient = replace(arms, trial=trial, control=control & ~trial)
-        return Exclusion("subset", *by_patient.tally(~inside), patients=n_patients)
+        return exclusions
 
     def _ids(self, node: Node, table: DataColumns) -> pd.Series:
         if isinstance(node, Name) and node.name in table:
@@ -229,11 +242,6 @@ class RoleReader:
             with marking(term.unit):
                 unit = read_unit(Evaluator(self._table, self._namespace).option(term.unit), "unit")
         return Origin(None if term.date is None else self._times(term.date), unit)
-
-
-def _gone(patient: Ints, arm: Bools, chosen: Bools) -> int:
-    """Count the patients who have rows in an arm, of which none is chosen."""
-    return len(np.setdiff1d(patient[arm], patient[arm & chosen]))
 
 
 def _keeps_labels(node: Node) -> bool:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from idimodel._typing import Bools, Causes, Floats, Ints
+from idimodel.records.criteria import Criterion
 from idimodel.records.design import Design
 from idimodel.records.episodes import Episodes
 from idimodel.records.rows import Pieces, Rows
@@ -86,6 +87,7 @@ class Labels:
     episode: str | None = None  # the column that tells a patient's episodes apart
     noun: str = "patient"  # what enters the pathway: a "patient", a "line" or an "episode"
     variables: tuple[tuple[str, str], ...] = ()  # columns, each with the user's words for it
+    criteria: tuple[Criterion, ...] = ()
 
     def words(self, term: str) -> str:
         """Return what a reader should see for a column, a term, a coded level or a condition."""
@@ -148,6 +150,7 @@ class Features(NamedTuple):
     marks_dropouts: bool = False  # with lost=
     episodes: bool = False
     outcome_recurs: bool = False  # in each episode, as progression does
+    changing_criteria: bool = False  # they are a part of the `condition`
     follows_later_starts: bool = False  # a control's own start ends only its eligibility
     strata: bool = False
     min_index: bool = False
@@ -164,11 +167,14 @@ class Terms(NamedTuple):
 class Exclusion:
     """Input rows left out before estimation, for one reason."""
 
-    reason: Literal["subset", "missing", "early_index", "late_index", "ineligible"]
+    reason: str  # a key of the attrition table
     trial: int
     control: int
     unknown: int = 0  # rows whose cohort is missing, or is neither arm
-    patients: tuple[int, int] = (0, 0)  # who lose every episode in an arm to a subset
+    patients: tuple[int, int] = (
+        0,
+        0,
+    )  # who lose every episode in an arm to a subset or a criterion
 
 
 class Gap(NamedTuple):
@@ -234,6 +240,8 @@ class CheckedStudy:
     clusters: Ints | None = None  # a number for each
     episodes: Episodes | None = None  # if so, a "patient" of the other fields is an episode
     gaps: tuple[Gap, ...] = ()
+    # For a control whom the changing criteria deny every index date, its place in their `stages`.
+    unmet: Ints | None = None
     strata: Strata | None = None
     # Studies saved in formats 1 and 2 lack the next two, and are analysed as they were then.
     lost: Bools | None = None  # censored by dropping out, and not by the end of the study

@@ -8,7 +8,7 @@ import pandas as pd
 
 from idimodel._typing import Axes
 from idimodel.records.study import Labels
-from idimodel.reporting.attrition_words import SELECTION, reason_words
+from idimodel.reporting.attrition_words import REASONS, SELECTION, reason_words
 from idimodel.reporting.plots.style import ARM_COLOURS, GREY, paper, plain, prepare_axes
 from idimodel.text.wording import count, episodes_of, mean_count
 
@@ -63,7 +63,14 @@ def _levels(attrition: pd.DataFrame, labels: Labels) -> list[tuple[_Box | None, 
 
 
 def _boxes(attrition: pd.DataFrame, arm: str, labels: Labels) -> Iterator[_Box | None]:
-    counts, name, patients = attrition[arm], labels.name_of(arm), attrition.get(f"{arm}_patients")
+    counts, patients = attrition[arm], attrition.get(f"{arm}_patients")
+    words, early = {key: reason_words(key, labels) for key in REASONS}, list(SELECTION)
+    for criterion in labels.criteria:
+        fates = ("did not meet", "not measured", "never measured")
+        words |= {
+            key: f"{x}: {criterion.name}" for key, x in zip(criterion.keys, fates, strict=True)
+        }
+        early += criterion.keys[2 if criterion.at_index and arm == "control" else 0 :]
 
     def number(n: float) -> str:
         return mean_count(n) if patients is None else count(n, labels.noun)
@@ -73,13 +80,16 @@ def _boxes(attrition: pd.DataFrame, arm: str, labels: Labels) -> Iterator[_Box |
         return number(n) if patients is None else episodes_of(n, labels.noun, patients[row])
 
     def aside(heading: str, part: pd.Series, side: int = 1) -> _Box | None:
-        lines = [f"{mean_count(n)} {reason_words(x, labels)}" for x, n in part.items() if n > 1e-9]
+        items = (f"{mean_count(n)} {words[reason]}" for reason, n in part.items() if n > 1e-9)
+        lines = [
+            x for item in items for x in textwrap.wrap(item, _LETTERS, subsequent_indent="     ")
+        ]
         if patients is not None:
             heading = f"{labels.noun.title()}s {'that ' * (side < 0)}{heading.lower()}"
         return _Box([heading, *lines], side) if lines else None
 
-    steps = counts.drop(["input", "analysed"])
-    selected, added = steps.index.isin(list(SELECTION)), steps.index == "waiting_time_added"
+    steps, name = counts.drop(["input", "analysed"]), labels.name_of(arm)
+    selected, added = steps.index.isin(early), steps.index == "waiting_time_added"
     yield _Box([*textwrap.wrap(name, _LETTERS), f"{total('input')} in the data"])
     yield aside("Left out before the fit:", steps[selected])
     yield _Box([f"{number(counts['input'] - steps[selected].sum())} entered the fit"])
