@@ -104,7 +104,7 @@ class Comparison(Summarised):
         rows = [
             ForestRow(
                 item.name if item.name in COMPARATORS else "idi",
-                item.name in ("naive", "ps_only") or effect.misfits_design,
+                item.name in ("naive", "excluded_time", "ps_only") or effect.misfits_design,
             )
             for item, effect in self._effects.items()
         ]

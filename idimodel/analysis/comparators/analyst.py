@@ -110,7 +110,7 @@ class Analyst:
         study, sample, _ = copy
         if name == "landmark":
             return classical.landmark(study, self.landmark + sample.tolerance, self.options.ties)
-        return classical.FROM_ENTRY[name](study, self.options.ties)
+        return classical.BY_NAME[name](study, self.options.ties)
 
     @cached_property
     def _as_external(self) -> list[Prepared]:

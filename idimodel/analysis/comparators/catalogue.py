@@ -45,6 +45,13 @@ _CATALOGUE = (
         f"Nobody waits for treatment, and {_ALIKE}.",
     ),
     Comparator(
+        "excluded_time",
+        "Wait excluded",
+        "The hazard ratio of the treated from treatment start, against the others from pathway "
+        "entry. Only the treated lose their wait, so the clocks differ.",
+        f"The hazard is constant over time, the controls are external, and {_ALIKE}.",
+    ),
+    Comparator(
         "ps_only",
         "Propensity weights only",
         "The naive hazard ratio, against controls weighted to the trial's population.",
@@ -113,7 +120,17 @@ _CATALOGUE = (
 COMPARATORS = {analysis.name: analysis for analysis in _CATALOGUE}
 
 _DEFAULTS = {
-    EXTERNAL: tuple(name for name in COMPARATORS if name != "time_dependent"),
+    EXTERNAL: (
+        "naive",
+        "ps_only",
+        "landmark",
+        "delayed_entry",
+        "ptdm",
+        "idi_none",
+        "idi_matching",
+        "idi_weighting",
+        "idi_riskset",
+    ),
     SINGLE_COHORT: ("naive", "landmark", "time_dependent", "idi_riskset"),
 }
 _NEVER_TREATED = (

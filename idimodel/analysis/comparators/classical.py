@@ -1,5 +1,7 @@
 """The classical analyses: unweighted Cox models that differ in who is at risk when."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from idimodel._typing import Bools, Floats, Ints
@@ -9,6 +11,7 @@ from idimodel.estimation.outcome.cox_model import OutcomeRows, fit_outcome_model
 from idimodel.numerics.collinearity import find_basis
 from idimodel.numerics.cox import Ties
 from idimodel.numerics.risk_intervals import RiskIntervals
+from idimodel.numerics.ties import snap_ties, tie_tolerance
 from idimodel.records.rows import Pieces
 from idimodel.records.study import CONTROL, TRIAL, CheckedStudy
 from idimodel.text.wording import count
@@ -18,6 +21,14 @@ def naive(study: CheckedStudy, ties: Ties) -> Effect:
     """Follow both arms from pathway entry, however late they were first seen."""
     rows = np.where(study.treated, study.baseline_rows(TRIAL), study.baseline_rows(CONTROL))
     return _cox(study, rows[~study.waiting_only], study.treated, ties)
+
+
+def excluded_time(study: CheckedStudy, ties: Ties) -> Effect:
+    """Start the clock of the treated at treatment, and that of the others at pathway entry."""
+    rows = np.where(study.treated, study.baseline_rows(TRIAL), study.baseline_rows(CONTROL))
+    time = np.where(study.treated, study.time - study.index_time, study.time)
+    time = snap_ties(time, tie_tolerance(study.time))
+    return _cox(replace(study, time=time), rows[~study.waiting_only], study.treated, ties)
 
 
 def landmark(study: CheckedStudy, at: float, ties: Ties) -> Effect:
@@ -64,7 +75,7 @@ def time_dependent(study: CheckedStudy, ties: Ties) -> Effect:
     return _start_stop_cox(study, np.ones(len(study.time), dtype=bool), ties)
 
 
-FROM_ENTRY = {analysis.__name__: analysis for analysis in (naive, delayed_entry, time_dependent)}
+BY_NAME = {x.__name__: x for x in (naive, excluded_time, delayed_entry, time_dependent)}
 
 
 def _start_stop_cox(study: CheckedStudy, gives_untreated_time: Bools, ties: Ties) -> Effect:

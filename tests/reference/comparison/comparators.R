@@ -27,6 +27,7 @@ analyses <- function(data, landmark, single_cohort, terms, ties) {
   if (!single_cohort) after <- after[after$z == after$cohort, ]
 
   list(naive = cox("Surv(time, event)", data),
+       excluded_time = cox("Surv(time - ifelse(cohort == 1, R, 0), event)", data),
        landmark = cox(sprintf("Surv(time - %g, event)", landmark), after),
        delayed_entry = cox("Surv(start, time, event)", data),
        time_dependent = cox("Surv(start, time, event)", rbind(data, waits)))
