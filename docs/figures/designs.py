@@ -63,6 +63,7 @@ DESIGNS = {
 
 
 def draw(name, rows):
+    """Save one design as a picture."""
     figure, ax = pyplot.subplots(
         figsize=(7.2, 0.75 + 0.3 * max(len(rows), 3)), layout="constrained"
     )
