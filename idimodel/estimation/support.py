@@ -43,13 +43,38 @@ FEATURES = (
         "draw all dates from one distribution.",
     ),
     Feature(
+        "criteria", "A criterion that changes", _has("changing_criteria"), ("riskset",), _ONE_POOL
+    ),
+    Feature(
         "covariates_change",
         "A covariate that changes",
         lambda study, _: study.covariates_change,
         ("riskset",),
         _ONE_POOL,
     ),
-    Feature("condition", "eligible(when=)", _has("condition"), ("riskset",), _ONE_POOL),
+    Feature(
+        "condition",
+        "eligible(when=)",
+        lambda study, _: study.features.condition and not study.features.changing_criteria,
+        ("riskset",),
+        _ONE_POOL,
+    ),
+    Feature(
+        "strata",
+        "strata()",
+        _has("strata"),
+        ("riskset",),
+        "The other methods draw all index dates from one distribution, whatever the level. To use "
+        "one of them, put factor() of the variable after the bar instead.",
+    ),
+    Feature(
+        "min_index",
+        "index(min=)",
+        _has("min_index"),
+        ("riskset",),
+        "The other methods learn who survives the wait from the trial arm, and without the early "
+        "starters it shows nothing of the first part of the wait.",
+    ),
     Feature("censoring", "censoring()", _has("censoring"), tuple(METHODS)),
     Feature("competing", "competing()", _has("competing"), tuple(METHODS)),
     Feature("clusters", "cluster()", _has("clusters"), tuple(METHODS)),
@@ -95,6 +120,4 @@ def check_support(study: CheckedStudy, settings: Settings) -> None:
 
 def why_not_smooth(study: CheckedStudy, method: Method) -> str:
     """Say why an estimate has no influence function, or return "" if it has one."""
-    if study.censoring is not None:
-        return "The weights of censoring() change at times that move with the data, in jumps."
     return method.not_smooth

@@ -13,12 +13,14 @@ from idimodel._typing import Bools, Ints
 from idimodel.inputs.assembly import ModelColumns, assemble_study, kept_labels
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.criteria import Verdict
 from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.doubts.repeats import doubts_about_rows
 from idimodel.inputs.follow_up import ended_at, through_rescue
 from idimodel.inputs.missing_rules import Missing
 from idimodel.inputs.selection import select_rows
+from idimodel.inputs.strata import cross_levels
 from idimodel.inputs.timeline.gaps import merge_gaps
 from idimodel.inputs.timeline.reader import Timeline, with_condition
 from idimodel.records.study import CheckedStudy, Exclusion
@@ -32,6 +34,7 @@ class Computed(NamedTuple):
     # Builds some models on some rows, which have these labels. It is called once for each model.
     build: Callable[[Sequence[str], Bools, pd.Index], dict[str, ModelColumns]]
     when: Vector | None = None  # the condition of eligibility, if completing the data changed it
+    strata: Sequence[Vector] = ()  # its variables on all rows, whose `gaps` are under that name
 
 
 class Draft(ABC):
@@ -43,7 +46,7 @@ class Draft(ABC):
     positions: Ints  # of its rows in the source
     notes: list[str]
     table: tuple[pd.DataFrame, Bools] | None = None  # the caller's, and the rows read from it
-    left_out: Exclusion | None = None  # by a subset
+    left_out: Sequence[Exclusion] = ()  # by a subset, and by the criteria that are settled
     as_covariates = "them in `exog`."  # how to write outcome terms as covariates
     original_gaps: Mapping[str, Bools] = MappingProxyType({})  # of a copy completed elsewhere
     codes: Collection[str] = ()  # columns of numbers that a term reads as levels
@@ -68,6 +71,10 @@ class Draft(ABC):
     def condition_term(self) -> DerivedTerm | None:
         """Return the condition of eligibility, if there is one, as a term of 0 and 1."""
 
+    def verdicts(self, completed: Mapping[str, Vector]) -> list[Verdict]:
+        """Judge the criteria that are not yet settled, with the `completed` columns."""
+        return []
+
     @abstractmethod
     def column(self, name: str) -> Vector:
         """Return any column of the data."""
@@ -80,20 +87,27 @@ class Draft(ABC):
     def finish(self, timeline: Timeline, completed: Mapping[str, Vector]) -> CheckedStudy:
         """Drop the incomplete patients, and build the study from these times and columns."""
         roles, options, notes = self.roles, self.options, list(self.notes)
-        values, gaps, build, when = self.compute(completed, notes)
+        values, gaps, build, when, strata = self.compute(completed, notes)
         if when is not None:
             roles, timeline = replace(roles, when=when), with_condition(timeline, when)
         apart = {name: gaps.pop(name) for name in ["censoring"] if name in gaps}
         selection = select_rows(
-            timeline, merge_gaps(*gaps.values()), merge_gaps(*apart.values()), roles, options
+            timeline,
+            merge_gaps(*gaps.values()),
+            merge_gaps(*apart.values()),
+            roles,
+            options,
+            self.verdicts(completed),
         )
         notes += doubts_about_rows(timeline, roles, selection.kept, values, self.table)
         designs: dict[str, ModelColumns] = {}
+        gaps.pop("strata", None)  # it has no design, which would take a column for each level
+        levels = cross_levels(strata, selection.rows, timeline.row_labels) if strata else None
         for models, kept in ((apart, selection.censoring_rows), (gaps, selection.rows)):
             designs |= build([*models], kept, kept_labels(timeline, kept))
         cap = options.max_censoring_weight
         study = assemble_study(
-            timeline, selection, designs, notes, cap, self.left_out, self.as_covariates
+            timeline, selection, designs, notes, cap, self.left_out, self.as_covariates, levels
         )
         return ended_at(through_rescue(study), options.max_time)
 

@@ -61,6 +61,15 @@ class Timeline:
         """Whose follow-up ends in an event of either kind."""
         return np.not_equal(self.cause, CENSORED)
 
+    def n_index_dates(self, dates: Floats) -> Ints:
+        """Count, in each row, the `dates` at which a control is untreated and free of events."""
+        rows, dates = self.rows, np.sort(dates)
+        until = np.fmin(self.index_time, np.minimum(self.progression, self.assessed_until))
+        stop = np.minimum(rows.stop, until[rows.patient])
+        waits = self.design.gives_control_time(self.arms.trial)[rows.patient]
+        within = dates.searchsorted(stop) - dates.searchsorted(rows.start)
+        return np.asarray(within * (waits & (rows.start < stop)))
+
 
 def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeline:
     """Decode the outcome, the cohort, the index times and the eligibility events."""
@@ -166,6 +175,8 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         censoring=roles.censoring,
         censoring_cap=float(cap) if cap is not None and cap < np.inf else None,
         cluster=None if roles.clusters is None else str(roles.clusters.name),
+        strata=roles.strata,
+        index_window=options.index_window,
         censoring_advice=roles.censoring_advice,
         lost=None if roles.lost is None else roles.lost.name,
         lost_advice=roles.fixes.lost,
@@ -201,6 +212,8 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
             competing=endings.competing is not None,
             censoring=roles.censoring is not None,
             clusters=roles.clusters is not None,
+            strata=roles.strata is not None,
+            min_index=options.min_index is not None,
             marks_dropouts=roles.lost is not None,
             follows_later_starts=options.later_starts == "follow",
         ),
