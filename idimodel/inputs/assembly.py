@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from idimodel._typing import Bools, Floats
+from idimodel._typing import Bools, Floats, Ints
 from idimodel.inputs.columns.covariates import check_finite
 from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.selection import Selection
@@ -21,7 +21,7 @@ from idimodel.records.study import (
     Strata,
     Terms,
 )
-from idimodel.text.wording import PATIENT_IDS, named
+from idimodel.text.wording import named
 
 
 class Column(NamedTuple):
@@ -59,7 +59,7 @@ def assemble_study(
     designs: Mapping[str, ModelColumns],
     notes: list[str],
     max_weight: float | None,
-    subset: Exclusion | None,
+    left_out: Sequence[Exclusion],
     as_covariates: str,
     strata: Strata | None,
 ) -> CheckedStudy:
@@ -132,21 +132,27 @@ def assemble_study(
         terms=Terms(outcome_terms, covariate_terms),
         features=timeline.features,
         labels=timeline.labels,
-        exclusions=(*([subset] if subset else []), *selection.exclusions),
+        exclusions=(*left_out, *selection.exclusions),
         notes=tuple(dict.fromkeys(notes)),
-        ids=timeline.patients[kept].rename("patient")
-        if timeline.patients.name == PATIENT_IDS
-        else None,
+        ids=_ids(timeline, kept),
+        episodes=None if timeline.linked is None else timeline.linked.episodes.take(kept),
         covariates_change=bool(changes) or selection.has_holes,
         censoring=terms,
         clusters=None if timeline.clusters is None else timeline.clusters[kept],
         gaps=selection.gaps,
+        unmet=None if selection.unmet is None else selection.unmet[kept],
         strata=strata,
         kept=selection.rows,
         lost=timeline.lost[kept],
         remarks=tuple(remarks),
         n_unknown_starts=selection.n_unknown_starts,
     )
+
+
+def _ids(timeline: Timeline, kept: Ints) -> pd.Index | None:
+    if not timeline.has_ids:
+        return None
+    return timeline.patients[kept].set_names(["patient", "episode"][: timeline.patients.nlevels])
 
 
 def kept_labels(timeline: Timeline, kept: Bools) -> pd.Index:

@@ -10,12 +10,14 @@ from idimodel.analysis.comparators.catalogue import COMPARATORS, Comparator
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios
 from idimodel.exceptions import warn
 from idimodel.model.docstrings import with_shared_help
+from idimodel.records.recipe import Recipe
 from idimodel.reporting.comparison_summary import comparison_facts, comparison_summary
 from idimodel.reporting.document import (
     Summarised,
     Summary,
 )
 from idimodel.reporting.plots.forest import ForestRow, draw_forest
+from idimodel.reporting.report.study import ComparedRow, ComparisonPart
 from idimodel.text.wording import shared_messages
 
 
@@ -42,7 +44,8 @@ class Comparison(Summarised):
     delayed_entry      0.08     0.04       0.0      0.17    0.04
     """
 
-    def __init__(self, analyst: Analyst, chosen: list[Comparator]) -> None:
+    def __init__(self, analyst: Analyst, chosen: list[Comparator], recipe: Recipe = ()) -> None:
+        self._recipe, self._labels = recipe, analyst.study.labels
         self._effects = {analysis: analyst.explained_effect(analysis) for analysis in chosen}
         self._facts, self.seed = comparison_facts(analyst, chosen), public_seed(analyst.run.seed)
         self.landmark = analyst.landmark if COMPARATORS["landmark"] in chosen else None
@@ -101,14 +104,24 @@ class Comparison(Summarised):
         if truth is not None:
             check_number("truth", truth, "a hazard ratio, not its log", lambda ratio: ratio > 0)
         table = self.summary_frame(alpha=alpha).set_axis([*map(self._label, self._effects)])
-        rows = [
-            ForestRow(
-                item.name if item.name in COMPARATORS else "idi",
-                item.name in ("naive", "ps_only") or effect.misfits_design,
+        return draw_forest(table, [*map(self._mark, self._effects)], alpha, truth, "Truth", ax)
+
+    def _mark(self, analysis: Comparator) -> ForestRow:
+        is_biased = analysis.name in ("naive", "ps_only") or self._effects[analysis].misfits_design
+        return ForestRow(analysis.name if analysis.name in COMPARATORS else "idi", is_biased)
+
+    def _for_report(self, alpha: float) -> ComparisonPart:
+        rows = []
+        for item, effect in self._effects.items():
+            label = self._label(item)
+            if item.name not in COMPARATORS and item.settings:  # a method object, shown as code
+                label = label.replace(item.label, f"IDI, {item.settings.method.describe()}")
+            messages = effect.warnings + effect.notes
+            rows.append(
+                ComparedRow(label, self._mark(item), item.estimates, item.valid_when, messages)
             )
-            for item, effect in self._effects.items()
-        ]
-        return draw_forest(table, rows, alpha, truth, "Truth", ax)
+        landmark = "" if self.landmark is None else self._labels.with_unit(self.landmark)
+        return ComparisonPart(rows, self.summary_frame(alpha=alpha), landmark, self._recipe)
 
     def _label(self, analysis: Comparator) -> str:
         if analysis.adjusts and self._has_covariates:

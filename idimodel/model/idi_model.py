@@ -36,11 +36,15 @@ from idimodel.inputs.levels_of_rows import lists_variables, read_groupings
 from idimodel.inputs.missing_rules import Missing
 from idimodel.model.comparison import Comparison
 from idimodel.model.keywords import MODEL_OPTIONS, passed_on, with_keyword_hints
+from idimodel.model.recording import Names, changed_arguments, recorded_step
 from idimodel.model.results import IDIResults
 from idimodel.model.subgroups import Subgroups
 from idimodel.numerics.cox import Ties
+from idimodel.records.recipe import Recipe
 from idimodel.records.study import CheckedStudy, DesignMatrices
+from idimodel.reporting.attrition_words import check_criterion_names
 from idimodel.reporting.model_summary import model_summary
+from idimodel.reporting.report.script import model_recipe
 from idimodel.reporting.subgroup_summary import subgroup_facts
 
 DesignName = Literal["external", "single_cohort"]
@@ -82,6 +86,9 @@ class IDI(Model):  # type: ignore[misc]
         When each start/stop row begins. `endog` is then when it stops.
     id : array_like, optional
         Which rows are one patient.
+    episode : array_like, optional
+        Which of the patient's entries into the pathway, such as lines of therapy, a row belongs
+        to. Each has its own clock, and is followed to the outcome through the later ones.
     when : array_like, optional
         Whether the patient can be given an index date while the row is in force.
     competing : array_like, optional
@@ -141,6 +148,7 @@ class IDI(Model):  # type: ignore[misc]
         missing: Missing = "drop",
         start: Any = None,
         id: Any = None,
+        episode: Any = None,
         when: Any = None,
         competing: Any = None,
         cause: object = None,
@@ -157,7 +165,9 @@ class IDI(Model):  # type: ignore[misc]
         variable_labels: Mapping[str, str] | None = None,
         later_starts: Literal["censor", "follow"] = "censor",
     ) -> None:
-        source = read_arrays(**passed_on(locals(), but=("unit", "labels", "variable_labels")))
+        arguments = passed_on(locals())
+        source = read_arrays(**passed_on(arguments, but=("unit", "labels", "variable_labels")))
+        source.steps = (recorded_step("IDI", changed_arguments(IDI.__init__, arguments)),)
         source.names = DisplayNames.read(unit, labels).with_variables(
             variable_labels, source.columns, {}
         )
@@ -174,6 +184,7 @@ class IDI(Model):  # type: ignore[misc]
         design: DesignName = "external",
         missing: Missing = "drop",
         controls: Any = None,
+        criteria: Mapping[str, str] | None = None,
         cause: object = None,
         unit: str | None = None,
         labels: Sequence[str] | None = None,
@@ -203,6 +214,10 @@ class IDI(Model):  # type: ignore[misc]
             `Completed` says that the data are copies that were imputed elsewhere.
         controls : DataFrame, table or path, optional
             A second table. `data` is then the trial arm, and the formula's cohort column is made.
+        criteria : dict, optional
+            Named conditions in the formula's language, such as ``{"Adults": "age >= 18"}``. They
+            apply to both arms, in order, and each has its own row in ``attrition()``. One whose
+            verdict changes over a patient's rows is judged last, at the index date.
         cause : object, optional
             The outcome's level, where the status has a level for each kind of event. The others
             compete with it, apart from the one that means censored: a factor's first, or 0.
@@ -235,7 +250,11 @@ class IDI(Model):  # type: ignore[misc]
         arguments = passed_on(locals())
         from idimodel.formula.source import FormulaSource  # formulaic is slow to import
 
-        return cls._of(FormulaSource(**arguments, namespace=_callers_variables()))
+        namespace = _callers_variables()
+        source = FormulaSource(**arguments, namespace=namespace)
+        given = changed_arguments(IDI.from_formula, arguments)
+        source.steps = (recorded_step("idi", given, source, namespace, n_positional=2),)
+        return cls._of(source)
 
     def update(self, formula: str | None = None, **options: Any) -> Self:
         """Build a new model on the same data, as R's ``update`` does.
@@ -248,8 +267,8 @@ class IDI(Model):  # type: ignore[misc]
             again, and removed by its name, as in ``". ~ . - censoring()"``. A formula may have
             several of ``eligible()``, so a new one is added to the old.
         **options
-            New values of `subset`, `treated`, `design`, `later_starts`, `missing`, `cause`,
-            `unit`, `labels` or `variable_labels`.
+            New values of `subset`, `criteria`, `treated`, `design`, `later_starts`, `missing`,
+            `cause`, `unit`, `labels` or `variable_labels`.
 
         Returns
         -------
@@ -273,7 +292,11 @@ class IDI(Model):  # type: ignore[misc]
         source = require_source(self._source, "update()")
         if not isinstance(source, FormulaSource):
             raise IDIError("update() needs a model made from a formula. Call IDI() again instead.")
-        return self._of(source.updated(formula, options, _callers_variables()))
+        namespace, given = _callers_variables(), {} if formula is None else {"formula": formula}
+        updated = source.updated(formula, options, namespace)
+        step = recorded_step("update", given | options, source, namespace, n_positional=len(given))
+        updated.steps = (*source.steps, step)
+        return self._of(updated)
 
     @property
     def design(self) -> str:
@@ -397,6 +420,7 @@ class IDI(Model):  # type: ignore[misc]
         Comparison
             With ``.hazard_ratio()``, ``.table`` on the log scale, ``.summary()`` and ``.plot()``.
         """
+        arguments = passed_on(locals())
         run = checked_run(n_boot, rng, n_jobs, progress)
         chosen = choose_comparators(
             default_comparators(self._study, inference) if analyses is None else analyses
@@ -408,7 +432,9 @@ class IDI(Model):  # type: ignore[misc]
                     'Leave it out of `analyses`, and use "idi_riskset".'
                 )
         options = checked_options(chosen, landmark, n_imputations, ties, interval, inference)
-        return Comparison(Analyst(self._copies(run.seed), options, run, diagnosed=True), chosen)
+        recipe = self._recipe_of("compare", arguments | {"rng": run.seed})
+        analyst = Analyst(self._copies(run.seed), options, run, diagnosed=True)
+        return Comparison(analyst, chosen, recipe)
 
     @with_keyword_hints
     def subgroups(
@@ -450,6 +476,7 @@ class IDI(Model):  # type: ignore[misc]
         >>> list(model.subgroups("sex", n_boot=20, rng=1).table.index)
         ['0', '1']
         """
+        arguments = passed_on(locals())
         run = checked_run(n_boot, rng, n_jobs, progress)
         source = require_source(self._source, "subgroups()")
         notes: list[str] = []
@@ -468,7 +495,12 @@ class IDI(Model):  # type: ignore[misc]
         if is_list:
             overall = analyse_subgroup(partial(completed_copies, source, run.seed), settings, run)
         facts = subgroup_facts(study, variables, settings, run, notes)
-        return Subgroups(variables, overall, facts, study.labels, run.seed)
+        if is_list and all(isinstance(name, str) for name in by):
+            arguments["by"] = Names(by)
+        recipe = self._recipe_of("subgroups", arguments | {"rng": run.seed})
+        return Subgroups(
+            variables, overall, facts, study.labels, run.seed, [*study.notes, *notes], recipe
+        )
 
     def predict(self, *args: object, **kwargs: object) -> NoReturn:
         """Raise `IDIError`: IDI compares populations, and predicts nothing for one patient."""
@@ -498,6 +530,7 @@ class IDI(Model):  # type: ignore[misc]
 
     def _accept(self, source: Source) -> None:
         (study,) = completed_copies(source, seed=0, first_only=True)
+        check_criterion_names(study.labels)
         self._hold([study], study, study.matrices.outcome.columns, source)
         for note in study.notes:
             warn(note)
@@ -519,6 +552,7 @@ class IDI(Model):  # type: ignore[misc]
             self.endog = self.exog = None
         self.formula, self._design = about.labels.formula, about.design.name
         self._studies, self._source = studies, source
+        self._saved_recipe = model_recipe(about) if isinstance(about, Findings) else ()
 
     @property
     def _study(self) -> CheckedStudy:
@@ -529,6 +563,12 @@ class IDI(Model):  # type: ignore[misc]
     @cached_property
     def _prepared(self) -> list[Prepared]:
         return [Prepared.of(study) for study in self._studies]
+
+    def _recipe_of(self, method: str, arguments: Mapping[str, Any]) -> Recipe:
+        """Return the calls that made this model, and then that of one of its methods."""
+        steps = self._saved_recipe if self._source is None else self._source.recipe()
+        given = {name: x for name, x in arguments.items() if x is not None}
+        return (*steps, recorded_step(method, given))
 
     def _copies(self, seed: int) -> list[Prepared]:
         """Return the data, or the completed copies that a seed gives, unless they were saved."""

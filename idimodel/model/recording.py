@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import numpy as np
 
 from idimodel._r_session import read_code
 from idimodel.inputs.drafts import Source
@@ -19,14 +20,17 @@ _LISTS_OF_WORDS = ("labels", "analyses")  # any other list may have an entry for
 _WITHOUT_EFFECT = ("n_jobs", "progress")
 
 
+class Names(tuple[str, ...]):
+    """Columns, which may be spelt out where a value for each row may not."""
+
+
 def changed_arguments(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Keep the arguments that are not at their defaults, and that can change a result."""
+    """Keep the arguments that are not at their defaults."""
     defaults = {name: x.default for name, x in inspect.signature(function).parameters.items()}
     return {
         name: value
         for name, value in given.items()
         if name in defaults
-        and name not in _WITHOUT_EFFECT
         and not (type(value) is type(defaults[name]) and value == defaults[name])
     }
 
@@ -44,12 +48,16 @@ def recorded_step(
     """
     arguments, inputs, texts, variables = [], [], [], dict(namespace or {})
     for place, (name, value) in enumerate(given.items()):
+        if name in _WITHOUT_EFFECT:
+            continue
         if namespace is not None and name in _CODE:
             value, own = _as_text(value, name)
             variables |= own
             parts = value.values() if isinstance(value, Mapping) else [value]
             texts += [part for part in parts if isinstance(part, str)]
-        is_listed = isinstance(value, list | tuple) and name not in _LISTS_OF_WORDS
+        is_listed = isinstance(value, list | tuple | set | range | np.ndarray) and not (
+            name in _LISTS_OF_WORDS or isinstance(value, Names)
+        )
         code = None if name in _TABLES or is_listed else literal(value)
         if code is None:
             # The source has a digest of its tables and arrays, which is made only when needed.
@@ -57,7 +65,9 @@ def recorded_step(
             inputs.append(Input(name, _describe(value), "" if is_held else _digest(value)))
         arguments.append(("" if place < n_positional else name, code or name))
     before = source.definitions(texts, variables) if source is not None else []
-    return Step(function, tuple(arguments), tuple(inputs), tuple(before))
+    subset = read_code(given.get("subset"), "subset").text
+    condition = None if "subset" not in given else subset if isinstance(subset, str) else ""
+    return Step(function, tuple(arguments), tuple(inputs), tuple(before), condition)
 
 
 def _as_text(value: Any, name: str) -> tuple[Any, dict[str, object]]:

@@ -1,14 +1,14 @@
 """The results object that users hold. It names and documents, and hands the work to `analysis`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
-from idimodel._options import Seed, check_choice, check_count, check_flag, resolve_seed
+from idimodel._options import Seed, check_alpha, check_choice, check_count, check_flag, resolve_seed
 from idimodel._r_session import public_seed
 from idimodel._typing import Axes
 from idimodel.analysis.findings import Findings
@@ -22,13 +22,16 @@ from idimodel.analysis.tables import aligned, estimates, patients
 from idimodel.analysis.tables.confounding import confounding_table
 from idimodel.analysis.tables.curves import incidence_curves, survival_curves
 from idimodel.analysis.tables.evalues import evalue_caveat, evalue_table
+from idimodel.analysis.tables.follow_up import follow_up_table
 from idimodel.analysis.tables.time_options import read_horizon, read_numbers, read_times
 from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.estimation.settings import Inference
 from idimodel.exceptions import IDIError, UnavailableError
 from idimodel.model.annotated_table import LOG_SCALE, TESTS_ZERO, AnnotatedTable
+from idimodel.model.comparison import Comparison
 from idimodel.model.docstrings import with_shared_help
 from idimodel.model.evalue_table import EValueTable
+from idimodel.model.protocol_table import ProtocolTable
 from idimodel.model.report_file import ReportFile
 from idimodel.model.sensitivity_table import SensitivityTable
 from idimodel.model.step_results import (
@@ -37,13 +40,17 @@ from idimodel.model.step_results import (
     PropensityResults,
     TruncationResults,
 )
+from idimodel.model.study_parts import comparison_part, named_analyses, subgroup_part
+from idimodel.model.subgroups import Subgroups
 from idimodel.reporting.attrition_words import meanings_of_keys, strata_left_out
 from idimodel.reporting.document import Summary
 from idimodel.reporting.figures import FitFigures, RiskTable
 from idimodel.reporting.fit_summary import fit_summary
 from idimodel.reporting.methods_paragraph import methods_paragraph
 from idimodel.reporting.plots.adjustment import draw_balance
+from idimodel.reporting.protocol import protocol_table
 from idimodel.reporting.report.contents import report_sections
+from idimodel.reporting.report.study import Study, TableOneOptions
 from idimodel.reporting.table_one import formatted_table_one
 from idimodel.storage.saved_fit import load_fit, save_fit
 
@@ -716,7 +723,14 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
 
     # What a journal asks for
 
-    def table_one(self, variables: Any = None, *, formatted: bool = True) -> pd.DataFrame:
+    def table_one(
+        self,
+        variables: Any = None,
+        *,
+        formatted: bool = True,
+        medians: Any = False,
+        yes_only: bool = False,
+    ) -> pd.DataFrame:
         """Describe the patients of each arm, before and after adjustment.
 
         "Before" is everyone who entered the fit, with their observed values: the trial arm at
@@ -733,6 +747,10 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             unless they have two values or are written as ``"factor(ecog)"``. Dates count as years.
         formatted : bool
             With False, return numbers by ``variable``, ``level`` and ``statistic``, not text.
+        medians : bool or list of str
+            Give the weighted median and quartiles of every number, or of those named.
+        yes_only : bool
+            Give one row to a variable whose two levels are yes and no, true and false, or 1 and 0.
 
         Returns
         -------
@@ -748,8 +766,44 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         '239'
         """
         check_flag("formatted", formatted)
-        numbers = patients.described_patients(self._record, variables)
-        return formatted_table_one(numbers, self._findings.labels) if formatted else numbers
+        numbers = patients.described_patients(self._record, variables, medians, yes_only)
+        if not formatted:
+            return numbers
+        return formatted_table_one(numbers, self._findings.labels, yes_only)
+
+    def follow_up(self) -> pd.DataFrame:
+        """Describe each arm's follow-up from the index date.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By arm: the ``median`` of the weighted reverse Kaplan-Meier curve, which is NaN if it
+            is not reached; the unweighted ``patients``, ``person_time``, ``events``, any
+            ``competing_events``, the ``censored``, and the ``rate`` of events in one unit of time;
+            and the ``weighted_rate``, with the weights of the curves. Controls are averaged over
+            their draws, and both arms over any completed copies.
+
+        Examples
+        --------
+        >>> import idimodel
+        >>> data = idimodel.datasets.load_colon_delay()
+        >>> results = idimodel.idi("Surv(time, event) ~ cohort + index(R)", data).fit(n_boot=0)
+        >>> int(results.follow_up().loc["trial", "patients"])
+        239
+        """
+        return follow_up_table(self._record)
+
+    def protocol(self) -> pd.DataFrame:
+        """Set the target trial beside its emulation, as this fit implies them.
+
+        It knows nothing of doses, or of where the data came from. So read it, and add those.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``target_trial`` and the ``emulation``, in words, with a row for each component.
+        """
+        return ProtocolTable.of(protocol_table(patients.with_recipe(self._record)))
 
     def methods(self) -> str:
         """Describe this fit in a paragraph for a paper, with citations.
@@ -782,7 +836,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         n_boot, alpha, n_jobs, progress
             As in `eligibility_sensitivity`.
         inference : {"bootstrap", "influence"}, optional
-            By default influence functions, unless the fit has none or `n_boot` is given.
+            By default influence functions, unless the fit has none or `n_boot` is given. A fit
+            with censoring weights keeps its own kind.
 
         Returns
         -------
@@ -998,11 +1053,19 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         self,
         path: str | os.PathLike[str],
         *,
+        title: str | None = None,
+        secondary: Mapping[str, "IDIResults"] | None = None,
+        sensitivity: Mapping[str, "IDIResults"] | None = None,
+        subgroups: Subgroups | None = None,
+        comparison: Comparison | None = None,
+        alpha: float = 0.05,
         times: Any = None,
         tau: float | None = None,
         variables: Any = None,
+        medians: Any = False,
+        proportional_hazards: bool = False,
     ) -> None:
-        """Write one file with the estimates, Table 1, the checks, the figures and the methods.
+        """Write one report of a whole study, of which these results are the primary analysis.
 
         Parameters
         ----------
@@ -1010,12 +1073,38 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             A web page (``.html``), or with the ``office`` extra a Word document (``.docx``) or an
             Excel workbook (``.xlsx``). If writing fails, an existing file stays as it was. A
             workbook is replaced only if it is an earlier report.
+        title : str, optional
+            The heading of the first page.
+        secondary : dict, optional
+            The results of other endpoints, by name. Each gets its follow-up, estimates and curves.
+        sensitivity : dict, optional
+            The results of sensitivity analyses, by name, for one table and one forest plot.
+        subgroups : Subgroups, optional
+            What `IDI.subgroups` returned.
+        comparison : Comparison, optional
+            What `IDI.compare` returned.
         times, tau
-            As in `summary_frame`.
-        variables : list of str, optional
-            The columns for `table_one`.
+            As in `summary_frame`. The curves' axis marks these times, and ends at the last.
+        variables, medians
+            As in `table_one`.
+        proportional_hazards : bool
+            Add the test of `proportional_hazards`, which repeats the fit.
         """
-        ReportFile(path).write(report_sections(self._record, times, tau, variables))
+        file = ReportFile(path, title)
+        check_alpha(alpha)
+        check_flag("proportional_hazards", proportional_hazards)
+        study = Study(
+            self._record,
+            *named_analyses(secondary, sensitivity),
+            subgroup_part(subgroups, alpha),
+            comparison_part(comparison, alpha),
+            times,
+            tau,
+            TableOneOptions(variables, medians),
+            alpha,
+            proportional_hazards,
+        )
+        file.write(report_sections(study, file.is_workbook))
 
     def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
         """Write the results to a file that every later version can open. It holds no pickle.

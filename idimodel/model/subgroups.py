@@ -10,9 +10,12 @@ from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios, wit
 from idimodel.analysis.refits.subgroups import Subgroup, Variable
 from idimodel.exceptions import warn
 from idimodel.model.annotated_table import LOG_SCALE, AnnotatedTable
+from idimodel.records.recipe import Recipe
 from idimodel.records.study import Labels
 from idimodel.reporting.document import Summarised, Summary
+from idimodel.reporting.report.study import SubgroupPart
 from idimodel.reporting.subgroup_summary import OVERALL, SubgroupDisplay
+from idimodel.text.wording import without_rows
 
 _SIZES = ["trial", "control", "trial_events", "control_events"]
 
@@ -42,7 +45,10 @@ class Subgroups(Summarised):
         facts: list[tuple[str, str]],
         labels: Labels,
         seed: int,
+        notes: Sequence[str] = (),
+        recipe: Recipe = (),
     ) -> None:
+        self._notes, self._recipe = [*map(without_rows, notes)], recipe
         self._display, self.seed = (
             SubgroupDisplay(variables, overall, facts, labels),
             public_seed(seed),
@@ -88,3 +94,7 @@ class Subgroups(Summarised):
         It gives the events and patients of each arm, and each variable's test of interaction.
         """
         return self._display.plot(ax, alpha)
+
+    def _for_report(self, alpha: float) -> SubgroupPart:
+        table = self.summary_frame(alpha=alpha)
+        return SubgroupPart(self._display, table, self._notes, self._recipe)

@@ -18,6 +18,7 @@ class Step(NamedTuple):
     arguments: tuple[tuple[str, str], ...] = ()  # each keyword, or "" for none, with its code
     inputs: tuple[Input, ...] = ()  # those arguments whose code is only a name
     before: tuple[str, ...] = ()  # lines that set the caller's variables which a formula uses
+    subset: str | None = None  # if it sets one: the condition, or "" for chosen rows or for none
 
 
 Recipe = tuple[Step, ...]

@@ -17,6 +17,7 @@ from idimodel.estimation.methods import Method
 from idimodel.estimation.support import FEATURES
 from idimodel.records.study import ARMS
 from idimodel.reporting.attrition_words import REASONS
+from idimodel.reporting.criteria_words import attrition_counts, criteria_facts
 from idimodel.reporting.document import (
     Summary,
     Table,
@@ -24,6 +25,7 @@ from idimodel.reporting.document import (
     format_interval,
     interval_heading,
 )
+from idimodel.reporting.episode_words import episode_fact, episode_table
 from idimodel.text.wording import count, mean_count
 
 _Row = dict[str, Any]
@@ -42,12 +44,13 @@ def fit_summary(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Su
     rows = [dict(zip(names, row, strict=True)) for row in estimates.to_numpy().tolist()]
     tables = [_cohorts(findings), Table(header, list(_estimates(findings, rows)))]
     failed = filter(None, findings.tables["checks"]["advice"])
-    notes = [*failed, *findings.notes, *_disagreement(findings, rows, alpha)]
+    notes = [*failed, *findings.notes, *disagreement_notes(findings, estimates, alpha)]
     return Summary("Index Date Imputation results", list(_facts(findings)), tables, notes)
 
 
-def _disagreement(findings: Findings, rows: list[_Row], alpha: float) -> Iterator[str]:
-    ratio = next(row for row in rows if row["quantity"] == "hazard_ratio")
+def disagreement_notes(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Iterator[str]:
+    """Say so, if the hazard ratio's interval and its p-value disagree about a ratio of 1."""
+    ratio = estimates.iloc[list(estimates["quantity"]).index("hazard_ratio")]
     excludes_one = not ratio["ci_lower"] <= 1 <= ratio["ci_upper"]
     if (
         findings.intervals.is_exact
@@ -98,12 +101,15 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         others = f" or the competing one{others}"
     holds = f", and with {labels.words(str(labels.when))}" if features.condition else ""
     yield "Eligible", f"Still followed at the index date, without the event{others}{holds}"
+    if features.episodes:
+        yield episode_fact(findings)
     if findings.n_rows is not None or findings.n_late_controls:
-        late = f"; {findings.n_late_controls:,} of the controls enter late"
+        n_rows = findings.n_rows or findings.n_episodes or findings.nobs
+        late = f"; {findings.n_late_controls:,} of the {labels.control_noun}s enter late"
         yield (
             "Rows",
             (
-                f"{findings.n_rows or findings.nobs:,} start/stop rows of {findings.nobs:,} "
+                f"{n_rows:,} start/stop rows of {findings.nobs:,} "
                 f"patients, with covariates read at the index date"
                 + (late if findings.n_late_controls else "")
             ),
@@ -113,7 +119,9 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     attrition = dict(zip(counts["reason"], counts["total"], strict=True))
     if "subset" in attrition:
         chosen = attrition["input"] - attrition["subset"]
-        yield "Subset", f"A subgroup of {chosen:,.0f} of the {attrition['input']:,.0f} patients"
+        whole = f"{attrition['input']:,.0f} {labels.noun}s"
+        yield "Subset", f"A subgroup of {chosen:,.0f} of the {whole}"
+    yield from criteria_facts(labels, attrition_counts(counts))
     if shares := unmeasured_dates(findings):
         lacking = ", ".join(
             f"{labels.words(name)} at {share:.1%}" for name, share in shares.items()
@@ -138,7 +146,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         source = "the trial's index times at which it is eligible"
     elif settings.imputation == "ptdm":
         source = "the trial's index times as observed (PTDM)"
-    draws = f"{count(settings.n_imputations, 'draw')} for each control, from {source}"
+    draws = f"{count(settings.n_imputations, 'draw')} for each {labels.control_noun}, from {source}"
     averaged = "; analysed controls and events are means over the draws"
     yield "Imputation", draws + (averaged if settings.n_imputations > 1 else "")
     adjustment = settings.method.describe()
@@ -210,6 +218,8 @@ def _cohorts(findings: Findings) -> Table:
         f"{labels.name_of('control')} ({labels.cohort} = {labels.control}"
         f"{', and waiting time' * findings.design.uses_waiting_time})",
     ]
+    if findings.features.episodes:
+        return episode_table(findings, names)
     rows = [
         [name, *(mean_count(table[key][at]) for key in ("patients", "analysed", "events", "ess"))]
         for at, name in enumerate(names)

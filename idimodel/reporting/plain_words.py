@@ -122,7 +122,9 @@ def _spelt(node: Node, known: Mapping[str, str]) -> str:
             return " to ".join(parts)
         case Chain(operators=operators):
             words = {**_TESTS, **_JOINS, ":": _TIMES, "*": _TIMES, "^": "to the power of"}
-            steps = (f"{words.get(x, x)} {part}" for x, part in zip(operators, parts[1:], strict=True))
+            steps = (
+                f"{words.get(x, x)} {part}" for x, part in zip(operators, parts[1:], strict=True)
+            )
             return " ".join([parts[0], *steps])
         case Call(function="c"):
             return " or ".join(parts)

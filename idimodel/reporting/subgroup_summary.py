@@ -62,7 +62,7 @@ class SubgroupDisplay:
 
     def warnings(self) -> list[str]:
         """Say each warning once, with the levels that it is about."""
-        return shared_messages({name: x.effect.warnings for name, x in self._named_rows()})
+        return shared_messages({name: x.effect.warnings for name, x in self.named_rows()})
 
     def table(self, alpha: float) -> Table:
         """Give each level's sizes and hazard ratio."""
@@ -83,7 +83,7 @@ class SubgroupDisplay:
 
     def summary(self, alpha: float) -> Summary:
         """Put the table between what was done and what must be said of it."""
-        notes = {name: x.effect.warnings + x.effect.notes for name, x in self._named_rows()}
+        notes = {name: x.effect.warnings + x.effect.notes for name, x in self.named_rows()}
         facts = [*self.facts, ("Counts", "Events/patients, before alignment")]
         if self.overall is None:
             facts.append(("Test", self._test_words(self.variables[0])))
@@ -125,7 +125,8 @@ class SubgroupDisplay:
     def _test_words(self, variable: Variable) -> str:
         return _interaction_words(variable, [self._name(variable, x) for x in variable.untested])
 
-    def _named_rows(self) -> Iterator[tuple[str, Subgroup]]:
+    def named_rows(self) -> Iterator[tuple[str, Subgroup]]:
+        """Give each subgroup the name that messages use."""
         if self.overall is not None:
             yield OVERALL, self.overall
         for variable in self.variables:
@@ -166,6 +167,11 @@ def subgroup_facts(
         "Copies": _completion(copies) if copies else study.labels.copies,
         "Changing": f"Read at each index date: {listing(changing)}. A control can count in "
         "several levels, which makes the test of interaction cautious" * bool(changing),
+        f"{study.labels.noun.title()}s": (
+            f"A patient counts in every level that holds any of their {study.labels.noun}s, so the "
+            "levels may not be independent"
+        )
+        * features.episodes,
         "Clusters": f"The levels of {study.labels.cluster} are the units" * features.clusters,
         "Data": " ".join(map(without_rows, (*study.notes, *notes))),
         "Inference": f"{source} for each level; {intervals}; seed {run.seed}",

@@ -9,7 +9,7 @@ import pandas as pd
 from idimodel._typing import Floats
 from idimodel.analysis.tables.table_one_options import is_yes
 from idimodel.diagnostics.balance import INDEX_TIME
-from idimodel.diagnostics.table_one import PATIENTS, QUARTILES
+from idimodel.diagnostics.table_one import EPISODES, PATIENTS, QUARTILES
 from idimodel.records.study import ARMS, Labels
 from idimodel.reporting.document import format_interval, format_number
 from idimodel.text.wording import mean_count
@@ -17,7 +17,9 @@ from idimodel.text.wording import mean_count
 _ARM_COLUMNS = (0, 1, 3, 4)
 
 
-def formatted_table_one(numbers: pd.DataFrame, labels: Labels, yes_only: bool = False) -> pd.DataFrame:
+def formatted_table_one(
+    numbers: pd.DataFrame, labels: Labels, yes_only: bool = False
+) -> pd.DataFrame:
     """Write each mean with its standard deviation, and each count with its percentage.
 
     A variable that has quartiles among the `numbers` gets those in place of its mean.
@@ -34,9 +36,12 @@ def formatted_table_one(numbers: pd.DataFrame, labels: Labels, yes_only: bool = 
     return pd.DataFrame(rows, columns=["Characteristic", *columns]).set_index("Characteristic")
 
 
-def _rows(name: str, cells: dict[tuple[str, str], Floats], labels: Labels, yes_only: bool) -> Iterator[list[str]]:
-    if name == PATIENTS:
-        yield _line("Patients, n", [*map(_count, cells["", "n"])])
+def _rows(
+    name: str, cells: dict[tuple[str, str], Floats], labels: Labels, yes_only: bool
+) -> Iterator[list[str]]:
+    if name in (PATIENTS, EPISODES):
+        noun = "patient" if name == PATIENTS else labels.noun
+        yield _line(f"{noun.title()}s, n", [*map(_count, cells["", "n"])])
         return
     is_index_time, name = name == INDEX_TIME, labels.words(name)
     if ("", "mean") in cells:

@@ -6,6 +6,7 @@ import pandas as pd
 from idimodel._typing import Floats
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.record import FitRecord
+from idimodel.diagnostics.sizes import patients_in
 from idimodel.numerics.kaplan_meier import kaplan_meier, median_time, two_arm_risk_table
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import ARMS, CENSORED, COMPETING, OUTCOME
@@ -37,7 +38,7 @@ def _of_copy(findings: Findings, patients: PatientResults) -> pd.DataFrame:
     )
     medians = np.array([median_time(reverse.times, curve) for curve in kaplan_meier(reverse)])
     columns = {
-        "patients": counted(np.ones(len(share))),
+        **_sizes(findings, patients, counted(np.ones(len(share)))),
         "median": np.where(np.isinf(medians), np.nan, medians),
         "person_time": counted(rows.time),
         "events": counted(1.0 * (rows.cause == OUTCOME)),
@@ -46,6 +47,19 @@ def _of_copy(findings: Findings, patients: PatientResults) -> pd.DataFrame:
         "weighted_rate": _weighted_rates(patients),
     }
     return pd.DataFrame(columns).iloc[[*ARMS.values()]].set_axis(pd.Index([*ARMS], name="arm"))
+
+
+def _sizes(findings: Findings, patients: PatientResults, n_rows: Floats) -> dict[str, Floats]:
+    """Count the patients. With episodes, the other columns are about those."""
+    if not findings.features.episodes:
+        return {"patients": n_rows}
+    rows, n_draws = patients.aligned, findings.settings.n_imputations
+    return {
+        name: np.array(
+            [patients_in(patients, own & (rows.treated == arm), n_draws) for arm in (0, 1)]
+        )
+        for name, own in (("patients", True), ("patients_with_event", rows.cause == OUTCOME))
+    } | {"episodes": n_rows}
 
 
 def _weighted_rates(patients: PatientResults) -> Floats:

@@ -13,6 +13,7 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#6E6E6E"
 _OTHER_COLOURS = (VERMILION, GREEN, PURPLE, ORANGE)
 ARM_COLOURS = {"trial": BLUE, "control": VERMILION}
+SIZED_BY_PLOT = "sized by its plot"  # the id of a figure that takes the size its plot asks for
 # In every plot the naive analysis is grey, and IDI's are blues.
 ANALYSIS_COLOURS = {
     "naive": GREY,
@@ -40,7 +41,7 @@ def paper() -> str:
 
 def prepare_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axes:
     """Return the caller's axes, or those of a new figure of `size` inches, with an open frame."""
-    from matplotlib import axes
+    from matplotlib import axes, figure
 
     if ax is None:
         from matplotlib import pyplot
@@ -48,6 +49,8 @@ def prepare_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4)) -> Axe
         ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
     elif not isinstance(ax, axes.Axes):
         raise IDIError(f"`ax` must be one matplotlib Axes, not {type(ax).__name__}.")
+    elif isinstance(ax.figure, figure.Figure) and ax.figure.get_gid() == SIZED_BY_PLOT:
+        ax.figure.set_size_inches(size)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

@@ -1,208 +1,233 @@
-"""The sections of a report, in the order of a paper."""
+"""The sections of a study's report, in order."""
 
 from collections.abc import Iterator
-from functools import partial
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.record import FitRecord
-from idimodel.analysis.refits.time_course import trend_table
-from idimodel.analysis.tables.confounding import confounding_table
-from idimodel.analysis.tables.estimates import summary_table
-from idimodel.analysis.tables.evalues import evalue_caveat, evalue_table
-from idimodel.analysis.tables.patients import described_patients, lasting_findings
-from idimodel.records.study import ARMS
-from idimodel.reporting.attrition_words import row_heading
-from idimodel.reporting.document import Table, estimate_cells
+from idimodel.analysis.tables.estimates import coefficient_table
+from idimodel.analysis.tables.patients import with_recipe
 from idimodel.reporting.figures import FitFigures
-from idimodel.reporting.fit_summary import fit_summary
 from idimodel.reporting.methods_paragraph import PAPER, methods_paragraph, software_citation
-from idimodel.reporting.plots.adjustment import draw_balance
-from idimodel.reporting.plots.flow import flow_size
-from idimodel.reporting.report.check_meanings import MEANINGS
-from idimodel.reporting.report.sections import Block, Numbers, Section, as_words, numbers, picture
-from idimodel.reporting.submodel_summary import censoring_summary
-from idimodel.reporting.table_one import formatted_table_one
+from idimodel.reporting.plain_words import PlainLabels, in_plain_words
+from idimodel.reporting.protocol import (
+    contrast_words,
+    outcome_words,
+    population_words,
+    protocol_table,
+)
+from idimodel.reporting.report import adjustment_sections as adjustment
+from idimodel.reporting.report import appendix
+from idimodel.reporting.report import assumption_sections as assumptions
+from idimodel.reporting.report import further_sections as further
+from idimodel.reporting.report import patient_sections as patients
+from idimodel.reporting.report.cautions import Cautions, cautions_of, worded
+from idimodel.reporting.report.digits import level_words, ratio_text, with_interval
+from idimodel.reporting.report.outcome_sections import (
+    Endpoint,
+    curves_exhibit,
+    estimates_exhibit,
+    finding_words,
+    follow_up_exhibit,
+    usable_times,
+)
+from idimodel.reporting.report.sections import Block, Data, Numbering, Section
+from idimodel.reporting.report.study import PRIMARY, Analysis, Study
+
+_SUMMARY, _PRIMARY_ENDPOINT = "Summary", "the primary endpoint"
+_BEYOND = "Some of the times that were asked for lie beyond its follow-up, and are left out."
 
 
-def report_sections(record: FitRecord, times: Any, tau: Any, variables: Any) -> Iterator[Section]:
-    """Describe a fit, with its estimates at some `times` and a Table 1 of some `variables`."""
-    findings, patients, _ = record = record._replace(findings=lasting_findings(record))
-    estimates, described, trend = summary_table(findings, times, tau, 0.05), None, None
-    if variables is not None or "table_one" in findings.tables:
-        described = described_patients(record, variables)
-    # The test is quick by influence functions, but would otherwise need a second bootstrap.
-    if patients and patients.influence is not None and findings.few_events is None:
-        trend = trend_table(record, record.repeat("report()", prefers_influence=True))
-    figures, summary = FitFigures(findings, patients), fit_summary(findings, estimates, 0.05)
-    cohorts, printed = summary.tables
-    notes = [f"Note {number}. {note}" for number, note in enumerate(summary.notes, start=1)]
-    facts = Table((), summary.facts, 2)
-    yield Section("Summary", [facts, cohorts, Numbers(printed, estimates), *notes])
-    yield from _patients(figures, described)
-    yield from _effects(figures, estimates, trend)
-    yield from _diagnostics(figures)
-    yield from _confounding(figures)
-    yield Section("Methods", [methods_paragraph(findings)])
-    yield Section(
-        "How to cite", [f"The method: {PAPER}", f"The software: {software_citation(findings)}"]
+def report_sections(study: Study, is_workbook: bool = False) -> list[Section]:
+    """Describe a study. No model is fitted, but for the test of hazards and a workbook's extras."""
+    study = study._replace(
+        primary=_for_readers(study.primary),
+        secondary=[Analysis(name, _for_readers(record)) for name, record in study.secondary],
+        sensitivity=[Analysis(name, _for_readers(record)) for name, record in study.sensitivity],
     )
-    versions = Table(["Software", "Version"], list(findings.versions.items()), 2)
-    yield Section("Versions", ["These made the fit.", versions])
-
-
-def _patients(figures: FitFigures, described: pd.DataFrame | None) -> Iterator[Section]:
-    findings, patients, _ = figures
-    attrition = findings.table("attrition")
-    copies = (
-        ", and both arms over the completed copies"
-        if findings.features.completion is not None
-        else ""
+    primary, numbering = (
+        Endpoint.of(study.primary, study.times, study.tau, study.alpha),
+        Numbering(),
     )
-    yield Section(
-        "Attrition",
-        [
-            "From the input patients to the analysed ones. Controls are averaged over their "
-            f"draws of index dates{copies}.",
-            picture(figures.flow, "Flow diagram", flow_size(attrition, findings.labels)[1]),
-            _by_arm(findings, attrition.rename(index=row_heading), decimals=1),
-        ],
-    )
-    if described is not None:
-        text = formatted_table_one(described, findings.labels).reset_index()
-        words = (
-            f"Before: the treated and the {findings.design.untreated} who entered the fit, with "
-            "their observed values. After: the weighted arms at the index date, with any imputed "
-            "values. SD is the standard deviation, and SMD the standardised mean difference."
+    secondary = {
+        name: Endpoint.of(
+            record, *usable_times(record.findings, study.times, study.tau)[:2], study.alpha
         )
-        yield Section("Table 1", [words, Table(list(text), text.to_numpy().tolist())])
-    if "missingness" not in findings.tables:
-        return
-    gaps = findings.table("missingness")
-    blocks: list[Block] = ["No patient lacked a value that the analysis uses."]
-    if len(gaps):
-        table = gaps.assign(imputed=gaps["imputed"].map({True: "yes", False: "no"}))
-        blocks = ["The patients who lacked each variable, by arm.", _by_arm(findings, table)]
-    for name in gaps.index[gaps["imputed"]] if patients and len(gaps) else ():
-        draw = partial(figures.imputed, variable=name)
-        blocks.append(picture(draw, f"Observed and imputed {name}", 3.4))
-    yield Section("Missing values", blocks)
+        for name, record in study.secondary
+    }
+    cautions = _cautions(study, primary, secondary)
+    body = [
+        *_patients(study, numbering),
+        *_primary_endpoint(primary, numbering),
+        *_further(study, primary, secondary, numbering, cautions),
+        *_reliability(study, numbering, is_workbook),
+        *_methods(study, numbering),
+        Section("Appendix"),
+        appendix.checks_section(study.primary.findings, numbering),
+        *appendix.notes_section(cautions),
+        appendix.script_section(study),
+        appendix.versions_section(study, numbering),
+    ]
+    sections = [_summary(study, primary, secondary, numbering, cautions), *body]
+    return [*sections, appendix.target_section(sections, numbering)]
 
 
-def _effects(
-    figures: FitFigures, estimates: pd.DataFrame, trend: pd.DataFrame | None
-) -> Iterator[Section]:
-    findings, since = figures.findings, "From the index date, with 95% intervals."
-    since = since if findings.uncertainty.has_errors else "From the index date."
-    if findings.features.competing:
-        text = f"The share who have had the outcome, allowing for the competing event. {since}"
-        figure = picture(partial(figures.curves, incidence=True), "Cumulative incidence", 5)
-        yield Section("Cumulative incidence", [text, figure])
-        since = f"Free of both the outcome and the competing event. {since}"
-    yield Section("Survival", [since, picture(figures.curves, "Survival curves", 5)])
+def _for_readers(record: FitRecord) -> FitRecord:
+    return record._replace(findings=in_plain_words(with_recipe(record)))
 
-    if "naive" in findings.tables:
-        naive = as_ratios(findings.table("naive"))
-        ours = estimates[estimates["quantity"] == "hazard_ratio"].iloc[:1][naive.columns]
-        ratios = pd.concat([naive, ours]).set_axis(["Naive, from pathway entry", "This analysis"])
-        text = (
-            f"The naive analysis follows the trial arm and the {findings.design.untreated} from "
-            "pathway entry, with no weights or clusters. It counts the wait for treatment as "
-            "treated time, and so has immortal time bias. It is here for comparison only."
+
+def _cautions(study: Study, primary: Endpoint, secondary: dict[str, Endpoint]) -> Cautions:
+    cautions, alpha = Cautions(), study.alpha
+    cautions.add(_SUMMARY, PRIMARY, cautions_of(study.primary.findings, primary.estimates, alpha))
+    for name, (record, estimates, _, _) in secondary.items():
+        cautions.add(
+            f"{further.SECONDARY}: {name}", name, cautions_of(record.findings, estimates, alpha)
         )
-        yield Section("The naive estimate", [text, _inference("Hazard ratio", ratios)])
+    if study.subgroups is not None:
+        display = study.subgroups.display
+        labels = PlainLabels.of(display.labels)
+        cautions.add(
+            further.SUBGROUPS, "Subgroups", [worded(x, labels) for x in study.subgroups.notes]
+        )
+        for name, (effect, *_) in display.named_rows():
+            messages = effect.warnings + effect.notes
+            cautions.add(further.SUBGROUPS, name, [worded(x, labels) for x in messages])
+    for name, (findings, _, _) in study.sensitivity:
+        ratio = as_ratios(coefficient_table(findings, alpha)).assign(quantity="hazard_ratio")
+        cautions.add(further.SENSITIVITY, name, cautions_of(findings, ratio, alpha))
+    for row in study.comparison.rows if study.comparison else ():
+        labels = study.primary.findings.labels
+        cautions.add(further.COMPARISON, row.label, [worded(x, labels) for x in row.messages])
+    return cautions
+
+
+def _summary(
+    study: Study,
+    primary: Endpoint,
+    secondary: dict[str, Endpoint],
+    numbering: Numbering,
+    cautions: Cautions,
+) -> Section:
+    findings, shown = study.primary.findings, numbering.labels
+    labels, level = findings.labels, level_words(study.alpha)
     blocks: list[Block] = [
-        "This report has no test. The results' proportional_hazards() gives one."
-        if figures.patients
-        else "This report has no test, which needs the patients' data."
+        f"This observational study emulates a target trial ({shown['protocol']}). It compares "
+        f"{contrast_words(findings)}, in {population_words(findings)}. It analysed "
+        f"{patients.analysed_words(findings)} ({shown['flow']}).",
+        f"The primary endpoint was the time to the event ({outcome_words(labels)}). "
+        f"{finding_words(primary)} See {shown['estimates']} and {shown['curves']}.",
     ]
-    if findings.few_events is not None:
-        blocks = ["An arm has too few events for a test."]
-    elif trend is not None:
-        text = (
-            "The trend is about how far the marginal log hazard ratio rises from the first event "
-            "to the last. A small p-value says that one ratio does not describe all of "
-            "follow-up, and that the curves and the restricted means are the better summary."
-        )
-        blocks = [text, _inference("Trend", trend)]
-    yield Section("Proportional hazards", blocks)
-
-
-def _diagnostics(figures: FitFigures) -> Iterator[Section]:
-    findings, patients, _ = figures
-    checks = findings.table("checks")
-    table = numbers(
-        checks[["value", "threshold"]]
-        .assign(result=checks["passed"].map({True: "passed", False: "FAILED"}))
-        .rename(index=as_words)
+    others = [
+        f"For {name}, the {'cause-specific ' * x.record.findings.has_competing}hazard ratio was "
+        f"{with_interval(x.rows('hazard_ratio').iloc[0], level=level)}."
+        for name, x in secondary.items()
+    ]
+    if study.sensitivity:
+        others.append(f"{_sensitivity_words(study)} ({shown['sensitivity']}).")
+    if study.subgroups is not None:
+        others.append(f"{shown['subgroups']} shows the subgroups.")
+    passed = findings.tables["checks"]["passed"]
+    score = (
+        f"all {len(passed)} of the software's"
+        if all(passed)
+        else f"{sum(passed)} of the software's {len(passed)}"
     )
-    table.frame.insert(1, "What it means", meanings := [MEANINGS[name] for name in checks.index])
-    rows = [
-        [name, text, *rest]
-        for (name, *rest), text in zip(table.printed.rows, meanings, strict=True)
-    ]
-    table = table._replace(printed=Table(list(table.frame), rows, text_columns=2))
+    verdict = (
+        "Treatment was not assigned at random, so differences between the arms that were not "
+        "measured could account for a result. The primary analysis passed "
+        f"{score} checks ({shown['checks']})."
+    )
+    blocks += [*[" ".join(others)] * bool(others), verdict, *cautions.blocks(_SUMMARY, PRIMARY)]
+    if elsewhere := [
+        *dict.fromkeys(x.partition(":")[0] for x in cautions.places() if x != _SUMMARY)
+    ]:
+        blocks.append(f"Further cautions are under these headings: {'; '.join(elsewhere)}.")
+    return Section(_SUMMARY, [*blocks, Data(primary.estimates)], answers="1a, 1c, 3")
+
+
+def _sensitivity_words(study: Study) -> str:
+    rows = [coefficient_table(x.record.findings, study.alpha).iloc[:1] for x in study.sensitivity]
+    ratios = sorted(x for row in rows for x in as_ratios(row)["estimate"].dropna())
+    if len(rows) == 1 == len(ratios):
+        return f"In the sensitivity analysis, the hazard ratio was {ratio_text(ratios[0])}"
+    if not ratios:
+        return "No sensitivity analysis gave a hazard ratio"
+    which = f"{len(ratios)} of " * (len(ratios) < len(rows))
+    return (
+        f"In {which}the {len(rows)} sensitivity analyses, the hazard ratio ranged from "
+        f"{ratio_text(ratios[0])} to {ratio_text(ratios[-1])}"
+    )
+
+
+def _patients(study: Study, numbering: Numbering) -> Iterator[Section]:
+    figures = FitFigures(*study.primary)
+    yield Section("Patients")
+    yield patients.flow_section(figures, numbering)
+    yield from patients.table_one_section(figures, study.table_one, numbering)
+    yield from patients.missing_section(figures, numbering)
+
+
+def _primary_endpoint(primary: Endpoint, numbering: Numbering) -> Iterator[Section]:
+    competes = primary.record.findings.features.competing
+    yield Section("Primary endpoint")
+    for table in follow_up_exhibit(primary.record, numbering):
+        text = f"{table.label} shows how long each arm was followed, and how its follow-up ended."
+        yield Section("Follow-up", [text, table], 2, answers="10, 12")
+    table = estimates_exhibit(primary, numbering, _PRIMARY_ENDPOINT, "estimates")
+    figure = curves_exhibit(primary, numbering, _PRIMARY_ENDPOINT, competes, "curves")
+    text = f"{table.label} gives the estimates, and {figure.label} the curves."
+    title = "Cumulative incidence" if competes else "Survival"
+    yield Section(title, [text, table, figure], 2, answers="12, 13")
+    if competes:
+        figure = curves_exhibit(primary, numbering, _PRIMARY_ENDPOINT, incidence=False)
+        yield Section("Survival", [f"{figure.label} shows who had neither event.", figure], 2)
+
+
+def _further(
+    study: Study,
+    primary: Endpoint,
+    secondary: dict[str, Endpoint],
+    numbering: Numbering,
+    cautions: Cautions,
+) -> Iterator[Section]:
+    if secondary:
+        yield Section(further.SECONDARY, ["No allowance is made for testing several endpoints."])
+    for name, endpoint in secondary.items():
+        is_cut = usable_times(endpoint.record.findings, study.times, study.tau)[2]
+        said = [*[_BEYOND] * is_cut, *cautions.blocks(f"{further.SECONDARY}: {name}", name)]
+        yield further.secondary_section(name, endpoint, study.primary.findings, numbering, said)
+    if study.subgroups is not None:
+        yield further.subgroup_section(study.subgroups, numbering, cautions, study.alpha)
+    if study.sensitivity:
+        analyses = [study.analyses[0], *study.sensitivity]
+        yield further.sensitivity_section(analyses, primary, numbering, cautions)
+    if study.comparison is not None:
+        yield further.comparison_section(study.comparison, numbering, cautions, study.alpha)
+
+
+def _reliability(study: Study, numbering: Numbering, is_workbook: bool) -> Iterator[Section]:
+    findings, held, _ = figures = FitFigures(*study.primary)
+    yield Section("How far the primary result can be trusted")
+    yield adjustment.balance_section(figures, numbering)
+    yield adjustment.weights_section(figures, numbering)
+    yield adjustment.index_section(figures, numbering)
+    yield from adjustment.censoring_section(findings, study.alpha)
+    # Workbooks have always had these two sheets. By influence functions, both are quick.
+    is_quick = is_workbook and held is not None and held.influence is not None
+    yield assumptions.hazards_section(study.primary, study.tests_hazards or is_quick, study.alpha)
+    if is_workbook:
+        yield from assumptions.naive_section(study.primary)
+    yield from assumptions.confounding_sections(findings, study.alpha)
+
+
+def _methods(study: Study, numbering: Numbering) -> Iterator[Section]:
+    findings = study.primary.findings
+    protocol = protocol_table(findings, [name for name, _ in study.secondary])
+    table = numbering.add("The target trial and its emulation.", protocol, key="protocol")
+    text = f"{table.label} sets out the trial that would answer the question, and what was done."
+    yield Section("Methods")
+    yield Section("The target trial", [text, table], 2, "Protocol", "6a to 6h, 7a to 7h")
     yield Section(
-        "Checks", ["The advice for a failed check is in the notes of the summary.", table]
+        "The primary analysis", [methods_paragraph(findings)], 2, "Methods", "7a, 7c, 7d, 7h"
     )
-
-    balance = findings.table("balance_index")
-    draw = partial(draw_balance, table=balance, at="index", labels=findings.labels)
-    text = (
-        "The analysed arms at the index date. SMD is the standardised mean difference. Under the "
-        "paper's method some difference in the index time is expected."
-    )
-    love_plot = picture(draw, "Love plot", min(1.6 + 0.28 * len(balance), 40))
-    yield Section("Balance", [text, love_plot, _by_arm(findings, balance)])
-
-    weights = numbers(findings.table("weights").rename(index=findings.labels.name_of))
-    text = "ESS is the effective sample size, by patient, and CV the coefficient of variation."
-    blocks: list[Block] = [text, weights]
-    if patients and "propensity" in findings.tables and len(balance) > 1:
-        blocks.append(picture(figures.overlap, "Propensity score overlap"))
-    yield Section("Weights", blocks)
-    if "censoring_models" in findings.tables:
-        models = censoring_summary(findings, 0.05)
-        yield Section("Censoring weights", [models.facts[0][1], *models.tables])
-
-    blocks = [
-        "Observed in the trial arm and imputed for the controls.",
-        picture(figures.index_distributions, "Distributions of the index time"),
-    ]
-    if patients:
-        blocks.append(picture(figures.index_quantiles, "Q-Q plot of the index times"))
-        blocks.append(picture(figures.timeline, "Timelines of sample patients", 5.4))
-    yield Section("Index dates", blocks)
-
-
-def _confounding(figures: FitFigures) -> Iterator[Section]:
-    findings = figures.findings
-    text = evalue_caveat(findings) or (
-        "A confounder whose risk ratios with treatment and with outcome are both below the E-value "
-        "could not explain the result away."
-    )
-    evalues = evalue_table(findings, None, 0.05).rename(index=as_words)
-    yield Section("Unmeasured confounding", [text, numbers(evalues)])
-    if not np.isnan(findings.params.values[:, 0]).any():
-        grid, words = confounding_table(findings, None, None, None, 0.05)
-        figure = picture(partial(figures.confounding, grid=grid), "Tipping lines", 4.8)
-        yield Section("Tipping point", [words, figure])
-
-
-def _by_arm(findings: Findings, frame: pd.DataFrame, decimals: int | None = None) -> Numbers:
-    """Print a table whose columns' names begin with an arm."""
-    printed, frame = numbers(frame, decimals)
-    names = {arm.title(): findings.labels.name_of(arm) for arm in ARMS}
-    parts = (heading.partition(" ") for heading in printed.header)
-    header = [names.get(first, first) + space + rest for first, space, rest in parts]
-    return Numbers(Table(header, printed.rows), frame.set_axis(header, axis=1))
-
-
-def _inference(quantity: str, table: pd.DataFrame) -> Numbers:
-    rows = [estimate_cells(name, row) for name, row in table.iterrows()]
-    printed = Table(["", quantity, "95% interval", "p-value"], rows)
-    return Numbers(printed, table.rename_axis(quantity).reset_index())
+    citations = [f"The method: {PAPER}", f"The software: {software_citation(findings)}"]
+    yield Section("How to cite", citations, 2)

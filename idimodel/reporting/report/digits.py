@@ -11,7 +11,9 @@ def ratio_text(ratio: float) -> str:
     if math.isinf(ratio):
         return "infinity"
     if 0 < ratio < 0.0995:
-        return format_number(ratio, 1 - math.floor(math.log10(ratio))) if ratio >= 1e-3 else "<0.001"
+        return (
+            format_number(ratio, 1 - math.floor(math.log10(ratio))) if ratio >= 1e-3 else "<0.001"
+        )
     return format_number(ratio, 2 if ratio < 100 else 0)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from idimodel.reporting.document import Table, format_number
+from idimodel.reporting.plots.style import SIZED_BY_PLOT
 from idimodel.reporting.report.fonts import missing_letters, report_style
 
 TITLE = "Index Date Imputation report"
@@ -88,7 +89,9 @@ class Numbering:
         self._counts: Counter[str] = Counter()
         self.labels: dict[str, str] = {}  # by key, for a summary that is written last
 
-    def add(self, caption: str, body: Table | Numbers | Picture, note: str = "", key: str = "") -> Exhibit:
+    def add(
+        self, caption: str, body: Table | Numbers | Picture, note: str = "", key: str = ""
+    ) -> Exhibit:
         """Give a table or a figure the next number of its kind."""
         kind = "Figure" if isinstance(body, Picture) else "Table"
         self._counts[kind] += 1
@@ -96,17 +99,19 @@ class Numbering:
         return Exhibit(label, caption, body, note)
 
 
-def picture(draw: Callable[..., object], description: str, height: float = 4.4) -> Picture:
-    """Draw on new axes, which are passed as `ax`."""
+def picture(draw: Callable[..., object], description: str, height: float | None = None) -> Picture:
+    """Draw on new axes, which are passed as `ax`. With no `height`, the plot chooses its size."""
     # A bare Figure needs no screen, and leaves the caller's pyplot as it was.
     from matplotlib.figure import Figure
 
     with report_style():
-        figure, image = Figure((7, height), layout="constrained"), io.BytesIO()
+        figure, image = Figure((6.4, height or 4.4), layout="constrained"), io.BytesIO()
+        figure.set_gid(SIZED_BY_PLOT if height is None else "")
         draw(ax=figure.add_subplot())
         figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
         missing = frozenset(missing_letters(figure))
-    return Picture(image.getvalue(), description, (7, height), missing)
+    width, height = map(float, figure.get_size_inches())
+    return Picture(image.getvalue(), description, (width, height), missing)
 
 
 def undrawn_letters(sections: Sequence[Section]) -> set[str]:

@@ -123,7 +123,7 @@ def _add_exhibit(document: Any, exhibit: Exhibit) -> None:
 
 def _add_picture(document: Any, picture: Picture) -> Any:
     (width, height), paragraph = picture.inches, document.add_paragraph()
-    scale = min(_WIDTH / width, _HEIGHT / height)
+    scale = min(_WIDTH / width, _HEIGHT / height, 1)
     shape = paragraph.add_run().add_picture(io.BytesIO(picture.image), Inches(scale * width))
     shape._inline.docPr.set("descr", storable(picture.description))
     paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER

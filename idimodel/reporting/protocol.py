@@ -1,0 +1,202 @@
+"""The target trial that a fit emulates, beside how it does so."""
+
+from collections.abc import Iterable, Sequence
+
+from idimodel.analysis.findings import Findings
+from idimodel.records.study import Labels
+from idimodel.reporting.document import Table
+from idimodel.reporting.plain_words import in_plain_words
+from idimodel.text.wording import joined_with_and, without_controls
+
+POPULATIONS = {
+    "ATT": "patients like those who started treatment",
+    "ATE": "the eligible patients of both cohorts",
+    "ATC": "patients like the eligible controls",
+    "ATO": "eligible patients of the kind found in both cohorts",
+}
+_Cells = tuple[Sequence[str], Sequence[str]]  # the sentences of the target trial, and the emulation
+
+
+def protocol_table(findings: Findings, other_outcomes: Sequence[str] = ()) -> Table:
+    """Give a row to each component. It states choices, and no result."""
+    findings = in_plain_words(findings)
+    components = {
+        "Eligibility": _eligibility(findings),
+        "Treatment strategies": _strategies(findings),
+        "Assignment": _assignment(findings),
+        "Follow-up": _follow_up(findings),
+        "Outcome": _outcome(findings, other_outcomes),
+        "Causal contrast": _contrast(findings),
+        "Assumptions": _assumptions(findings),
+        "Analysis": _analysis(findings),
+    }
+    rows = [
+        [name, *(without_controls(" ".join(filter(None, cell))) for cell in cells)]
+        for name, cells in components.items()
+    ]
+    return Table(["Component", "Target trial", "Emulation"], rows, text_columns=3)
+
+
+def outcome_words(labels: Labels) -> str:
+    """Name the event that is counted."""
+    return labels.words(labels.outcome)
+
+
+def contrast_words(findings: Findings) -> str:
+    """Say what is compared with what, in a phrase."""
+    if findings.features.follows_later_starts:
+        return "starting treatment at the index date with not starting it then"
+    return "starting treatment at the index date with staying untreated"
+
+
+def population_words(findings: Findings) -> str:
+    """Say in whom the effect is estimated."""
+    if is_adjusted(findings) or findings.features.strata:
+        return POPULATIONS[findings.settings.method.target]
+    return "each cohort as it is, with no adjustment for differences between them"
+
+
+def is_adjusted(findings: Findings) -> bool:
+    """Whether the arms were balanced on any covariate."""
+    return bool(findings.terms.covariates) and findings.settings.method.balances_covariates
+
+
+def _named(terms: Iterable[str], labels: Labels) -> str:
+    return joined_with_and([*dict.fromkeys(map(labels.words, terms))])
+
+
+def _eligibility(findings: Findings) -> _Cells:
+    labels, features, reasons = findings.labels, findings.features, findings.tables["attrition"]
+    events = ["the outcome", *["the competing event"] * features.competing]
+    events += map(labels.words, labels.eligibility)
+    target = [
+        f"Patients who have not started the treatment, and are free of {joined_with_and(events)}."
+    ]
+    if features.condition:
+        target.append(f"On the day of assignment: {labels.words(str(labels.when))}.")
+    if "subset" in reasons["reason"]:
+        target.append(f"Only the chosen subgroup{_subset(findings)}.")
+    if features.min_index:
+        unit = f" {labels.unit}" if labels.unit else ""
+        target.append(f"Assignment is {labels.index_window}{unit} after pathway entry.")
+    elif "late_index" in reasons["reason"]:
+        target.append("Assignment is no later than a set time after pathway entry.")
+    emulation = [
+        "The same, judged at each patient's index date. A control must be under observation then."
+    ]
+    if "missing" in reasons["reason"]:
+        emulation.append("Patients who lacked a value that the analysis needs were left out.")
+    return target, emulation
+
+
+def _subset(findings: Findings) -> str:
+    conditions = [step.subset for step in findings.recipe if step.subset is not None]
+    return f" ({findings.labels.words(conditions[-1])})" if conditions and conditions[-1] else ""
+
+
+def _strategies(findings: Findings) -> _Cells:
+    labels, follows = findings.labels, findings.features.follows_later_starts
+    trial, control = map(labels.name_of, ("trial", "control"))
+    other = "do not start it then, though it may be started later" if follows else "do not start it"
+    target = [f"{trial}: start the treatment at assignment.", f"{control}: {other}."]
+    if not findings.design.uses_waiting_time:
+        controls = "patients of a separate cohort, with no recorded start of the treatment"
+    else:
+        controls = "patients of the same cohort who had not started by their index date"
+    if findings.design.uses_waiting_time and (labels.eligibility or findings.features.condition):
+        target.append("Treatment after the loss of eligibility is usual care.")
+    return target, [
+        f"{trial}: patients with a recorded start of treatment.",
+        f"{control}: {controls}.",
+    ]
+
+
+def _assignment(findings: Findings) -> _Cells:
+    labels, method = findings.labels, findings.settings.method
+    strata = f", within each level of {labels.words(str(labels.strata))}" * findings.features.strata
+    emulation = "The arms were not balanced on any covariate"
+    if is_adjusted(findings):
+        verb = "matched on a propensity score of" if method.matches else "weighted to be alike in"
+        emulation = f"The arms were {verb} {_named(findings.terms.covariates, labels)}"
+    compared = f"Patients were compared only{strata[1:]}." if strata else ""
+    return (
+        [f"At random{strata}. Patients know which strategy they have."],
+        ["By the treatment that was received, and not at random.", f"{emulation}.", compared],
+    )
+
+
+def _follow_up(findings: Findings) -> _Cells:
+    labels = findings.labels
+    ends = ["the outcome", *["the competing event"] * findings.features.competing]
+    end = "the end of the study"
+    if labels.max_time is not None:
+        end = f"{labels.with_unit(labels.max_time)} from pathway entry"
+    emulation = [
+        "From the index date: the start of treatment for a treated patient, and for a control a "
+        "date drawn from the treated patients' times to treatment. It ends in the same ways."
+    ]
+    if findings.censors_at_starts:
+        emulation.append("A control who starts the treatment while eligible is censored then.")
+    elif findings.features.follows_later_starts:
+        emulation.append("A control who starts the treatment later is followed on.")
+    return [f"From assignment until {', '.join(ends)}, loss to follow-up or {end}."], emulation
+
+
+def _outcome(findings: Findings, others: Sequence[str]) -> _Cells:
+    labels, completion = findings.labels, findings.features.completion
+    target = [f"The time to the event ({outcome_words(labels)})."]
+    if findings.features.competing:
+        target.append(f"Another event ({labels.words(str(labels.competing))}) competes with it.")
+    if others:
+        target.append(f"Secondary: {joined_with_and(others)}.")
+    emulation = ["The same, as the data record it."]
+    if completion is not None and completion.intervals:
+        emulation.append("Events that were seen only at assessments were dated by imputation.")
+    return target, emulation
+
+
+def _contrast(findings: Findings) -> _Cells:
+    measures = "survival, restricted mean survival and the hazard ratio"
+    if findings.has_competing:
+        measures = "cumulative incidence, time lost to the event and the hazard ratios"
+    kind = "per-protocol" if findings.censors_at_starts else "intention-to-treat"
+    emulation = [f"Its observational analogue, in {population_words(findings)}."]
+    emulation.append("Stopping or changing the treatment after its start is not allowed for.")
+    if terms := findings.terms.outcome[1:]:
+        emulation.append(f"The hazard ratio is conditional on {_named(terms, findings.labels)}.")
+    return [f"The {kind} effect, comparing {contrast_words(findings)}, on {measures}."], emulation
+
+
+def _assumptions(findings: Findings) -> _Cells:
+    features, completion = findings.features, findings.features.completion
+    alike = "The arms have the same prognosis at the index date"
+    if is_adjusted(findings) or features.strata:
+        alike += ", given what was adjusted for, and each kind of patient could be in either arm"
+    ends = "Loss to follow-up"
+    if findings.censors_at_starts:
+        ends = "Censoring, whether by loss to follow-up or by starting treatment,"
+    given = ", given the terms of the censoring models" * features.censoring
+    emulation = [f"{alike}.", f"{ends} says nothing about prognosis{given}."]
+    if not findings.design.uses_waiting_time:
+        emulation.append("Both cohorts define pathway entry, eligibility and the outcome alike.")
+    if not findings.settings.method.draws_from_risk_sets:
+        emulation.append("The time to treatment is unrelated to the covariates and to prognosis.")
+    if completion is not None and completion.covariates:
+        emulation.append("Imputed values are missing at random.")
+    return [
+        "Randomisation makes the arms alike. Loss to follow-up says nothing about prognosis."
+    ], emulation
+
+
+def _analysis(findings: Findings) -> _Cells:
+    features = findings.features
+    curves = "Aalen-Johansen" if findings.has_competing else "Kaplan-Meier"
+    weights = ["weights for the covariates"] * is_adjusted(findings)
+    if findings.settings.method.matches:
+        weights = ["matching"]
+    weights += ["weights for censoring"] * features.censoring
+    weights += ["multiple imputation"] * (features.completion is not None)
+    emulation = [
+        f"The same, from the index date{', with ' * bool(weights)}{joined_with_and(weights)}."
+    ]
+    return [f"{curves} curves and a Cox model, from assignment."], emulation

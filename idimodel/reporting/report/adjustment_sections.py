@@ -1,0 +1,101 @@
+"""The sections on how well the arms were made comparable."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from idimodel.analysis.findings import Findings
+from idimodel.analysis.tables.estimates import submodel_table
+from idimodel.records.study import ARMS
+from idimodel.reporting.figures import FitFigures
+from idimodel.reporting.plots.adjustment import draw_balance
+from idimodel.reporting.report.patient_sections import by_arm
+from idimodel.reporting.report.sections import Block, Data, Numbering, Section, numbers, picture
+
+
+def balance_section(figures: FitFigures, numbering: Numbering) -> Section:
+    """Draw the differences between the arms. It shows nothing after an index date."""
+    findings = figures.findings
+    balance = findings.table("balance_index")
+    blocks: list[Block] = ["The analysis has no covariates, so there is no balance to show."]
+    if findings.terms.covariates:
+        draw = partial(draw_balance, table=balance, at="index", labels=findings.labels)
+        note = "The dotted lines mark a difference of 0.1."
+        if not findings.settings.method.draws_from_risk_sets:
+            note += " With this method, some difference in the index time is expected."
+        figure = numbering.add(
+            "Differences between the arms, before and after adjustment.",
+            picture(draw, "Love plot"),
+            note,
+        )
+        blocks = [
+            f"{figure.label} shows how far the arms differ in each term of the analysis.",
+            figure,
+        ]
+    data = Data(by_arm(findings, balance.rename(index=findings.labels.words)).frame)
+    return Section("Balance", [*blocks, data], 2, answers="9")
+
+
+def weights_section(figures: FitFigures, numbering: Numbering) -> Section:
+    """Say what the weights cost in precision. It shows nothing after an index date."""
+    findings, patients, _ = figures
+    weights, name_of = findings.table("weights"), findings.labels.name_of
+    trial, control = (
+        f"{weights.loc[arm, 'ess_aligned']:,.0f} in the {name_of(arm)} arm" for arm in ARMS
+    )
+    text = (
+        f"The effective sample size was {trial} and {control}: that many equally weighted patients "
+        f"would give the same precision. No patient had more than "
+        f"{weights['largest_share_aligned'].max():.1%} of an arm's weight."
+    )
+    blocks: list[Block] = [Data(numbers(weights.rename(index=name_of)).frame)]
+    uses_scores = "propensity" in findings.settings.method.submodels
+    if patients and uses_scores and findings.terms.covariates:
+        figure = numbering.add(
+            "The propensity scores of the two arms.",
+            picture(figures.overlap, "Propensity score overlap", 3.2),
+            "A patient's score is the estimated chance of being in the treated arm.",
+        )
+        text += f" {figure.label} shows how far the arms overlap."
+        blocks.insert(0, figure)
+    return Section("Weights", [text, *blocks], 2)
+
+
+def index_section(figures: FitFigures, numbering: Numbering) -> Section:
+    """Draw the index dates of both arms. It shows nothing after them."""
+    note = ""
+    if figures.findings.settings.corrects_truncation:
+        note = (
+            "The controls' dates were drawn from the corrected distribution, which allows for "
+            "patients who lost eligibility before they could be treated."
+        )
+    figure = numbering.add(
+        "The time from pathway entry to the index date.",
+        picture(figures.index_distributions, "Distributions of the index time", 3.2),
+        note,
+    )
+    text = f"{figure.label} shows the treated patients' times to treatment."
+    if figures.patients:
+        text += " The dates given to the analysed controls should have much the same distribution."
+    return Section("Index dates", [text, figure], 2)
+
+
+def censoring_section(findings: Findings, alpha: float) -> Iterator[Section]:
+    """Give the spread of any censoring weights."""
+    if "censoring_models" not in findings.tables:
+        return
+    labels, spread = findings.labels, findings.table("censoring_weights").iloc[:, :4]
+    arms = [
+        f"in the {labels.name_of(arm)} arm, {median:.2f} and {largest:.2f}"
+        for arm, _, median, _, largest in spread.itertuples()
+    ]
+    text = (
+        "Patients who were still followed were weighted up to stand for similar patients who had "
+        "been censored. When follow-up ended, the median and the largest of these weights were: "
+        f"{'; '.join(arms)}."
+    )
+    models = submodel_table(findings, "censoring_models", alpha)
+    tables = (
+        models.rename(index=labels.words, level=1).reset_index(),
+        numbers(spread.rename(index=labels.name_of)).frame,
+    )
+    yield Section("Censoring weights", [text, *map(Data, tables)], 2)

@@ -1,0 +1,101 @@
+"""The appendix: what a statistician or a second programmer needs."""
+
+from collections.abc import Iterator, Sequence
+
+from idimodel.analysis.findings import Findings
+from idimodel.reporting.document import Table, format_number
+from idimodel.reporting.report.cautions import Cautions
+from idimodel.reporting.report.check_meanings import MEANINGS
+from idimodel.reporting.report.script import Script, fit_recipe
+from idimodel.reporting.report.sections import Code, Numbering, Numbers, Section, as_words
+from idimodel.reporting.report.study import PRIMARY, Study
+from idimodel.text.wording import joined_with_and
+
+TARGET = (
+    "Cashin and others. Transparent Reporting of Observational Studies Emulating a Target Trial: "
+    "the TARGET Statement. JAMA 2025. doi:10.1001/jama.2025.13350."
+)
+
+
+def checks_section(findings: Findings, numbering: Numbering) -> Section:
+    """List every check of a fit, with what it means."""
+    checks = findings.table("checks")
+    frame = checks[["value", "threshold"]].rename(columns=as_words, index=as_words)
+    frame.insert(0, "What it means", [MEANINGS[name] for name in checks.index])
+    frame["Result"] = ["passed" if passed else "FAILED" for passed in checks["passed"]]
+    rows = [
+        [name, meaning, _two_figures(value), _two_figures(threshold), result]
+        for name, meaning, value, threshold, result in frame.itertuples()
+    ]
+    body = Numbers(Table(["Check", *frame], rows, 2), frame.rename_axis("").reset_index())
+    table = numbering.add("The software's checks of the primary analysis.", body, key="checks")
+    text = f"{table.label} lists the checks. None of them can show that no confounder was missed."
+    return Section("Checks", [text, table], 2)
+
+
+def _two_figures(value: float) -> str:
+    if abs(value) >= 10:
+        return format_number(value, 1).removesuffix(".0")
+    return format_number(float(f"{round(value, 3):.3g}"))
+
+
+def notes_section(cautions: Cautions) -> Iterator[Section]:
+    """Give the software's own messages, with their advice."""
+    if notes := cautions.technical_notes():
+        text = "These are the software's own words for the cautions above, with its advice."
+        yield Section("Technical notes", [text, *notes], 2)
+
+
+def script_section(study: Study) -> Section:
+    """Print the code that repeats every analysis."""
+    script, parts = Script(), []
+    groups = {
+        "primary": study.analyses[:1],
+        "secondary": study.secondary,
+        "sensitivity": study.sensitivity,
+    }
+    for kind, analyses in groups.items():
+        for number, (name, (findings, _, _)) in enumerate(analyses, start=1):
+            heading, variable = f"{kind.title()}: {name}", f"{kind}_{number}"
+            if kind == "primary":
+                heading, variable = PRIMARY, kind
+            parts.append(
+                script.add(heading, variable, fit_recipe(findings), findings.labels.formula)
+            )
+    for kind, part in (("subgroups", study.subgroups), ("comparison", study.comparison)):
+        if part is not None:
+            parts.append(script.add(kind.title(), kind, part.recipe))
+    text = (
+        "With the same data and versions, this Python code repeats every analysis. It gives each "
+        "formula, option and seed (rng)."
+    )
+    return Section(
+        "Repeating the analyses", [text, *map(Code, [script.opening(), *parts])], 2, "Code"
+    )
+
+
+def versions_section(study: Study, numbering: Numbering) -> Section:
+    """List the software. Fits that were made with other versions get a column of their own."""
+    users: dict[tuple[tuple[str, str], ...], list[str]] = {}
+    for name, record in study.analyses:
+        users.setdefault(tuple(record.findings.versions.items()), []).append(name)
+    header = ["Version"] if len(users) == 1 else [*map(joined_with_and, users.values())]
+    packages = dict.fromkeys(package for versions in users for package, _ in versions)
+    rows = [[package, *(dict(x).get(package, "") for x in users)] for package in packages]
+    table = numbering.add("Software.", Table(["Software", *header], rows, 1 + len(header)))
+    return Section("Versions", [f"{table.label} lists the software that made the fits.", table], 2)
+
+
+def target_section(sections: Sequence[Section], numbering: Numbering) -> Section:
+    """Cite the guideline's items by number alone, as their wording may not be adapted."""
+    rows = [[section.title, section.answers] for section in sections if section.answers]
+    table = numbering.add(
+        "The items of the TARGET guideline on which each section reports.",
+        Table(["Section", "Items"], rows, 2),
+        TARGET,
+    )
+    text = (
+        f"{table.label} is a guide for filling in the guideline's checklist. Only the authors can "
+        "answer items 1 to 5 and 15 to 21 in full, and add the clinical detail to items 6 and 7."
+    )
+    return Section("Reporting guideline", [text, table], 2, "TARGET")

@@ -1,0 +1,106 @@
+"""The code that repeats each analysis of a report."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from idimodel.analysis.findings import Findings
+from idimodel.records.recipe import Input, Recipe, Step
+from idimodel.text.literals import literal
+from idimodel.text.wording import without_controls
+
+_WIDTH, _INDENT = 88, "    "
+
+
+def fit_step(findings: Findings) -> Step:
+    """Spell out every option of a fit, also those that it chose for itself."""
+    settings = findings.settings
+    options = {
+        "method": settings.method,
+        "imputation": settings.imputation,
+        "n_imputations": settings.n_imputations,
+        "ties": settings.ties,
+        "inference": settings.inference,
+        "interval": settings.interval,
+        "n_boot": len(findings.uncertainty.failures),
+        "rng": findings.seed,
+    }
+    if settings.inference != "bootstrap":
+        del options["n_boot"]
+    return Step("fit", tuple((name, str(literal(x))) for name, x in options.items()))
+
+
+def fit_recipe(findings: Findings) -> Recipe:
+    """Return the calls from the data to the results."""
+    return (*model_recipe(findings), fit_step(findings))
+
+
+def model_recipe(findings: Findings) -> Recipe:
+    """Return the calls from the data to the model. Older files kept only the formula."""
+    if findings.recipe:
+        return findings.recipe
+    warning = "# These results were saved without the model's other options, such as a subset."
+    design = ("design", str(literal(findings.design.name)))
+    formula = ("", str(literal(findings.labels.formula)))
+    data = Input("data", "the table that was analysed", f"unknown {findings.seed} {findings.nobs}")
+    model = Step("idi", (formula, ("", "data"), design), (data,), (warning,))
+    if findings.labels.formula is None:
+        model = Step("IDI", (("", "..."), design), (), (warning,))
+    return (model,)
+
+
+class Script:
+    """Gathers the code of several analyses, and builds a model that they share only once."""
+
+    def __init__(self) -> None:
+        self._models: dict[Recipe, str] = {}
+        self._inputs: dict[Input, str] = {}
+
+    def add(self, heading: str, name: str, recipe: Recipe, formula: str | None = None) -> str:
+        """Return the lines that assign an analysis to `name`, given the lines before."""
+        lines, owner = _comment(heading), "idimodel"
+        if formula and len(recipe) > 2:  # it is not spelt out below
+            lines += _comment(f"Formula: {formula}")
+        for end, step in enumerate(recipe[:-1], start=1):
+            if recipe[:end] not in self._models:
+                model = self._models[recipe[:end]] = _numbered("model", len(self._models))
+                lines += self._call(model, owner, step)
+            owner = self._models[recipe[:end]]
+        return "\n".join([*lines, *self._call(name, owner, recipe[-1])])
+
+    def opening(self) -> str:
+        """Return the first lines, which say what the programmer must supply."""
+        needs = (f"{name} is {given.description}." for given, name in self._inputs.items())
+        return "\n".join(["import idimodel", *(line for x in needs for line in _comment(x))])
+
+    def _call(self, name: str, owner: str, step: Step) -> list[str]:
+        for given in (x for x in step.inputs if x not in self._inputs):
+            self._inputs[given] = _numbered(
+                given.name, sum(x.name == given.name for x in self._inputs)
+            )
+        names = {given.name: self._inputs[given] for given in step.inputs}
+        arguments = [
+            f"{key}{'=' * bool(key)}{names.get(code, code)}" for key, code in step.arguments
+        ]
+        start = f"{name} = {owner}.{step.function}("
+        if len(line := f"{start}{', '.join(arguments)})") <= _WIDTH:
+            return [*step.before, line]
+        return [*step.before, start, *_packed(arguments), ")"]
+
+
+def _packed(arguments: Sequence[str]) -> Iterator[str]:
+    """Fill lines with whole arguments. One that is too long for a line has it to itself."""
+    line = ""
+    for argument in arguments:
+        if line and len(f"{_INDENT}{line} {argument},") > _WIDTH:
+            yield _INDENT + line
+            line = ""
+        line = f"{line} {argument},".lstrip()
+    yield _INDENT + line
+
+
+def _numbered(name: str, n_before: int) -> str:
+    return f"{name}_{n_before + 1}" if n_before else name
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(without_controls(text), _WIDTH - 2)]
