@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from idimodel._typing import Floats, Ints
+from idimodel._typing import Bools, Floats, Ints
 
 _BLOCK = 2048  # rows at a time, so that a million of them are never multiplied out at once
 
@@ -47,6 +47,20 @@ class Factored(NamedTuple):
         """Add the rows of a sparse matrix up within groups, each of which has an `owner`."""
         return Factored(owner, _adder(groups, len(owner), self.scale) @ self.left, self.right)
 
+    def narrowed(self) -> "Factored":
+        """Multiply a sparse matrix out, if it has just one column and so takes less room."""
+        if self.right.shape[1] > 1:
+            return self
+        columns = np.zeros((len(self.owner), 1), dtype=np.int32)
+        return self.of_cells(self.owner, columns, self.left @ self.right, np.ones((1, 1)))
+
+    def filled_columns(self) -> Bools:
+        """Mark the columns of `right` that any row reaches."""
+        is_reached = np.full(len(self.right), not sparse.issparse(self.left))
+        if sparse.issparse(self.left):
+            is_reached[self.left.indices] = True
+        return np.asarray(self.right[is_reached].any(axis=0))
+
 
 def added_up(terms: Sequence[Factored]) -> Factored:
     """Return the sum of sparse matrices that have the same rows, and no `scale`."""
@@ -79,14 +93,11 @@ def blocks_by_unit(
             (adder, term) for adder, term in pairs if adder.indptr[end] > adder.indptr[end - size]
         ]
         is_filled = np.zeros(terms[0].right.shape[1], dtype=bool)
-        for _, (_, left, right, _, own) in used:
-            if own is not None:
-                is_filled[own] = True
-                continue
-            is_reached = np.full(len(right), not sparse.issparse(left))
-            if sparse.issparse(left):
-                is_reached[left.indices] = True
-            is_filled |= right[is_reached].any(axis=0)
+        for _, term in used:
+            if term.columns is None:
+                is_filled |= term.filled_columns()
+            else:
+                is_filled[term.columns] = True
         columns = np.flatnonzero(is_filled)
         rights = [
             (slice(None), term.right.take(columns, axis=1))

@@ -24,6 +24,7 @@ from idimodel.numerics.grouped_cox import over_expm1
 from idimodel.numerics.interval_sums import IntervalSums
 from idimodel.numerics.newton import inverse_where_curved
 from idimodel.numerics.risk_intervals import RiskIntervals
+from idimodel.numerics.sums import accumulate_rows
 
 # A separated fit stops just where it is flat, so rounding must not decide whether it is.
 _FLAT_MARGIN = 1e4
@@ -77,7 +78,7 @@ def hazard_slopes(
     rates = steady_rates(intervals, fit)
     score *= rates > 0
 
-    np.cumsum(by_baseline[::-1], axis=0, out=by_baseline[::-1])
+    accumulate_rows(by_baseline[::-1])
     by_log_step = by_baseline[1:]
     by_log_step *= steps[:, None]
     inverse = inverse_where_curved(fit.information, _FLAT_MARGIN * intervals.event.sum())
@@ -95,7 +96,7 @@ def hazard_slopes(
     # The sum over k of s_jk / A_k * d/d log h_k is read off one running sum, at three places.
     by_log_step *= (steps / along)[:, None]
     by_baseline[0] = 0
-    np.cumsum(by_baseline, axis=0, out=by_baseline)
+    accumulate_rows(by_baseline)
     own = score * intervals.of_own_event(1 / steps)
     places = np.column_stack([staying.first, staying.stop, intervals.stop])
     rates *= staying.stop > staying.first

@@ -45,3 +45,19 @@ def running_sums(values: Floats) -> Floats:
 def sums_to_the_end(values: Floats) -> Floats:
     """Return the sum of each value and all later ones, along the last axis."""
     return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
+
+
+def accumulate_rows(matrix: Floats) -> Floats:
+    """Add to each row all those before it, in place.
+
+    NumPy would go down a column at a time, which is several times slower for a wide matrix.
+    """
+    size = math.isqrt(len(matrix))
+    if matrix.shape[1] < 16 or size < 8:
+        return np.cumsum(matrix, axis=0, out=matrix)
+    for offset in range(1, size):  # within each run of `size` rows, and then from run to run
+        rows = matrix[offset::size]
+        rows += matrix[offset - 1 :: size][: len(rows)]
+    for first in range(size, len(matrix), size):
+        matrix[first : first + size] += matrix[first - 1]
+    return matrix

@@ -17,14 +17,15 @@ import numpy as np
 from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.estimation.outcome.derivative import Derivative, side_by_side
 from idimodel.numerics.factored import Factored, added_up
-from idimodel.numerics.sums import running_sums
+from idimodel.numerics.sums import running_sums, sum_by_group
 from idimodel.records.changing_weights import ChangingWeights
 
 
 class CellSlopes(NamedTuple):
-    """One arm's cells, a row after another, and d(estimates) / d log(weight) for each."""
+    """Some cells of one arm, a row after another, and d(estimates) / d log(weight) for each."""
 
-    slopes: Factored  # a cell's owner is its row, counted from the arm's first
+    # A cell's owner is its row's place among those chosen. Pattern k is Q_k - Q_(k-1).
+    slopes: Factored
     period: Ints
     weight: Floats
     lasts: Ints  # the last cell of each row
@@ -47,7 +48,7 @@ def cell_slopes(
     derivatives: Sequence[Derivative],
     changes: ChangingWeights,
     plain: Floats,
-    rows: slice,
+    rows: slice | Ints,
     arm: int,
 ) -> CellSlopes:
     """Spread derivatives by the rows `with_probes` over the cells of some `rows` of one arm.
@@ -55,22 +56,23 @@ def cell_slopes(
     `plain` has all rows' weights before they change. The `changes` hold their cells in that order.
     """
     n_rows, n_periods = len(plain), len(changes.ends)
-    numbers = np.arange(n_rows + 2 * n_periods)
-    first, stop, _ = rows.indices(n_rows)
-    bounds = np.append(changes.first, len(changes.factors))[first : stop + 1]
-    cells, bounds = slice(bounds[0], bounds[-1]), bounds - bounds[0]
-    owner, lasts = numbers[: stop - first].repeat(np.diff(bounds)), bounds[1:] - 1
-    period = np.arange(len(owner)) - bounds[owner]
+    rows = np.arange(*rows.indices(n_rows)) if isinstance(rows, slice) else rows
+    first, after = changes.first[rows], changes.first.take(rows + 1, mode="clip")
+    n_cells = np.where(rows + 1 < n_rows, after, len(changes.factors)) - first
+    owner, lasts = np.arange(len(rows)).repeat(n_cells), n_cells.cumsum() - 1
+    period = np.arange(len(owner)) - (lasts + 1 - n_cells)[owner]
+    cells = first[owner] + period
     weight = plain[rows][owner] * changes.factors[cells] * changes.scale[arm][period]
 
     own = slice(n_rows + arm * n_periods, n_rows + (arm + 1) * n_periods)
-    _, left, right, *_ = side_by_side(derivatives, numbers, own)
+    nobody = np.broadcast_to(np.intp(0), n_rows + 2 * n_periods)
+    _, left, right, *_ = side_by_side(derivatives, nobody, own)
     probes = np.vstack([np.zeros(right.shape[1]), left @ right])
     pattern = period.copy()
     pattern[lasts] += n_periods
     patterns = np.vstack([np.diff(probes, axis=0), -probes[:-1]])
     parts = [Factored.of_cells(owner, pattern[:, None], weight[:, None], patterns)]
-    by_row = side_by_side(derivatives, numbers, slice(first, stop))
+    by_row = side_by_side(derivatives, nobody, rows)
     parts.append(by_row.summed(lasts, owner))
     column = 0
     for derivative in derivatives:
@@ -82,25 +84,32 @@ def cell_slopes(
     return CellSlopes(added_up(parts), period, weight, lasts)
 
 
+def rescaling_sums(cells: CellSlopes, counts_last: Bools, n_periods: int) -> tuple[Floats, Floats]:
+    """Return these cells' part in the sums G and T of `through_rescaling`, for each period."""
+    counted = cells.weight.copy()
+    counted[cells.lasts] *= counts_last
+    totals = sum_by_group(cells.period, counted, n_periods)
+    return cells.slopes.group_sums(cells.period, n_periods), totals
+
+
 def through_rescaling(
-    cells: CellSlopes, plain: Floats, counts_last: Bools, patient: Ints
+    cells: CellSlopes, plain: Floats, counts_last: Bools, by_scale: Floats, totals: Floats
 ) -> tuple[Factored, Factored]:
     """Return d/d log f for each cell's factor f, and d/d log w for each row's `plain` weight w.
 
     A cell's weight is W = w f s, and its period's scale is s = (sum of w) / (sum of w f). Those
     sums are over the cells that count: all but the last cells that `counts_last` does not mark.
-    With G for the sum of d/d log W over the period, and T for the sum of w that counts,
+    With G for the period's sum of d/d log W, `by_scale`, and T for its `totals` of w that count,
 
         d/d log f = d/d log W - [it counts] G W / T,
         d/d log w = the sum over the row's cells of d/d log f + [it counts] G w / T.
     """
-    slopes, period, weight, lasts = cells
-    counted, n_periods = weight.copy(), int(period.max()) + 1
-    counted[lasts] *= counts_last
-    totals = np.bincount(period, counted)
-    shares = slopes.group_sums(period, n_periods) / np.where(totals > 0, totals, np.inf)[:, None]
-    scaling = Factored.of_cells(slopes.owner, period[:, None], counted[:, None], -shares)
-    by_factor = added_up([slopes, scaling])
+    (owner, left, right, *_), period, weight, lasts = cells
+    shares, rows = by_scale / np.where(totals > 0, totals, np.inf)[:, None], np.arange(len(lasts))
+    outlasting = np.vstack([right[: len(shares)] - shares, right[len(shares) :]])
+    ending = (weight[lasts] * counts_last)[:, None]
+    scaling = Factored.of_cells(rows, period[lasts, None], ending, -shares).summed(lasts, owner)
+    by_factor = added_up([Factored(owner, left, outlasting), scaling]).narrowed()
     n_counted = (period[lasts] + counts_last)[:, None]
-    wanted = Factored.of_cells(patient, n_counted, plain[:, None], running_sums(shares.T).T)
-    return by_factor, added_up([by_factor.summed(slopes.owner, patient), wanted])
+    wanted = Factored.of_cells(rows, n_counted, plain[:, None], running_sums(shares.T).T)
+    return by_factor, added_up([by_factor.summed(owner, rows), wanted]).narrowed()

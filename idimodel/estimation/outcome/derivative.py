@@ -63,7 +63,7 @@ class Derivative(NamedTuple):
         return cls(cells, np.zeros(2 * size))
 
 
-def side_by_side(derivatives: Sequence[Derivative], owner: Ints, rows: slice) -> Factored:
+def side_by_side(derivatives: Sequence[Derivative], owner: Ints, rows: slice | Ints) -> Factored:
     """Join the derivatives of some aligned `rows` in one matrix, whose rows have an `owner`."""
     ends = np.cumsum([len(derivative.unknown) for derivative in derivatives])
     pairs = zip(derivatives, ends, strict=True)

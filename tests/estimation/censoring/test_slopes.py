@@ -15,6 +15,8 @@ from idimodel.estimation.outcome.quantities import USUAL
 from idimodel.estimation.outcome.time_course import PeriodRatios
 from idimodel.estimation.pipeline import Plan, Prepared, point_estimate
 from idimodel.estimation.settings import Settings
+from idimodel.estimation.uncertainty import censored
+from idimodel.estimation.uncertainty.influence import estimate_covariances, patient_influence
 from tests.estimation.by_brute_force import BruteForce
 from tests.estimation.nudged import derivatives_and_differences, follow
 from tests.estimation.uncertainty.test_influence import N_PATIENTS, N_TRIAL, tied_data
@@ -64,6 +66,8 @@ def assert_agree(point, step=1e-5, noise=2e-11):
     derivatives, differences = derivatives_and_differences(point, step=step)
     assert np.abs(differences[:, 0]).min() > 1e-3
     assert_allclose(derivatives, differences, rtol=0, atol=noise / step)
+    # The hazard ratio alone takes a shorter way.
+    assert_allclose(patient_influence(point), estimate_covariances(point)[1], atol=1e-8)
 
 
 LOST = "censoring(x + z, lost=status == 2)"
@@ -81,7 +85,8 @@ CASES = {
 @pytest.mark.parametrize("tick", [None, 0.5], ids=["untied", "tied"])
 @pytest.mark.parametrize("case", CASES)
 def test_derivatives_equal_finite_differences(case, tick, monkeypatch):
-    monkeypatch.setattr(slopes, "_CELLS_AT_ONCE", 5000)  # so that there are several blocks
+    monkeypatch.setattr(slopes, "_CELLS_AT_ONCE", 10_000)  # so that there are several blocks
+    monkeypatch.setattr(censored, "_ROWS_AT_ONCE", 100)
     terms, options = CASES[case]
     data = registry(tick)
     if "method" in options:
