@@ -43,13 +43,22 @@ FEATURES = (
         "draw all dates from one distribution.",
     ),
     Feature(
+        "criteria", "A criterion that changes", _has("changing_criteria"), ("riskset",), _ONE_POOL
+    ),
+    Feature(
         "covariates_change",
         "A covariate that changes",
         lambda study, _: study.covariates_change,
         ("riskset",),
         _ONE_POOL,
     ),
-    Feature("condition", "eligible(when=)", _has("condition"), ("riskset",), _ONE_POOL),
+    Feature(
+        "condition",
+        "eligible(when=)",
+        lambda study, _: study.features.condition and not study.features.changing_criteria,
+        ("riskset",),
+        _ONE_POOL,
+    ),
     Feature(
         "strata",
         "strata()",
@@ -68,6 +77,7 @@ FEATURES = (
     ),
     Feature("censoring", "censoring()", _has("censoring"), tuple(METHODS)),
     Feature("competing", "competing()", _has("competing"), tuple(METHODS)),
+    Feature("episodes", "id(episode=)", _has("episodes"), tuple(METHODS)),
     Feature("clusters", "cluster()", _has("clusters"), tuple(METHODS)),
     Feature("completion", "Completed copies", _has("completion"), tuple(METHODS)),
     Feature(
