@@ -14,7 +14,7 @@ from idimodel._options import (
 from idimodel.analysis.inference.kinds import KINDS
 from idimodel.estimation.methods import METHODS, Method
 from idimodel.estimation.settings import Imputation, Inference, Interval, Run, Settings
-from idimodel.estimation.support import check_support, default_method
+from idimodel.estimation.support import check_support, default_method, for_design
 from idimodel.exceptions import IDIError
 from idimodel.numerics.cox import Ties
 from idimodel.records.study import CheckedStudy
@@ -44,6 +44,7 @@ def checked_settings(
     interval = interval or default_interval(study, method, inference)
     n_draws = int(n_imputations or 0)
     settings = Settings(method, imputation, n_draws, ties, interval=interval, inference=inference)
+    settings = for_design(study, settings)
     check_support(study, settings)
     return settings
 

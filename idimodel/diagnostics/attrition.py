@@ -52,7 +52,8 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
     reasons["progressed"] = study.progression[controls.patient] == until
     if waiting.any():
         reasons["started_treatment"] = waiting & (study.index_time[controls.patient] == until)
-    for reason, applies in {**reasons, "follow_up_ended": drawn}.items():
+    reasons["follow_up_ended"] = drawn
+    for reason, applies in () if settings.own_starts else reasons.items():
         rows[reason] = (0, float(lost[applies].sum()), 0)
         lost[applies] = 0
     rows["analysed"] = (n_analysed, float(kept.sum()), 0)

@@ -68,7 +68,7 @@ def balance_table(
     ]
     if at == "index":
         # Before alignment the controls' time zero is pathway entry.
-        start = np.where(study.treated, study.index_time, 0.0)[study.rows.patient]
+        start = np.nan_to_num(study.waited)[study.rows.patient]
         moments = [group.moments(start) for group in groups[:3]]
         moments.append(Group(aligned.weight * ~aligned.treated).moments(aligned.index_time))
         names.append(INDEX_TIME)

@@ -37,7 +37,9 @@ def collect_patients(study: CheckedStudy, point: Steps, influence: Floats | None
         row=aligned.row,
         treated=aligned.treated,
         draw=np.concatenate([np.zeros_like(adjustment.trial), aligned.draws.number + 1]),
-        index_time=aligned.index_time,
+        index_time=aligned.index_time
+        if study.own_start is None
+        else study.own_start[aligned.patient],
         time=point.arms.time,
         cause=point.arms.cause,
         weight=aligned.weights,

@@ -13,10 +13,18 @@ from idimodel.records.study import CheckedStudy
 _BLOCK = 16_384
 
 
-def index_table(point: Steps) -> ByColumn:
+def index_table(study: CheckedStudy, point: Steps) -> ByColumn:
     """Return the trial arm's index times, and the probability with which each is imputed."""
     sample, distribution = point.nuisance.sample, point.nuisance.index_distribution
     probability = distribution.probability
+    if study.own_start is not None:
+        times, counts = np.unique(study.own_start[study.treated], return_counts=True)
+        return {
+            "time": times,
+            "n_observed": counts,
+            "eligibility_probability": np.ones(len(times)),
+            "probability": counts / counts.sum(),
+        }
     if point.plan.settings.method.draws_from_risk_sets:
         slots = sample.trial_slot[point.adjustment.trial]
         probability = np.bincount(slots, minlength=len(sample.index_times)) / len(slots)

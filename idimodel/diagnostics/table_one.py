@@ -95,11 +95,15 @@ class _Arms:
 
     def index_times(self) -> Iterator[_Row]:
         study, aligned = self._patients.study, self._patients.aligned
-        waits = Group(study.in_trial_arm.astype(float)).moments(study.index_time)
+        waits = Group(study.in_trial_arm.astype(float)).moments(study.waited)
         after = (
             Group(aligned.weight * (aligned.treated == arm)).moments(aligned.index_time)
             for arm in (True, False)
         )
+        if study.own_start is not None:
+            others = Group((~study.treated).astype(float)).moments(study.own_start)
+            yield from self._mean_and_sd(INDEX_TIME, [waits, others, *after])
+            return
         # The controls have no index time before alignment; the scale is then the trial arm's.
         for key, cells in self._mean_and_sd(INDEX_TIME, [waits, Moments(0, 0), *after]):
             yield key, [cells[0], np.nan, np.nan, *cells[3:]]

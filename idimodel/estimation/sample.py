@@ -90,6 +90,8 @@ def prepare_sample(study: CheckedStudy) -> Sample:
     treated = treated[np.lexsort([study.time[treated], study.index_time[treated]])]
     untreated_time = study.untreated_until
     untreated_until = np.minimum(study.eligible_until, study.waits_until)
+    if study.design.has_own_starts:  # a control was eligible at its start, as a trial patient was
+        untreated_until = np.full(len(study.time), np.inf)
     untreated = np.flatnonzero(study.design.gives_control_time(study.treated))
     untreated = untreated[np.argsort(-untreated_until[untreated], kind="stable")]
     units = find_units(study, treated, untreated)

@@ -22,11 +22,14 @@ class Settings:
     imputes_dates: bool = True  # False shows what the weights alone would do
     interval: Interval = "percentile"
     inference: Inference = "bootstrap"
+    own_starts: bool = False  # the controls have index times, so that none is imputed
 
     @property
     def corrects_truncation(self) -> bool:
         """Whether steps 1a and 1b allow for those who never reached treatment."""
-        return self.imputation == "idi" and not self.method.draws_from_risk_sets
+        return self.imputation == "idi" and not (
+            self.method.draws_from_risk_sets or self.own_starts
+        )
 
 
 class Run(NamedTuple):

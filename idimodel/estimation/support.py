@@ -1,6 +1,7 @@
 """What each method supports. The option checks and the table in the docs both come from here."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from idimodel.estimation.methods import METHODS, Matching, Method
@@ -49,7 +50,13 @@ FEATURES = (
         ("riskset",),
         _ONE_POOL,
     ),
-    Feature("condition", "eligible(when=)", _has("condition"), ("riskset",), _ONE_POOL),
+    Feature(
+        "condition",
+        "eligible(when=)",
+        lambda study, _: study.has_changing_condition,
+        ("riskset",),
+        _ONE_POOL,
+    ),
     Feature("censoring", "censoring()", _has("censoring"), tuple(METHODS)),
     Feature("competing", "competing()", _has("competing"), tuple(METHODS)),
     Feature("clusters", "cluster()", _has("clusters"), tuple(METHODS)),
@@ -91,6 +98,23 @@ def check_support(study: CheckedStudy, settings: Settings) -> None:
         raise IDIError(f'{feature.label} {verdict}"{name}". {feature.reason}')
     if settings.inference == "influence" and (reason := why_not_smooth(study, settings.method)):
         raise IDIError(f'inference="influence" cannot be used. {reason} Use the bootstrap.')
+
+
+def for_design(study: CheckedStudy, settings: Settings) -> Settings:
+    """Turn the imputation of index dates off for an active comparator, and refuse its options."""
+    if not study.design.has_own_starts:
+        return settings
+    for option, is_given in (
+        ("imputation", settings.imputation != "idi"),
+        ("n_imputations", settings.n_imputations > 1),
+        ("periods", getattr(settings.method, "periods", 1) > 1),
+    ):
+        if is_given:
+            raise IDIError(
+                f"`{option}` is for imputed index dates, and with an active comparator each "
+                "control has its own. Leave it out. The wait for treatment may be a covariate."
+            )
+    return replace(settings, n_imputations=1, own_starts=True)
 
 
 def why_not_smooth(study: CheckedStudy, method: Method) -> str:

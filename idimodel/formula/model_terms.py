@@ -63,8 +63,9 @@ def _refuse_roles(terms: Sequence[Term], formula: ParsedFormula, table: DataColu
         (formula.competing, f"is the outcome. {future}"),
         (formula.patient, "tells the patients apart, and says nothing else of them. Leave it out."),
         (
-            formula.index.time if formula.index else None,
-            "is the index time, which is imputed for controls. Leave it out.",
+            formula.index.time if formula.index and not formula.has_own_starts else None,
+            "is the index time, which is imputed for controls. Leave it out, unless they started a "
+            'treatment too and you write controls="own" in index().',
         ),
         (
             formula.cohort,

@@ -49,6 +49,11 @@ class ParsedFormula:
         return [node for node in nodes if node is not None]
 
     @property
+    def has_own_starts(self) -> bool:
+        """Whether the controls have index times too."""
+        return self.index is not None and self.index.has_own_starts
+
+    @property
     def id_names(self) -> list[str]:
         """The columns that id() and cluster() take as they are."""
         return [node.name for node in (self.patient, self.cluster) if isinstance(node, Name)]

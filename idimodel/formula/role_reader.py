@@ -50,6 +50,8 @@ FIXES = Fixes(
         'eligible(Surv(last_clear, progression, type="interval2"))',
     ),
     max_index="index({name}, max=...)",
+    own_starts='index({name}, controls="own")',
+    add_wait="+ {name} after the bar",
     add_index="+ index({name})",
     day_numbers="use origin(). {how}",
     many_categories="factor({name})",

@@ -17,7 +17,7 @@ from idimodel.files.typed_columns import variable_labels_of
 from idimodel.formula.compiler import FormulaDraft
 from idimodel.formula.conditions import Condition
 from idimodel.formula.data_columns import DataColumns
-from idimodel.formula.parsed import parse_formula
+from idimodel.formula.parsed import ParsedFormula, parse_formula
 from idimodel.formula.stacked_copies import find_copies, gaps_in
 from idimodel.formula.syntax.tokens import tokenize
 from idimodel.formula.two_tables import stack_tables
@@ -28,6 +28,7 @@ from idimodel.inputs.columns.subset import condition_mask, subset_mask, subset_o
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
+from idimodel.records.design import ACTIVE_COMPARATOR, SINGLE_COHORT
 
 
 class FormulaSource(Source):
@@ -52,7 +53,12 @@ class FormulaSource(Source):
         subset, in_subset = read_code(subset, "subset")
         namespace = {**in_formula, **namespace}
         self._parsed, self.missing = parse_formula(formula), missing
-        self._options = RowOptions(missing=rule_for(missing), **choices)
+        self._options = _with_design(RowOptions(missing=rule_for(missing), **choices), self._parsed)
+        if isinstance(controls, str) and controls == "own":
+            raise IDIError(
+                '`controls` is a second table. For an active comparator, write controls="own" in '
+                "the formula's index()."
+            )
         # Only what the formula may mean is kept, and any function, for a hint about a misspelling.
         words = {
             part
@@ -161,6 +167,24 @@ class FormulaSource(Source):
             draft.positions = own[draft.positions]
             drafts.append(draft)
         return list(drafts)
+
+
+def _with_design(options: RowOptions, formula: ParsedFormula) -> RowOptions:
+    """Let ``index(controls="own")`` choose the design, and refuse what contradicts it."""
+    if not formula.has_own_starts:
+        if options.design == ACTIVE_COMPARATOR.name:
+            raise IDIError(
+                'A formula names an active comparator in its index(): write controls="own" there, '
+                "and leave `design` out."
+            )
+        return options
+    if options.design == SINGLE_COHORT.name:
+        raise IDIError(
+            'design="single_cohort" is for controls who are untreated, and controls="own" says '
+            "that they started a treatment too. If they did, leave `design` out, even where both "
+            "arms come from one cohort."
+        )
+    return replace(options, design=ACTIVE_COMPARATOR.name)
 
 
 def _own_frame(data: Any, ids: Sequence[str]) -> pd.DataFrame:

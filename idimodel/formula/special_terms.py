@@ -50,6 +50,7 @@ class IndexTerm:
     limit: Node | None
     clock: Node | None
     resolution: Node | None
+    has_own_starts: bool = False
 
 
 @dataclass(frozen=True)
@@ -121,11 +122,23 @@ def read_censoring(call: Call) -> CensoringTerm:
 
 
 def read_index(call: Call) -> IndexTerm:
-    """Read ``index(time, max=, clock=, resolution=)``."""
-    given = match_arguments(call, ("time",), ("max", "clock", "resolution"))
+    """Read ``index(time, max=, clock=, resolution=, controls=)``."""
+    given = match_arguments(call, ("time",), ("max", "clock", "resolution", "controls"))
     for argument in call.arguments:
         refuse_nested_specials(argument)
-    return IndexTerm(given["time"], given.get("max"), given.get("clock"), given.get("resolution"))
+    controls, own = given.get("controls"), Constant(call.span, "own")
+    if controls not in (None, own, Constant(call.span, "imputed")):
+        raise given["controls"].span.error(
+            'Write controls="own" if the controls started a treatment too. The default is '
+            'controls="imputed".'
+        )
+    return IndexTerm(
+        given["time"],
+        given.get("max"),
+        given.get("clock"),
+        given.get("resolution"),
+        has_own_starts=controls == own,
+    )
 
 
 def read_origin(call: Call) -> OriginTerm:

@@ -57,9 +57,8 @@ def stack_tables(
             f"`{misplaced[0]}` is a column of `controls`, but not of `data`, which must be the "
             "trial arm. Check the order of the two tables."
         )
-    nodes = [
-        node for node in _expressions(formula) if not (formula.index and node is formula.index.time)
-    ]
+    trial_only = formula.index.time if formula.index and not formula.has_own_starts else None
+    nodes = [node for node in _expressions(formula) if node is not trial_only]
     used = {
         name: None for table in (first, second) for node in nodes for name in table.used_by(node)
     }

@@ -44,6 +44,8 @@ _FIXES = Fixes(
         'eligible=(last_clear, progression, "interval2")',
     ),
     max_index="max_index=...",
+    own_starts='design="active_comparator"',
+    add_wait="{name} to `exog`",
     add_index="index={name}",
     day_numbers="subtract the date of pathway entry from every time.",
     many_categories='pandas.Categorical({name}).rename_categories("level {{}}".format)',

@@ -16,7 +16,7 @@ from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.doubts.repeats import doubts_about_rows
-from idimodel.inputs.follow_up import ended_at, through_rescue
+from idimodel.inputs.follow_up import ended_at, from_own_starts, through_rescue
 from idimodel.inputs.missing_rules import Missing
 from idimodel.inputs.selection import select_rows
 from idimodel.inputs.timeline.gaps import merge_gaps
@@ -84,6 +84,11 @@ class Draft(ABC):
         if when is not None:
             roles, timeline = replace(roles, when=when), with_condition(timeline, when)
         apart = {name: gaps.pop(name) for name in ["censoring"] if name in gaps}
+        if "truncation" in gaps and timeline.design.has_own_starts:
+            raise IDIError(
+                "An active comparator needs no truncation model, because both arms lived to start "
+                "treatment. Leave its terms out, or make them covariates."
+            )
         selection = select_rows(
             timeline, merge_gaps(*gaps.values()), merge_gaps(*apart.values()), roles, options
         )
@@ -95,7 +100,7 @@ class Draft(ABC):
         study = assemble_study(
             timeline, selection, designs, notes, cap, self.left_out, self.as_covariates
         )
-        return ended_at(through_rescue(study), options.max_time)
+        return from_own_starts(ended_at(through_rescue(study), options.max_time))
 
 
 class Source(ABC):

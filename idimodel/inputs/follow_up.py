@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from idimodel.inputs.timeline.dropout import presumed_lost
+from idimodel.numerics.ties import snap_ties, tie_tolerance
 from idimodel.records.study import CENSORED, CheckedStudy
 from idimodel.text.wording import count
 
@@ -44,6 +45,34 @@ def ended_at(study: CheckedStudy, limit: float | None) -> CheckedStudy:
         lost=None if study.lost is None else study.lost & (study.time < limit),
         rescued=None if study.rescued is None else study.rescued & (study.index_time <= limit),
         remarks=(*study.remarks, remark),
+    )
+
+
+def from_own_starts(study: CheckedStudy) -> CheckedStudy:
+    """Count an active comparator's times from each patient's start, where all then enter.
+
+    Every index time is then 0, so that the usual steps weight the arms and impute nothing.
+    """
+    if not study.design.has_own_starts:
+        return study
+    start, zeros, terms = study.index_time, np.zeros(len(study.time)), study.censoring
+    parts = [times - start for times in (study.time, study.progression, study.assessed_until)]
+    if terms is not None:
+        parts += [x - start[terms.rows.patient] for x in (terms.rows.start, terms.rows.stop)]
+    snapped = snap_ties(np.concatenate(parts), tie_tolerance(study.time))
+    time, progression, assessed_until, *rows = np.split(snapped, np.cumsum([*map(len, parts[:-1])]))
+    if terms is not None:
+        terms = terms._replace(rows=terms.rows._replace(start=rows[0], stop=rows[1]))
+    return replace(
+        study,
+        own_start=start,
+        entry=zeros,
+        time=time,
+        index_time=np.where(study.treated, 0.0, np.nan),
+        progression=progression,
+        assessed_until=assessed_until,
+        rows=study.rows._replace(start=zeros, stop=time),
+        censoring=terms,
     )
 
 

@@ -46,21 +46,21 @@ def select_rows(
     """Drop incomplete patients, check the order of the times, and exclude trial patients."""
     notes: list[str] = []
     exclusions = []
-    rows, patients = timeline.rows, timeline.patients
+    rows, patients, own = timeline.rows, timeline.patients, timeline.design.has_own_starts
     when_gaps = {} if roles.when is None else {roles.when.name: roles.when.missing}
     row_gaps = merge_gaps(covariate_gaps, censoring_gaps, when_gaps)
-    found = find_gaps(rows, timeline.index_time, timeline.arms.trial, row_gaps)
+    found = find_gaps(rows, timeline.index_time, timeline.starters, row_gaps)
     gaps = merge_gaps(timeline.gaps, found.by_column)
     incomplete = any_gap(gaps, len(timeline.time))
     if gaps:
         imputable = any_gap(found.by_column, len(incomplete))
-        imputable |= _unknown_starts(timeline) & (options.clock == "entry")
+        imputable |= _unknown_starts(timeline) & (options.clock == "entry" and not own)
         advice = _advise_on_missing(timeline, imputable & (options.missing != "impute"), incomplete)
         notes.append(_report_missing(timeline, gaps, incomplete, options, advice))
         exclusions.append(Exclusion("missing", *timeline.arms.tally(incomplete)))
 
-    waits = timeline.design.gives_control_time(timeline.arms.trial)
-    trial, still_waiting = timeline.arms.trial & ~incomplete, found.still_waiting & waits
+    waits = timeline.waits
+    trial, still_waiting = timeline.starters & ~incomplete, found.still_waiting & waits
     _refuse_late_starts(timeline, trial | still_waiting, roles)
     names, start = timeline.labels, timeline.index_time
     limit = float(min(x for x in (options.max_index, options.max_time, np.inf) if x is not None))
@@ -78,11 +78,11 @@ def select_rows(
         waiting = f" {as_controls}" if waits[marked].any() else ""
         if varies:  # this copy's count would contradict the mean that the results give
             return (
-                f"Excluded the trial patients {cause}. Who they are can differ between the "
+                f"Excluded the {timeline.starter}s {cause}. Who they are can differ between the "
                 f"completed copies, and attrition() gives their mean number.{waiting}"
             )
         return (
-            f"Excluded {int(marked.sum()):,} of {count(int(trial.sum()), 'trial patient')} "
+            f"Excluded {int(marked.sum()):,} of {count(int(trial.sum()), timeline.starter)} "
             f"{cause}.{waiting}{see_rows(patients, marked)}"
         )
 
@@ -92,26 +92,29 @@ def select_rows(
         if timeline.features.follows_later_starts:
             as_controls = "They are still controls at the index dates before their start."
         notes.append(report(late, cause, as_controls, timeline.starts_vary))
-        exclusions.append(Exclusion("late_index", int(late.sum()), 0))
+        exclusions.append(Exclusion("late_index", *timeline.arms.tally(late)))
     if ineligible.any():
         criteria = named([*names.eligibility, *filter(None, [names.when])])
         cause = f"who lost eligibility ({criteria}) at or before `{names.index}`"
         as_controls = "Such treatment is usual care, so they are followed through it as controls."
         notes.append(report(ineligible, cause, as_controls, timeline.eligibility_varies))
-        exclusions.append(Exclusion("ineligible", int(ineligible.sum()), 0))
+        exclusions.append(Exclusion("ineligible", *timeline.arms.tally(ineligible)))
     excluded = late | ineligible
-    if not (trial & ~excluded).any():
+    if not (trial := trial & timeline.arms.trial)[~excluded].any():
         raise IDIError(" ".join(["No trial patient is left.", *notes]))
+    if (incomplete | excluded)[timeline.arms.control].all():
+        raise IDIError(" ".join(["No control is left.", *notes]))
 
     kept = (~incomplete & (~excluded | waits)) | still_waiting
-    coarse = find_coarseness(timeline, trial & ~excluded, kept, roles.fixes)
+    coarse = None if own else find_coarseness(timeline, trial & ~excluded, kept, roles.fixes)
     notes += doubts_about_times(timeline, trial & ~excluded, kept, coarse)
     notes += doubts_about_units(timeline, trial & ~excluded, kept, roles.fixes)
 
     of_kept, is_wait = kept[rows.patient], rows.start < start[rows.patient]
-    is_control_time = np.where(
-        timeline.arms.trial[rows.patient], is_wait & waits[rows.patient], True
-    )
+    is_control_time = waits[rows.patient] & (is_wait | ~timeline.arms.trial[rows.patient])
+    is_read = found.complete_rows
+    if own:  # no later index date can fall in any other row
+        is_read = is_read & (rows.at(start)[rows.patient] == np.arange(len(is_read)))
     unknown = merge_gaps(row_gaps, timeline.filled_at_index)
     holes = of_kept & is_control_time & any_gap(unknown, len(of_kept))
     lacks_terms = of_kept & any_gap(censoring_gaps, len(of_kept))
@@ -127,7 +130,7 @@ def select_rows(
     return Selection(
         kept=kept,
         waiting_only=(excluded | still_waiting) & kept,
-        rows=of_kept & found.complete_rows,
+        rows=of_kept & is_read,
         censoring_rows=of_kept & ~lacks_terms,
         gaps=_count_gaps(timeline, unknown, start[trial & ~excluded]),
         has_holes=bool(holes.any()),
@@ -145,7 +148,8 @@ def _count_gaps(timeline: Timeline, row_gaps: dict[str, Bools], dates: Floats) -
     }
     sizes = timeline.arms.tally(np.ones(size, dtype=bool))[:2]
     gaps = merge_gaps(timeline.gaps, by_patient)
-    shares = _shares_of_dates(timeline, row_gaps, dates) if len(patient) > size and row_gaps else {}
+    has_dates = len(patient) > size and row_gaps and not timeline.design.has_own_starts
+    shares = _shares_of_dates(timeline, row_gaps, dates) if has_dates else {}
     return tuple(
         Gap(name, timeline.arms.tally(gap)[:2], sizes, dates_share=shares.get(name))
         for name, gap in gaps.items()
@@ -192,7 +196,7 @@ def _advise_on_missing(timeline: Timeline, imputable: Bools, dropped: Bools) -> 
         )
     if any(imputable[arm].sum() > _WORTH_IMPUTING * arm.sum() for arm in names.values()):
         advice += ' Over a tenth of an arm lacks values that missing="impute" can fill in.'
-        if len(timeline.rows.patient) > len(dropped):
+        if len(timeline.rows.patient) > len(dropped) and not timeline.design.has_own_starts:
             advice += " It leaves a control's gaps in a column that changes."
     return advice
 
@@ -229,10 +233,14 @@ def _report_missing(
         )
     for arm, name in ((arms.trial, "trial patient"), (arms.control, "control")):
         if incomplete[arm].all():
+            where = (
+                "both"
+                if timeline.design.has_own_starts
+                else f'the trial arm ("{arms.trial_label}")'
+            )
             raise IDIError(
                 f"No {name} is left, because values are missing in {facts}: {columns}. Each "
-                f"covariate must be recorded in both arms, and `{timeline.labels.index}` in the "
-                f'trial arm ("{arms.trial_label}").'
+                f"covariate must be recorded in both arms, and `{timeline.labels.index}` in {where}."
             )
     return f"Dropped {facts} with missing values: {columns}.{advice}{rows}"
 
@@ -259,7 +267,7 @@ def _refuse_late_starts(timeline: Timeline, trial: Bools, roles: Roles) -> None:
             f"leaving them out would hide their events. Otherwise: {fix[0].lower()}{fix[1:]}"
         )
     raise IDIError(
-        f"{int(impossible.sum()):,} of {count(int(trial.sum()), 'trial patient')} "
+        f"{int(impossible.sum()):,} of {count(int(trial.sum()), timeline.starter)} "
         f"start{'s' if impossible.sum() == 1 else ''} treatment after their follow-up ends "
         f"(`{index}` > `{time}`; {which_rows(timeline.patients, impossible)}). {fix}"
     )

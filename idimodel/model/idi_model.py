@@ -43,7 +43,7 @@ from idimodel.records.study import CheckedStudy, DesignMatrices
 from idimodel.reporting.model_summary import model_summary
 from idimodel.reporting.subgroup_summary import subgroup_facts
 
-DesignName = Literal["external", "single_cohort"]
+DesignName = Literal["external", "single_cohort", "active_comparator"]
 
 
 class IDI(Model):  # type: ignore[misc]
@@ -63,8 +63,9 @@ class IDI(Model):  # type: ignore[misc]
     cohort : array_like
         Two levels: the trial arm and the controls.
     index : array_like
-        Time from pathway entry to treatment start. It is read for the trial arm only. It may be
-        left out if `cohort` changes at that time.
+        Time from pathway entry to treatment start. It may be left out if `cohort` changes at that
+        time. It is read for the trial arm only, unless `design` is "active_comparator", which
+        stands for a formula's ``index(controls="own")``.
     status : array_like, optional
         The event indicator, unless `endog` holds it.
     eligible : array_like or list, optional
@@ -270,7 +271,7 @@ class IDI(Model):  # type: ignore[misc]
 
     @property
     def design(self) -> str:
-        """The design that is assumed: "external" or "single_cohort"."""
+        """The design that is assumed: "external", "single_cohort" or "active_comparator"."""
         return self._design
 
     @design.setter

@@ -1,4 +1,4 @@
-"""The two designs, which differ in whose follow-up is control time."""
+"""The designs, which differ in whose follow-up is control time."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -16,6 +16,7 @@ class Design(ABC):
     description: ClassVar[str]
     untreated: ClassVar[str]  # what the patients of the other cohort are called
     uses_waiting_time: ClassVar[bool] = False  # the wait for treatment is control time
+    has_own_starts: ClassVar[bool] = False  # the controls start a treatment too, so none is imputed
 
     def __reduce__(self) -> str:
         return self.name.upper()  # each design is one object, also after a pickle
@@ -50,5 +51,12 @@ class _SingleCohort(Design):
         return [np.union1d(trial, controls)]
 
 
-EXTERNAL, SINGLE_COHORT = _External(), _SingleCohort()
-DESIGNS = {design.name: design for design in (EXTERNAL, SINGLE_COHORT)}
+class _ActiveComparator(_External):
+    name, title = "active_comparator", "An active comparator"
+    description = "Active comparator (new users of two treatments, each from their own start)"
+    untreated = "active controls"
+    has_own_starts = True
+
+
+EXTERNAL, SINGLE_COHORT, ACTIVE_COMPARATOR = _External(), _SingleCohort(), _ActiveComparator()
+DESIGNS = {design.name: design for design in (EXTERNAL, SINGLE_COHORT, ACTIVE_COMPARATOR)}

@@ -76,6 +76,7 @@ class Labels:
     max_time: float | None = None  # where follow-up was ended, from pathway entry
     max_time_advice: str = "Surv(..., max={value})"  # how to ask for that
     max_index_advice: str = "index(..., max=...)"
+    wait_advice: str = ""  # how to make a covariate of the index time
     lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
@@ -214,6 +215,8 @@ class CheckedStudy:
     # Studies saved in formats 1 and 2 lack the next two, and are analysed as they were then.
     lost: Bools | None = None  # censored by dropping out, and not by the end of the study
     rescued: Bools | None = None  # treated when no longer eligible, which is usual care
+    # With an active comparator all times count from these starts, and each patient has one row.
+    own_start: Floats | None = None
     kept: Bools | None = None  # the draft's rows that these are. Not saved, as the draft is not.
 
     @property
@@ -229,7 +232,17 @@ class CheckedStudy:
     @property
     def is_fixed_at_entry(self) -> bool:
         """Whether one row from pathway entry says all there is to say of each control."""
-        return not (self.enters_late or self.covariates_change or self.features.condition)
+        return not (self.enters_late or self.covariates_change or self.has_changing_condition)
+
+    @property
+    def has_changing_condition(self) -> bool:
+        """Whether ``when=`` is still to be judged, at index dates that are yet to be drawn."""
+        return self.features.condition and not self.design.has_own_starts
+
+    @property
+    def waited(self) -> Floats:
+        """Each patient's time from pathway entry to treatment start; NaN if there is none."""
+        return self.index_time if self.own_start is None else self.own_start
 
     @property
     def observed_from(self) -> Floats:

@@ -92,7 +92,7 @@ _LABELS = _record(
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice variables "
-    "max_index_advice max_time_advice",
+    "wait_advice max_index_advice max_time_advice",
     arms=_TUPLE,
     variables=_each(_TUPLE),
     interval_advice=_TUPLE,
@@ -136,7 +136,9 @@ FINDINGS = _record(
     terms=_TERMS,
     design=_DESIGN,
     settings=_record(
-        Settings, "method imputation n_imputations ties interval inference", method=_METHOD
+        Settings,
+        "method imputation n_imputations ties interval inference own_starts",
+        method=_METHOD,
     ),
     names=_TUPLE,
     copies=_each(_COPY),
@@ -147,7 +149,7 @@ _ROWS = _record(Rows, "patient start stop eligible")
 _MATRICES = dict.fromkeys(["truncation", "propensity", "outcome"], _FRAME)
 _STUDY = _record(
     CheckedStudy,
-    "design entry time cause treated index_time progression assessed_until waiting_only rows "
+    "own_start design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
     "gaps remarks n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,

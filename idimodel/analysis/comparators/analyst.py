@@ -18,7 +18,7 @@ from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.outcome.cox_model import undetermined_terms
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Inference, Interval, Run, Settings
-from idimodel.estimation.support import check_support, obstacles
+from idimodel.estimation.support import check_support, for_design, obstacles
 from idimodel.exceptions import IDIError
 from idimodel.execution import single_threaded_blas
 from idimodel.numerics.cox import Ties
@@ -127,6 +127,7 @@ class Analyst:
             or default_interval(self.study, settings.method, options.inference),
             inference=options.inference,
         )
+        settings = for_design(self.study, settings)
         copies = self._as_external if any(obstacles(self.study, settings)) else self.copies
         check_support(copies[0].study, settings)
         diagnosed = self.diagnosed and settings.imputes_dates

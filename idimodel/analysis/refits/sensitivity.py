@@ -25,6 +25,11 @@ from idimodel.text.wording import named
 def lag_table(record: FitRecord, lags: Floats, repeat: Repeat) -> pd.DataFrame:
     """Refit with the controls' eligibility events moved back by each lag."""
     copies = record.require("eligibility_sensitivity()").copies
+    if record.findings.design.has_own_starts:
+        raise IDIError(
+            "eligibility_sensitivity() is for controls whose index dates are imputed. With an "
+            "active comparator, move their eligibility events back in the data and fit again."
+        )
     failed_before = record.findings.table("checks").query("not passed").index
 
     def moved(lag: float) -> list[Prepared]:

@@ -9,6 +9,7 @@ from idimodel.diagnostics.checks.index_dates import (
     check_eligibility,
     check_index_times,
     check_starts,
+    check_waits,
 )
 from idimodel.diagnostics.checks.precision import (
     check_clusters,
@@ -31,6 +32,7 @@ _IN_ORDER = (
     check_alignment,
     check_censoring,
     check_starts,
+    check_waits,
     check_clusters,
     check_influence,
     check_leverage,

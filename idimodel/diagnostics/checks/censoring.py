@@ -32,7 +32,7 @@ def check_censoring(fit: Fit) -> Iterator[Check]:
         yield _unmarked_dropout(fit) if fit.study.features.marks_dropouts else _end_of_study(fit)
     if fit.study.features.eligibility_events:
         yield _lost_with_eligibility(fit)
-    if not fit.point.estimates.failure:
+    if not (fit.point.estimates.failure or fit.study.design.has_own_starts):
         yield _follow_up_limit(fit)
 
 

@@ -83,7 +83,7 @@ def prepare_censoring(
     has_started = untreated.pieces.start >= started[untreated.pieces.patient]
     models = [
         untreated.dropout("control_dropout", {STARTED_TERM: has_started} if follows else {}),
-        untreated.end_of_study("control_end", {}),
+        untreated.end_of_study("control_end", study.design.has_own_starts),
     ]
     if waits and not follows:
         models.append(untreated.starting("treatment_start"))
@@ -91,14 +91,13 @@ def prepare_censoring(
     pieces = _stretches(terms, trial, study.index_time, study.time)
     start, stop, ineligible_from = _since_treatment(study, pieces, ineligible_from)
     treated = _Arm(study, terms, pieces._replace(start=start, stop=stop), ineligible_from, ending)
-    waited = {"(index time)": study.index_time[treated.pieces.patient]}
     return CensoringData(
         exposure(controls, untreated, *models),
         exposure(
             trial,
             treated,
             treated.dropout("trial_dropout", {}),
-            treated.end_of_study("trial_end", waited),
+            treated.end_of_study("trial_end", True),
         ),
         terms.max_weight,
     )
@@ -157,9 +156,10 @@ class _Arm:
         states |= self._recent | dict(columns)
         return self._model(name, _DROPOUT, True, states if self._is_current else {})
 
-    def end_of_study(self, name: str, columns: Mapping[str, Floats]) -> CensoringModel:
+    def end_of_study(self, name: str, counts_from_start: bool) -> CensoringModel:
         """Model reaching the end of the study, which no patient's state can bring nearer."""
-        return self._model(name, _END_OF_STUDY, False, columns)
+        waited = {"(index time)": self._study.waited[self.pieces.patient]}
+        return self._model(name, _END_OF_STUDY, False, waited if counts_from_start else {})
 
     def starting(self, name: str) -> CensoringModel:
         """Model starting treatment, over eligible waiting time."""

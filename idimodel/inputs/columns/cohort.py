@@ -61,7 +61,6 @@ def decode_cohort(cohort: Vector, treated: object, has_index: Callable[[Bools], 
             f"It is not clear which level of `{cohort.name}` ({quoted(levels)}) is the trial arm, "
             f"because {'both have' if any(indexed) else 'neither has'} positive index times. "
             f'Name it, as in treated="{levels[1]}".'
-            + (" If both arms entered late, they need start/stop rows too." if any(indexed) else "")
         )
     return Arms(rows[trial], rows[1 - trial], levels[trial], levels[1 - trial])
 

@@ -39,6 +39,8 @@ class Fixes:
     max_time: str
     intervals: tuple[str, str]  # for the outcome, and for an event that ends eligibility
     max_index: str
+    own_starts: str
+    add_wait: str
     add_index: str
     day_numbers: str
     many_categories: str  # for a column that is refused even when it is categorical
@@ -160,7 +162,7 @@ class RowOptions:
         if self.later_starts == "follow" and not DESIGNS[self.design].uses_waiting_time:
             raise IDIError(
                 'later_starts="follow" is for controls who may start the treatment later, and '
-                'external controls never do. If they can, pass design="single_cohort" too.'
+                'these controls never do. If they can, pass design="single_cohort" too.'
             )
         check_choice("missing", self.missing, ("drop", "raise", "impute"))
         check_choice("clock", self.clock, ("entry", "index"))
@@ -177,3 +179,8 @@ class RowOptions:
         if self.resolution is not None:
             meaning = "the positive step to which times were rounded down"
             check_number("resolution", self.resolution, meaning, lambda step: step > 0)
+            if DESIGNS[self.design].has_own_starts:
+                raise IDIError(
+                    "resolution= puts imputed index dates in order with rounded events, and an "
+                    "active comparator has none: both arms are rounded alike. Leave it out."
+                )

@@ -144,7 +144,7 @@ def change_models(timeline: Timeline, variable: Variable, arm: Bools) -> Iterato
 
 def _origin(timeline: Timeline) -> Floats:
     """Return when each patient's clock starts: at treatment in the trial arm, or at entry."""
-    return np.where(timeline.arms.trial, timeline.index_time, 0)
+    return np.where(timeline.starters, timeline.index_time, 0)
 
 
 def _normal_scores(values: Floats) -> Floats:

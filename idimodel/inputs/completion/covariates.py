@@ -38,7 +38,10 @@ class CovariateImputer:
         self._carried = [x for x in filled if variables[x].is_only_carried(draft.timeline)]
         self.names = [name for name in filled if name not in self._carried]
         self._terms, self.notes = useful_terms(draft, variables) if self.names else ([], [])
-        controls, patient = draft.timeline.arms.control, draft.timeline.rows.patient
+        controls, patient = (
+            draft.timeline.arms.control & draft.timeline.waits,
+            draft.timeline.rows.patient,
+        )
         self._dated = [name for name, x in variables.items() if x.is_dated[controls].any()]
         left = [
             name

@@ -56,14 +56,14 @@ def censor_late_deaths(
     if outcome is None or dies is None or not may_censor_deaths(timeline):
         return timeline
     arms, time, start = timeline.arms, timeline.time, timeline.index_time
-    treated = arms.trial & (start <= time)
+    treated = timeline.starters & (start <= time)
     waits = treated & timeline.design.uses_waiting_time
     left = np.where(treated, np.maximum(outcome.left, start), outcome.left)
     seen = ~dies & (left < outcome.right)
     cause, lost = timeline.cause.copy(), timeline.lost.copy()
     for own, waiting, zero in (
-        (treated, np.zeros_like(waits), start),
-        (arms.control & ~np.isnan(time), waits, np.zeros(len(time))),
+        (treated & arms.trial, np.zeros_like(waits), start),
+        (arms.control & ~np.isnan(time), waits, np.where(arms.control & treated, start, 0)),
     ):
         gaps, censored = np.sort((outcome.right - left)[own & seen]), own & ~timeline.event
         # Equal ends are an exact time, and no scan is due after a wait longer than every gap.

@@ -83,7 +83,7 @@ def standardised(columns: Floats, usable: Bools | Ints) -> Floats:
 
 def followed_from(timeline: Timeline) -> Floats:
     """Return when each patient comes at risk in their own arm."""
-    return np.where(timeline.arms.trial, timeline.index_time, timeline.entry)
+    return np.where(timeline.starters, timeline.index_time, timeline.entry)
 
 
 def outcome_predictors(timeline: Timeline, usable: Bools) -> Floats:

@@ -73,7 +73,7 @@ class ScanImputer:
         """
         start, time, arms = timeline.index_time, timeline.time, timeline.arms
         # A treated patient was eligible at treatment start, unless a scan had shown otherwise.
-        treated = arms.trial & (start <= time) & ~(seen & (right <= start))
+        treated = timeline.starters & (start <= time) & ~(seen & (right <= start))
         waits = arms.trial & timeline.design.uses_waiting_time & (start <= time)
         left = np.where(treated, np.maximum(left, start), left)
         whole = Courses(
@@ -84,9 +84,12 @@ class ScanImputer:
         untreated = (arms.control | waits) & (before.right > timeline.entry)
 
         drawn = np.where(seen, right, np.inf)
+        others = (before, untreated, ~treated, np.zeros(len(time)))
+        if timeline.design.has_own_starts:
+            others = (after, treated & arms.control, treated & arms.control, start)
         for is_treated, courses, fitted, own, zero in (
-            (True, after, treated, treated, start),
-            (False, before, untreated, ~treated, np.zeros(len(time))),
+            (True, after, treated & arms.trial, treated & arms.trial, start),
+            (False, *others),
         ):
             if not (seen & fitted & own).any() or not (own := own & (left < right)).any():
                 continue
@@ -126,7 +129,9 @@ def _window(term: Interval, timeline: Timeline) -> tuple[Floats, Floats, Bools]:
     # A progression-free time also ends at death, so one that does shows no progression.
     seen = (term.right < time) | ((term.right == time) & ~timeline.event)
     none_seen = np.isnan(term.right)
-    left = np.where(arms.trial & none_seen, np.maximum(term.left, timeline.index_time), term.left)
+    left = np.where(
+        timeline.starters & none_seen, np.maximum(term.left, timeline.index_time), term.left
+    )
     # With no event seen, eligibility lasts. Only an event since the last scan, in a patient whose
     # follow-up ended before the next was due, had no chance of being seen.
     is_open = ~none_seen

@@ -32,7 +32,7 @@ class Variable(NamedTuple):
     def rows(self, timeline: Timeline) -> Ints:
         """Find the row that holds each patient's value."""
         at_index = timeline.rows.at(timeline.index_time)
-        return np.where(self.is_dated & timeline.arms.trial, at_index, self.first_known)
+        return np.where(self.is_dated & timeline.starters, at_index, self.first_known)
 
     def values(self, timeline: Timeline) -> Floats:
         """Return each patient's value, or NaN."""
@@ -40,7 +40,7 @@ class Variable(NamedTuple):
 
     def to_fill(self, timeline: Timeline) -> Bools:
         """Mark the patients who get an imputed value."""
-        return np.isnan(self.values(timeline)) & (timeline.arms.trial | ~self.is_dated)
+        return np.isnan(self.values(timeline)) & (timeline.starters | ~self.is_dated)
 
     def is_only_carried(self, timeline: Timeline) -> bool:
         """Whether each gap to be filled takes the patient's own value, so that none is drawn."""
@@ -100,7 +100,7 @@ def _read(column: Vector, draft: Draft) -> Variable:
     first_known[rows.patient[order]], known_from[rows.patient[order]] = order, rows.start[order]
 
     # A value is never carried back: those who lived to be measured are not like the others.
-    waits = timeline.design.gives_control_time(timeline.arms.trial)
+    waits = timeline.waits
     is_late = known_from > np.where(
         waits, timeline.entry, np.fmax(timeline.index_time, timeline.entry)
     )

@@ -15,15 +15,18 @@ _FEWEST, _MOST, _BY_CHANCE = 3, 0.9, 1e-4
 def doubts_about_late_controls(timeline: Timeline, roles: Roles, kept: Bools) -> list[str]:
     """Note controls who have index times of their own, and who all outlived them."""
     controls = kept & timeline.arms.control
-    if roles.start is not None or roles.index is None:
+    if roles.index is None or timeline.design.has_own_starts:
         return []
+    patient, entry = timeline.rows.patient, np.full(len(controls), np.nan)
     try:
-        entry = Clock(roles.origin, roles.fixes).read(roles.index.only(controls))
+        by_row = Clock(roles.origin, roles.fixes).read(roles.index.only(controls[patient]))
     except IDIError:  # a word such as "never"
         return []
+    np.fmin.at(entry, patient, by_row)
     # An index time that repeats the follow-up only says that the wait never ended.
     time, tolerance = timeline.time, timeline.tolerance
-    late, beyond = (entry > 0) & (entry < time - tolerance), entry > time + tolerance
+    late = (entry > timeline.entry + tolerance) & (entry < time - tolerance)
+    beyond = entry > time + tolerance
     if late.sum() < max(_FEWEST, (np.abs(entry - time) <= tolerance).sum()):
         return []
     if np.ptp(entry[late]) == 0:  # one value for all is a filler
@@ -33,12 +36,17 @@ def doubts_about_late_controls(timeline: Timeline, roles: Roles, kept: Bools) ->
     if beyond.sum() > by_chance / controls.sum() / 10:
         return []
     name = timeline.labels.index
-    fix = roles.fixes.late_entry.format(name=roles.fixes.term(name))
+    own, enters = (
+        fix.format(name=roles.fixes.term(name))
+        for fix in (roles.fixes.own_starts, roles.fixes.late_entry)
+    )
+    enters = f"write {enters}" if roles.start is None else "begin their rows at that time"
     return [
-        f"`{name}` lies within the follow-up of {count(int(late.sum()), 'control')}, as if they "
-        "entered late, but it is read for the trial arm only. They count as followed from time 0, "
-        "which makes the controls look better than they are. If they came under observation then, "
-        f"write {fix}. If not, make their `{name}` missing." + see_rows(timeline.patients, late)
+        f"`{name}` lies within the follow-up of {count(int(late.sum()), 'control')}, but it is "
+        "read for the trial arm only, so they count as untreated and followed from before it. Are "
+        "these times treatment starts or entries? If the controls started a treatment of their own "
+        f"then, write {own}. If they came under observation then, {enters}. If neither, make "
+        f"their `{name}` missing." + see_rows(timeline.patients, late)
     ]
 
 
@@ -46,6 +54,8 @@ def doubts_about_split_rows(timeline: Timeline, roles: Roles, kept: Bools) -> li
     """Note trial rows that go on where a censored control row stops, as R's tmerge makes them."""
     starters = kept & timeline.arms.trial & (timeline.index_time > 0)
     censored = kept & timeline.arms.control & ~timeline.event
+    if timeline.design.has_own_starts:
+        return []
     if roles.start is not None or min(starters.sum(), censored.sum()) < _FEWEST:
         return []
     waits = timeline.index_time[starters]

@@ -84,7 +84,7 @@ def _copied_rows(
     timeline: Timeline, roles: Roles, kept: Bools, covariates: Iterable[Vector]
 ) -> list[str]:
     """Note rows that agree in every value, more often than coarse values would by chance."""
-    start = np.where(timeline.arms.trial, timeline.index_time, timeline.entry)
+    start = np.where(timeline.starters, timeline.index_time, timeline.entry)
     # Irrational weights make one number of a row, which other rows share only if they are equal.
     rest = start + np.pi * timeline.cause
     for place, vector in enumerate(covariates):

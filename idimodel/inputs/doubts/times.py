@@ -22,7 +22,7 @@ def doubts_about_times(
     """Note times whose order is possible but unlikely."""
     notes = []
     names, time, start = timeline.labels, timeline.time, timeline.index_time
-    if (instant := trial & (start == time)).any():
+    if (instant := trial & (start == time)).any() and not timeline.design.has_own_starts:
         notes.append(
             f"Follow-up ends as treatment starts (`{names.index}` equals `{names.time}`) for "
             f"{count(int(instant.sum()), 'trial patient')}, "

@@ -101,6 +101,13 @@ class Histories:
         follows[order[0]] = False
 
         switches = follows & (trial != trial[previous])
+        if design.has_own_starts:
+            self.refuse(
+                switches,
+                f"{cohort} changes between rows",
+                "Give all of a patient's rows the treatment that they started first. If they are "
+                "different patients, give each an id of their own.",
+            )
         if not design.gives_control_time(trial)[switches].all() or (
             roles.index is None and not design.gives_control_time(trial).all()
         ):

@@ -61,21 +61,39 @@ class Timeline:
         """Whose follow-up ends in an event of either kind."""
         return np.not_equal(self.cause, CENSORED)
 
+    @property
+    def starters(self) -> Bools:
+        """Who has an index time of their own: the trial arm, and any active comparator."""
+        return self.arms.trial | (self.arms.control & self.design.has_own_starts)
+
+    @property
+    def starter(self) -> str:
+        """What one of those is called."""
+        return "patient" if self.design.has_own_starts else "trial patient"
+
+    @property
+    def waits(self) -> Bools:
+        """Whose time before any treatment start is control time."""
+        return self.design.gives_control_time(self.arms.trial) & (not self.design.has_own_starts)
+
 
 def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeline:
     """Decode the outcome, the cohort, the index times and the eligibility events."""
     histories, roles = Histories(roles, notes), with_open_ends(roles, options.cause)
     endings = read_endings(roles, options.cause, notes)
     event = np.where(endings.cause == COMPETING, 0, endings.cause)
-    arms = decode_cohort(roles.cohort, options.treated, partial(_has_index, roles))
-    roles, remarks = at_one_precision(roles, arms.trial, histories)
+    design = DESIGNS[options.design]
+    has_index = (lambda _: True) if design.has_own_starts else partial(_has_index, roles)
+    arms = decode_cohort(roles.cohort, options.treated, has_index)
+    starters = arms.trial | (arms.control & design.has_own_starts)
+    roles, remarks = at_one_precision(roles, starters, histories)
     clock = Clock(roles.origin, roles.fixes)
     time, ends = clock.read(roles.time), {end: clock.read(end) for end in roles.interval_ends}
     if roles.left is not None:
         time = np.where(np.isnan(time), ends[roles.left], time)
     start = None if roles.start is None else clock.read(roles.start)
-    index = (roles.index or roles.start or roles.time).only(arms.trial)
-    index_time = histories.index_times(clock.read(index), start, arms.trial)
+    index = (roles.index or roles.start or roles.time).only(starters)
+    index_time = histories.index_times(clock.read(index), start, starters)
     decoded = (
         decode_eligibility(term, time, event, clock, histories, roles.fixes, notes)
         for term in roles.eligibility
@@ -98,7 +116,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         {roles.cohort.name: ~(arms.trial | arms.control)},
         {}
         if can_impute_starts(roles, options)
-        else {index.name: arms.trial & lacking(index, index_time)},
+        else {index.name: starters & lacking(index, index_time)},
         {} if roles.clusters is None else {str(roles.clusters.name): np.isnan(clusters)},
         clock.gaps(),
         *(term.gaps for term in terms),
@@ -131,7 +149,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         _refuse_dates(
             clock, [roles.time.name, *(x.time_name for x in terms), *(x.name for x in ends)]
         )
-        wait = np.where(arms.trial, index_time, 0.0)
+        wait = np.where(starters, index_time, 0.0)
         time = time + wait
         terms = [replace(term, time=term.time + wait) for term in terms]
         ends = {end: times + wait for end, times in ends.items()}
@@ -146,7 +164,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         np.stack([start, time, index_time, *first, *ends.values()]), tolerance
     )
     eligible = np.ones(len(time), dtype=bool) if roles.when is None else _holds(roles.when)
-    rows, design = Rows(histories.patient, start, time, eligible), DESIGNS[options.design]
+    rows = Rows(histories.patient, start, time, eligible)
     histories.check(rows, endings.cause, arms.trial, index_time, design)
     notes += histories.doubts(rows, endings.cause)
     cap = options.max_censoring_weight
@@ -168,6 +186,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         cluster=None if roles.clusters is None else str(roles.clusters.name),
         censoring_advice=roles.censoring_advice,
         lost=None if roles.lost is None else roles.lost.name,
+        wait_advice=_wait_advice(roles, index.name, clock) if design.has_own_starts else "",
         lost_advice=roles.fixes.lost,
         max_time=None if options.max_time is None else float(options.max_time),
         max_time_advice=roles.fixes.max_time,
@@ -238,7 +257,19 @@ def known_rows(timeline: Timeline) -> Rows:
 
 def can_impute_starts(roles: Roles, options: RowOptions) -> bool:
     """Whether unknown index times are to be imputed. No other time may count from them."""
-    return options.missing == "impute" and options.clock == "entry" and roles.index is not None
+    is_possible = options.clock == "entry" and not DESIGNS[options.design].has_own_starts
+    return options.missing == "impute" and is_possible and roles.index is not None
+
+
+def _wait_advice(roles: Roles, index: str, clock: Clock) -> str:
+    """Say how to make a covariate of the time to treatment start."""
+    term, origin = roles.fixes.term(index), roles.origin
+    if origin is not None and origin.date is not None and clock.is_date(index):
+        entry = roles.fixes.term(origin.date.name)
+        term = f"as.numeric(as.Date({term}) - as.Date({entry}))"
+    elif origin is not None:
+        term = f"as.numeric({term})"
+    return roles.fixes.add_wait.format(name=term)
 
 
 def _known(origin_gaps: dict[str, Bools]) -> Bools | bool:

@@ -27,6 +27,8 @@ MEANINGS = {
     "eligibility, which makes the correction for truncation unreliable.",
     "exhausted_resamples": "This is the share of bootstrap resamples in which all the treated "
     "patients who were being followed lost eligibility at once.",
+    "waits": "The arms should have waited as long for treatment, unless the wait is adjusted for. "
+    "This is their standardised difference in it.",
     "alignment": "A method with fewer assumptions should agree. This is the gap between its log "
     "hazard ratio and that of the paper's method.",
     "dropout_censoring": "Those who drop out may differ from those who stay. Allowing for that "
