@@ -151,7 +151,7 @@ def _tabulate(point: Steps, patients: PatientResults) -> dict[str, ByColumn]:
         "cohorts": cohort_table(patients, settings.n_imputations),
         "attrition": attrition_table(patients, point),
         "weights": weight_table(patients),
-        "index_distribution": index_table(study, point),
+        "index_distribution": index_table(point),
         "balance_entry": balance_table(patients, "entry", settings.method.target),
         "balance_index": balance_table(patients, "index", settings.method.target),
     }

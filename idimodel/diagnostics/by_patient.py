@@ -42,7 +42,7 @@ def analysed_rows(
     arms: FollowedArms, n_patients: int
 ) -> tuple[AnalysedRows, ChangingWeights | None]:
     """Return the aligned rows, by draw and then by patient, and how their weights change."""
-    aligned = arms.alignment
+    aligned, own_start = arms.alignment, arms.alignment.sample.own_start
     draw = np.zeros(len(aligned.member), dtype=np.intp)
     draw[aligned.of_arm(CONTROL)] = aligned.draws.number + 1
     rows = AnalysedRows(
@@ -50,7 +50,7 @@ def analysed_rows(
         row=aligned.row,
         treated=aligned.treated,
         draw=draw,
-        index_time=aligned.index_time,
+        index_time=aligned.index_time if own_start is None else own_start[aligned.patient],
         time=arms.time,
         cause=arms.cause,
         weight=aligned.weights,

@@ -1,5 +1,7 @@
 """The tables behind the plots."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -20,7 +22,7 @@ _N_BINS = 24
 def naive_curves(study: CheckedStudy) -> pd.DataFrame:
     """Return each cohort's unweighted Kaplan-Meier curve from pathway entry."""
     kept = ~study.waiting_only
-    time, treated = study.time[kept], study.treated[kept]
+    time, treated = study.time_from_entry[kept], study.treated[kept]
     table = two_arm_risk_table(time, study.cause[kept], treated, np.ones(len(time)), 0.0)
     survival = kaplan_meier(table)
     parts = []
@@ -62,6 +64,16 @@ def score_histogram(patients: PatientResults) -> pd.DataFrame:
 
 def index_cdfs(table: ByColumn, corrected: bool, patients: PatientResults | None) -> pd.DataFrame:
     """Return the cumulative distributions of the index time that this fit has."""
+    if patients is not None and patients.study.own_start is not None:
+        aligned = patients.aligned
+        times, slots = np.unique(aligned.index_time, return_inverse=True)
+        return _cumulated(
+            times,
+            {
+                name: np.bincount(slots, aligned.weight * (aligned.treated == arm))
+                for name, arm in ARMS.items()
+            },
+        )
     masses = {"observed": table["n_observed"]}
     if corrected:
         masses["corrected"] = table["probability"]
@@ -71,8 +83,12 @@ def index_cdfs(table: ByColumn, corrected: bool, patients: PatientResults | None
         masses["retained"] = np.bincount(
             slots, aligned.weight * ~aligned.treated, len(table["time"])
         )
+    return _cumulated(table["time"], masses)
+
+
+def _cumulated(times: Any, masses: ByColumn) -> pd.DataFrame:
     cdfs = {name: np.cumsum(mass) / np.sum(mass) for name, mass in masses.items()}
-    return pd.DataFrame(cdfs, pd.Index(table["time"], name="time"))
+    return pd.DataFrame(cdfs, pd.Index(times, name="time"))
 
 
 def index_quantiles(patients: PatientResults) -> pd.DataFrame:
@@ -99,14 +115,15 @@ def sample_timelines(
         candidates = np.flatnonzero(pool & (study.treated == ARMS[name]))
         rows = rng.choice(candidates, min(n, len(candidates)), replace=False)
         rows = rows[study.time[rows].argsort()]
-        start = study.index_time[rows]
+        start = study.waited[rows]
         if name == "control":
             for place, draw in enumerate(rng.integers(1, n_imputations + 1, len(rows))):
                 drawn = aligned.index_time[
                     (aligned.patient == rows[place]) & (aligned.draw == draw)
                 ]
                 start[place] = drawn[0] if len(drawn) else np.nan
-        time, progression = study.time[rows], study.progression[rows]
+        time = study.time_from_entry[rows]
+        progression = study.progression[rows] + (time - study.time[rows])
         part = {
             "arm": name,
             "index_time": start,

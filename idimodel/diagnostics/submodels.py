@@ -13,12 +13,12 @@ from idimodel.records.study import CheckedStudy
 _BLOCK = 16_384
 
 
-def index_table(study: CheckedStudy, point: Steps) -> ByColumn:
+def index_table(point: Steps) -> ByColumn:
     """Return the trial arm's index times, and the probability with which each is imputed."""
     sample, distribution = point.nuisance.sample, point.nuisance.index_distribution
     probability = distribution.probability
-    if study.own_start is not None:
-        times, counts = np.unique(study.own_start[study.treated], return_counts=True)
+    if sample.own_start is not None:
+        times, counts = np.unique(sample.own_start[sample.trial.patient], return_counts=True)
         return {
             "time": times,
             "n_observed": counts,

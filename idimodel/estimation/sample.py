@@ -57,6 +57,7 @@ class Sample:
     covariate_basis: Basis
     tolerance: float
     units: Units
+    own_start: Floats | None  # by patient, where the study's times count from it
 
     @cached_property
     def tie_orders(self) -> tuple[TieOrder, TieOrder]:
@@ -130,6 +131,7 @@ def prepare_sample(study: CheckedStudy) -> Sample:
         covariate_basis=covariate_basis,
         tolerance=tie_tolerance(study.time),
         units=units,
+        own_start=study.own_start,
     )
 
 

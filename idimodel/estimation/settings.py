@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from idimodel.estimation.methods import Method
+from idimodel.estimation.methods import Entropy, Method
 from idimodel.numerics.cox import Ties
 
 Imputation = Literal["idi", "ptdm"]
@@ -30,6 +30,14 @@ class Settings:
         return self.imputation == "idi" and not (
             self.method.draws_from_risk_sets or self.own_starts
         )
+
+    def describe(self, with_target: bool = True) -> str:
+        """Say in words how the arms are made alike."""
+        if self.own_starts and self.method.draws_from_risk_sets:  # there is then one risk set
+            return Entropy().describe(with_target)
+        if self.own_starts and not self.method.balances_covariates:
+            return "none"
+        return self.method.describe(with_target)
 
 
 class Run(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Bools, Ints
+from idimodel.exceptions import IDIError
 from idimodel.inputs.assembly import ModelColumns, assemble_study, kept_labels
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.vectors import Vector

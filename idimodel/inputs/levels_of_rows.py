@@ -110,9 +110,9 @@ def _grouping(source: Source, by: Any, notes: list[str]) -> Grouping:
 
 def _at_index_dates(timeline: Timeline, codes: Floats) -> tuple[Floats, bool]:
     """Return the level at treatment start, or else at entry, and whether control time differs."""
-    rows, trial, start = timeline.rows, timeline.arms.trial, timeline.index_time
+    rows, start = timeline.rows, timeline.index_time
     own = codes[rows.at(np.where(np.isnan(start), timeline.entry, start))]
-    waits = timeline.design.gives_control_time(trial)[rows.patient]
+    waits = timeline.waits[rows.patient]
     is_control_time = waits & ~(rows.start >= start[rows.patient])
     return own, bool((codes != own[rows.patient])[is_control_time].any())
 

@@ -233,14 +233,11 @@ def _report_missing(
         )
     for arm, name in ((arms.trial, "trial patient"), (arms.control, "control")):
         if incomplete[arm].all():
-            where = (
-                "both"
-                if timeline.design.has_own_starts
-                else f'the trial arm ("{arms.trial_label}")'
-            )
+            where = f'the trial arm ("{arms.trial_label}")'
             raise IDIError(
                 f"No {name} is left, because values are missing in {facts}: {columns}. Each "
-                f"covariate must be recorded in both arms, and `{timeline.labels.index}` in {where}."
+                f"covariate must be recorded in both arms, and `{timeline.labels.index}` in "
+                f"{'both' if timeline.design.has_own_starts else where}."
             )
     return f"Dropped {facts} with missing values: {columns}.{advice}{rows}"
 

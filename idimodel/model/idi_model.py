@@ -16,6 +16,7 @@ from idimodel.analysis.comparators.analyst import Analyst, checked_options
 from idimodel.analysis.comparators.catalogue import (
     choose_comparators,
     default_comparators,
+    for_own_starts,
     refusals,
 )
 from idimodel.analysis.driver import analyse, diagnose
@@ -395,6 +396,8 @@ class IDI(Model):  # type: ignore[misc]
         chosen = choose_comparators(
             default_comparators(self._study, inference) if analyses is None else analyses
         )
+        if self._study.design.has_own_starts:
+            chosen = [*map(for_own_starts, chosen)]
         for analysis in chosen:
             for feature in refusals(analysis, self._study):
                 raise IDIError(

@@ -14,6 +14,7 @@ class Design(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     description: ClassVar[str]
+    analysis: ClassVar[str] = "Index Date Imputation"  # for the titles of summaries
     untreated: ClassVar[str]  # what the patients of the other cohort are called
     uses_waiting_time: ClassVar[bool] = False  # the wait for treatment is control time
     has_own_starts: ClassVar[bool] = False  # the controls start a treatment too, so none is imputed
@@ -54,7 +55,7 @@ class _SingleCohort(Design):
 class _ActiveComparator(_External):
     name, title = "active_comparator", "An active comparator"
     description = "Active comparator (new users of two treatments, each from their own start)"
-    untreated = "active controls"
+    analysis, untreated = "Active comparator", "active controls"
     has_own_starts = True
 
 

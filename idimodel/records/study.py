@@ -240,6 +240,11 @@ class CheckedStudy:
         return self.features.condition and not self.design.has_own_starts
 
     @property
+    def time_from_entry(self) -> Floats:
+        """The end of follow-up from pathway entry, also where the other times count from starts."""
+        return self.time if self.own_start is None else self.own_start + self.time
+
+    @property
     def waited(self) -> Floats:
         """Each patient's time from pathway entry to treatment start; NaN if there is none."""
         return self.index_time if self.own_start is None else self.own_start

@@ -82,7 +82,12 @@ class FitFigures(FitRecord):
 
     def flow(self, ax: Axes | None) -> Axes:
         """Draw the flow diagram."""
-        return draw_flow(ax, self.findings.table("attrition"), self.findings.labels)
+        return draw_flow(
+            ax,
+            self.findings.table("attrition"),
+            self.findings.labels,
+            self.findings.design.has_own_starts,
+        )
 
     def confounding(self, ax: Axes | None, grid: pd.DataFrame, alpha: float = 0.05) -> Axes:
         """Draw the tipping lines over the range of a grid of confounders."""
@@ -107,7 +112,9 @@ class FitFigures(FitRecord):
         """Draw the patients' influence."""
         patients = self.require("plot_influence()")
         table = influence.to_frame().assign(
-            time=mean_by_patient(patients, "time", lambda copy: copy.study.time).to_numpy(),
+            time=mean_by_patient(
+                patients, "time", lambda copy: copy.study.time_from_entry
+            ).to_numpy(),
             treated=mean_by_patient(
                 patients, "treated", lambda copy: copy.study.treated.astype(float)
             ).to_numpy(),
@@ -137,11 +144,15 @@ class FitFigures(FitRecord):
     def index_quantiles(self, ax: Axes | None) -> Axes:
         """Draw the Q-Q plot of the index times."""
         quantiles = plot_data.index_quantiles(self.require("The Q-Q plot"))
-        return index_times.draw_quantiles(ax, quantiles, self.findings.labels)
+        return index_times.draw_quantiles(
+            ax, quantiles, self.findings.labels, self.findings.design.has_own_starts
+        )
 
     def timeline(self, ax: Axes | None, n: int = 10, seed: int | None = None) -> Axes:
         """Draw the follow-up of `n` patients from each arm."""
         findings, patients = self.findings, self.require("plot_timeline()")
         rng = np.random.default_rng(findings.seed if seed is None else seed)
         table = plot_data.sample_timelines(patients, findings.settings.n_imputations, n, rng)
-        return index_times.draw_timelines(ax, table, findings.labels)
+        return index_times.draw_timelines(
+            ax, table, findings.labels, findings.design.has_own_starts
+        )

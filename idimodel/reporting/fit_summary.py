@@ -13,7 +13,7 @@ from idimodel.analysis.tables.estimates import (
     missing_information,
     unmeasured_dates,
 )
-from idimodel.estimation.methods import Method
+from idimodel.estimation.settings import Settings
 from idimodel.estimation.support import FEATURES
 from idimodel.records.study import ARMS
 from idimodel.reporting.attrition_words import REASONS
@@ -43,7 +43,7 @@ def fit_summary(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Su
     tables = [_cohorts(findings), Table(header, list(_estimates(findings, rows)))]
     failed = filter(None, findings.tables["checks"]["advice"])
     notes = [*failed, *findings.notes, *_disagreement(findings, rows, alpha)]
-    return Summary("Index Date Imputation results", list(_facts(findings)), tables, notes)
+    return Summary(f"{findings.design.analysis} results", list(_facts(findings)), tables, notes)
 
 
 def _disagreement(findings: Findings, rows: list[_Row], alpha: float) -> Iterator[str]:
@@ -59,7 +59,8 @@ def _disagreement(findings: Findings, rows: list[_Row], alpha: float) -> Iterato
     yield (
         "The hazard ratio's percentile interval and its p-value disagree about a ratio of 1. The "
         f"normal interval, which goes with the p-value, is {format_interval(lower, upper, 3)}. "
-        "The two differ most with matching, few draws or few replicates."
+        f"The two differ most with matching{', few draws' * (not findings.settings.own_starts)} or "
+        "few replicates."
     )
 
 
@@ -75,8 +76,12 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     if is_crude:
         population = "each cohort as it is: the curves are unadjusted"
     contrast = "treated against untreated"
-    if features.follows_later_starts:
+    if settings.own_starts:
+        contrast = "starting one treatment against starting the other"
+    elif features.follows_later_starts:
         contrast = "starting treatment then against not starting then (intention to treat)"
+    if settings.own_starts:
+        population = population.replace("started treatment", "started the trial's treatment")
     yield "Estimand", f"Survival from the index date, {contrast}, in {population}"
     if later := findings.later_starts:
         yield (
@@ -93,7 +98,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         others = f" or the competing one{others}"
     holds = f", and with {labels.words(str(labels.when))}" if features.condition else ""
     yield "Eligible", f"Still followed at the index date, without the event{others}{holds}"
-    if findings.n_rows is not None or findings.n_late_controls:
+    if (findings.n_rows is not None or findings.n_late_controls) and not settings.own_starts:
         late = f"; {findings.n_late_controls:,} of the controls enter late"
         yield (
             "Rows",
@@ -122,7 +127,8 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         completion = features.completion
         if left and (completion.starts or completion.spreads or findings.exclusions_vary):
             reasons = "; ".join(f"{mean_count(n)} {REASONS[key]}" for key, n in left.items())
-            yield "Excluded", f"From the trial arm, on average over the copies: {reasons}"
+            whence = "On" if settings.own_starts else "From the trial arm, on"
+            yield "Excluded", f"{whence} average over the copies: {reasons}"
 
     source = "the trial's index times, corrected for truncation"
     if settings.method.draws_from_risk_sets:
@@ -131,13 +137,16 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         source = "the trial's index times as observed (PTDM)"
     draws = f"{count(settings.n_imputations, 'draw')} for each control, from {source}"
     averaged = "; analysed controls and events are means over the draws"
-    yield "Imputation", draws + (averaged if settings.n_imputations > 1 else "")
-    adjustment = settings.method.describe()
+    if settings.own_starts:
+        yield "Index date", "Each patient's own treatment start, at which covariates are read"
+    else:
+        yield "Imputation", draws + (averaged if settings.n_imputations > 1 else "")
+    adjustment = settings.describe()
     needs = [x.label for x in FEATURES if x.key in findings.needs and x.key != "single_cohort"]
     if needs := [need[0].lower() + need[1:] for need in needs]:
         adjustment += f", the only method for {' and for '.join(needs)}"
     if is_crude:
-        adjustment = crude_adjustment(settings.method, adjustment)
+        adjustment = crude_adjustment(settings, adjustment)
     yield "Adjustment", adjustment[0].upper() + adjustment[1:]
     if features.censoring:
         starts = ", and of starting treatment" if findings.censors_at_starts else ""
@@ -175,9 +184,10 @@ def _units(cluster: str, n_trial: int, n_controls: int) -> str:
     return f"The levels of {cluster} are the units ({sizes})"
 
 
-def crude_adjustment(method: Method, description: str) -> str:
+def crude_adjustment(settings: Settings, description: str) -> str:
     """Say what is left of a method, with this `description`, when there are no covariates."""
-    kept = description if method.draws_from_risk_sets or method.matches else "index dates only"
+    method, rest = settings.method, "none" if settings.own_starts else "index dates only"
+    kept = description if method.draws_from_risk_sets or method.matches else rest
     arbitrary = "the matches are arbitrary and " if method.matches else ""
     return f"{kept}; with no covariates, {arbitrary}the curves are unadjusted"
 

@@ -54,6 +54,11 @@ def _design(findings: Findings) -> Iterator[str]:
             f"controls, {mean_count(later.n_controls)} ({later.share:.0%} of their weight) started "
             "later, and were followed on."
         )
+    elif findings.design.has_own_starts:
+        yield (
+            f"In an active-comparator, new-user design, we compared {trial} patients who started "
+            f"the treatment under study{names[0]} with {controls} who started another{names[1]}."
+        )
     elif findings.design.uses_waiting_time:
         waiting = attrition["control"].get("waiting_time_added", 0)
         never = findings.tables["cohorts"]["patients"][1] - waiting
@@ -74,7 +79,11 @@ def _design(findings: Findings) -> Iterator[str]:
         ("ineligible", "who were not eligible when they started treatment"),
     ):
         if n := attrition["total"].get(reason, 0):
-            left = "the analysis" if reason == "subset" else "the treated arm"
+            left = (
+                "the analysis"
+                if reason == "subset" or findings.design.has_own_starts
+                else "the treated arm"
+            )
             yield f"We left out of {left} {count(n, 'patient')} {words}."
     if findings.exclusions_vary:
         yield "These numbers are means over completed copies of the data."
@@ -152,6 +161,17 @@ def _imputation(completion: Completion, labels: Labels) -> Iterator[str]:
 
 def _index_dates(findings: Findings) -> Iterator[str]:
     labels, settings, features = findings.labels, findings.settings, findings.features
+    events = ["the outcome", *["the competing event"] * features.competing]
+    events += map(labels.words, labels.eligibility)
+    events += ["treatment"] * features.follows_later_starts
+    condition = f", and met the condition {labels.words(str(labels.when))}" * features.condition
+    if settings.own_starts:
+        yield (
+            "Each patient's index date was their own treatment start, when covariates were read "
+            "and follow-up began."
+        )
+        yield f"A patient counted only if free of {_and(events)} until then{condition}."
+        return
     method = "Index Date Imputation (Le Coent et al., arXiv:2509.14183)"
     source = "the treated patients' times to treatment, corrected for left truncation"
     if settings.method.draws_from_risk_sets:
@@ -167,10 +187,6 @@ def _index_dates(findings: Findings) -> Iterator[str]:
         f"Each {whose} was given {count(settings.n_imputations, 'index date')}{shared}, drawn from "
         f"{source}."
     )
-    events = ["the outcome", *["the competing event"] * features.competing]
-    events += map(labels.words, labels.eligibility)
-    events += ["treatment"] * features.follows_later_starts
-    condition = f", and met the condition {labels.words(str(labels.when))}" * features.condition
     yield (
         f"A control counted at an index date only if still under observation and free of "
         f"{_and(events)} then{condition}."
@@ -181,6 +197,7 @@ def _index_dates(findings: Findings) -> Iterator[str]:
 def _adjustment(findings: Findings) -> Iterator[str]:
     method, labels = findings.settings.method, findings.labels
     terms = _terms(findings.terms.covariates, labels)
+    balances_dates = method.draws_from_risk_sets and not findings.settings.own_starts
     if not (findings.terms.covariates and method.balances_covariates):
         yield "The arms were not balanced on any covariate."
         if method.matches:
@@ -188,12 +205,12 @@ def _adjustment(findings: Findings) -> Iterator[str]:
                 f"Patients were chosen by {method.describe(with_target=False)}, but with no "
                 "covariates all scores were equal, and the matches were arbitrary."
             )
-        elif method.draws_from_risk_sets:
+        elif balances_dates:
             yield (
                 "Controls were weighted so that their distribution of index dates equalled that "
                 "of the treated patients."
             )
-    elif method.draws_from_risk_sets:
+    elif balances_dates:
         periods = getattr(method, "periods", 1)
         yield (
             f"Controls were weighted so that their means of {terms} at the index date, and their "
@@ -205,11 +222,11 @@ def _adjustment(findings: Findings) -> Iterator[str]:
             )
         )
     else:
-        how = method.describe(with_target=False)
-        yield (
-            f"We adjusted for {terms} by {how}, to estimate the effect in "
-            f"{_TARGETS[method.target]}."
-        )
+        how = findings.settings.describe(with_target=False)
+        target = _TARGETS[method.target]
+        if findings.settings.own_starts and method.target == "ATT":
+            target = "the patients who started the treatment under study"
+        yield f"We adjusted for {terms} by {how}, to estimate the effect in {target}."
         if "propensity" in method.submodels:
             yield "The propensity score came from a logistic regression."
         if findings.settings.corrects_truncation:
@@ -275,7 +292,8 @@ def _inference(findings: Findings) -> Iterator[str]:
     units = f"clusters ({cluster})" if max(findings.n_clusters, default=1) > 1 else "patients"
     # With few events the hazard ratio's standard error comes from their effective numbers.
     whose = " of the curves and restricted means" * findings.intervals.is_exact
-    yield f"Standard errors{whose} {findings.uncertainty.source(units)}"
+    source = findings.uncertainty.source(units, not findings.settings.own_starts)
+    yield f"Standard errors{whose} {source}"
     for arm, n in zip(("treated patients", "controls"), findings.n_clusters, strict=False):
         if n == 1:
             yield (

@@ -28,7 +28,7 @@ def model_summary(study: CheckedStudy) -> Summary:
         )
     ]
     return Summary(
-        "Index Date Imputation model",
+        f"{study.design.analysis} model",
         [(name, text) for name, text in facts.items() if text],
         [Table(["Arm", "Patients", "Events"], rows)],
         [*map(without_rows, study.notes)],

@@ -13,7 +13,6 @@ from idimodel._typing import Axes
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios
 from idimodel.analysis.inference.kinds import KINDS
 from idimodel.analysis.refits.subgroups import Subgroup, Variable
-from idimodel.estimation.methods import Method
 from idimodel.estimation.settings import Run, Settings
 from idimodel.records.study import ARMS, CheckedStudy, Labels
 from idimodel.reporting.document import (
@@ -162,7 +161,7 @@ def subgroup_facts(
     facts = {
         "Formula": study.labels.formula,
         "Design": study.design.title,
-        "Adjustment": f"Within each level, {_adjustment(study, settings.method)}",
+        "Adjustment": f"Within each level, {_adjustment(study, settings)}",
         "Copies": _completion(copies) if copies else study.labels.copies,
         "Changing": f"Read at each index date: {listing(changing)}. A control can count in "
         "several levels, which makes the test of interaction cautious" * bool(changing),
@@ -173,9 +172,9 @@ def subgroup_facts(
     return [(name, text) for name, text in facts.items() if text]
 
 
-def _adjustment(study: CheckedStudy, method: Method) -> str:
-    words = method.describe()
-    return words if study.terms.covariates else crude_adjustment(method, words)
+def _adjustment(study: CheckedStudy, settings: Settings) -> str:
+    words = settings.describe()
+    return words if study.terms.covariates else crude_adjustment(settings, words)
 
 
 def _completion(copies: Mapping[str, str | None]) -> str:

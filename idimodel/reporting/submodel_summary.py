@@ -29,6 +29,7 @@ _SUBMODELS = {
 }
 _CENSORING_MODELS = {
     "control_dropout": "Dropout of controls",
+    "control_end": "End of the study among the controls",
     "treatment_start": "Starting treatment",
     "trial_dropout": "Dropout in the trial arm",
     "trial_end": "End of the study in the trial arm",
@@ -61,10 +62,12 @@ def censoring_summary(findings: Findings, alpha: float) -> Summary:
     name_of = findings.labels.name_of
     rows = [[name_of(arm), *(f"{x:.2f}" for x in row)] for arm, *row in spread.itertuples()]
     header = ["Weight when follow-up ends", "Least", "Median", "99th percentile", "Largest"]
+    clocks = "pathway entry for controls and from treatment start in the trial arm"
+    if findings.design.has_own_starts:
+        clocks = "treatment start in each arm"
     model = (
-        "Cox models of being censored, from pathway entry for controls and from "
-        "treatment start in the trial arm. Standard errors are model-based. A weight is one over "
-        "the chance of still being followed."
+        f"Cox models of being censored, from {clocks}. Standard errors are model-based. A weight "
+        "is one over the chance of still being followed."
     )
     return Summary("Censoring models", [("Model", model)], [*tables, Table(header, rows)])
 

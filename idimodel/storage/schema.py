@@ -150,7 +150,8 @@ _ROWS = _record(Rows, "patient start stop eligible")
 _MATRICES = dict.fromkeys(["truncation", "propensity", "outcome"], _FRAME)
 _STUDY = _record(
     CheckedStudy,
-    "own_start design entry time cause treated index_time progression assessed_until waiting_only rows "
+    "own_start "
+    "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
     "gaps remarks n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,

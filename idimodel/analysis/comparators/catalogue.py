@@ -9,8 +9,9 @@ from idimodel.estimation.methods import Matching, Method, RiskSet, Unadjusted, W
 from idimodel.estimation.settings import Inference, Settings
 from idimodel.estimation.support import Feature, obstacles
 from idimodel.exceptions import IDIError
-from idimodel.records.design import EXTERNAL, SINGLE_COHORT
+from idimodel.records.design import ACTIVE_COMPARATOR, EXTERNAL, SINGLE_COHORT
 from idimodel.records.study import CheckedStudy
+from idimodel.text.wording import quoted
 
 ComparatorNames = Sequence[str | Method] | str | Method
 
@@ -115,6 +116,7 @@ COMPARATORS = {analysis.name: analysis for analysis in _CATALOGUE}
 _DEFAULTS = {
     EXTERNAL: tuple(name for name in COMPARATORS if name != "time_dependent"),
     SINGLE_COHORT: ("naive", "landmark", "time_dependent", "idi_riskset"),
+    ACTIVE_COMPARATOR: ("idi_none", "idi_matching", "idi_weighting", "idi_riskset"),
 }
 _NEVER_TREATED = (
     "Biased in a single cohort: only the never treated serve as controls, and they were "
@@ -152,6 +154,24 @@ def choose_comparators(analyses: ComparatorNames) -> list[Comparator]:
     if n_times > 1:
         raise IDIError(f"`analyses` lists {name!r} {n_times} times. List each once.")
     return chosen
+
+
+def for_own_starts(analysis: Comparator) -> Comparator:
+    """Word an analysis for an active comparator, or refuse one that needs untreated controls."""
+    settings = analysis.settings
+    if settings is None or not settings.imputes_dates or settings.imputation != "idi":
+        raise IDIError(
+            f'"{analysis.name}" is for untreated controls, and an active comparator has none. '
+            f"Leave it out of `analyses`, which may hold {quoted(_DEFAULTS[ACTIVE_COMPARATOR])}."
+        )
+    how = replace(settings, own_starts=True).describe() if analysis.adjusts else "no adjustment"
+    assumes = _CONFOUNDERS if analysis.adjusts else _ALIKE
+    return replace(
+        analysis,
+        label=how[0].upper() + how[1:],
+        estimates=f"The hazard ratio from each patient's own start, with {how}.",
+        valid_when=f"Censoring is independent of the outcome, and {assumes}.",
+    )
 
 
 def design_bias(analysis: Comparator, study: CheckedStudy) -> str:

@@ -109,6 +109,8 @@ def lasting_findings(record: FitRecord) -> Findings:
     except IDIError:  # a function of the formula did not survive a pickle
         described = described_patients(record._replace(source=None), None)
     tables = findings.tables | {"table_one": described.reset_index().to_dict("list")}
+    if findings.design.has_own_starts:  # no analysis of these arms would count from entry
+        return replace(findings, tables=tables)
     with suppress(NotEstimableError), np.errstate(all="ignore"):
         effects = [naive(copy.study, findings.settings.ties) for copy in patients.copies]
         row = pool_model_effects(effects).inference(0.05)

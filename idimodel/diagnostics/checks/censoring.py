@@ -29,7 +29,10 @@ def check_censoring(fit: Fit) -> Iterator[Check]:
         yield from _need_for_weights(fit)
     else:
         yield _largest_weight(fit)
-        yield _unmarked_dropout(fit) if fit.study.features.marks_dropouts else _end_of_study(fit)
+        if not fit.study.features.marks_dropouts:
+            yield _end_of_study(fit)
+        elif not fit.study.design.has_own_starts:  # where the wait decides who reaches the end
+            yield _unmarked_dropout(fit)
     if fit.study.features.eligibility_events:
         yield _lost_with_eligibility(fit)
     if not (fit.point.estimates.failure or fit.study.design.has_own_starts):

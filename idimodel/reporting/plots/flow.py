@@ -26,7 +26,9 @@ def flow_size(attrition: pd.DataFrame, labels: Labels) -> tuple[float, float]:
     return _WIDTH_INCHES, _LINE_INCHES * (n_lines + len(_footnotes(attrition)) + 1) + 0.1
 
 
-def draw_flow(ax: Axes | None, attrition: pd.DataFrame, labels: Labels) -> Axes:
+def draw_flow(
+    ax: Axes | None, attrition: pd.DataFrame, labels: Labels, own_starts: bool = False
+) -> Axes:
     """Draw a column of boxes for each arm, with those who leave to its right."""
     ax, top = prepare_axes(ax, flow_size(attrition, labels)), 0.0
     above: dict[int, float] = {}  # the foot of each column's last box
@@ -49,7 +51,7 @@ def draw_flow(ax: Axes | None, attrition: pd.DataFrame, labels: Labels) -> Axes:
                 _arrow(ax, (spine, above[column]), (spine, top - 0.2))
             above[column] = top + len(box.lines)
         top += _height(level)
-    notes = _footnotes(attrition)
+    notes = _footnotes(attrition, own_starts)
     if notes:
         ax.text(0.01, top - 0.5, "\n".join(notes), va="top", size=8, color=GREY)
     ax.set(xlim=(0, 2), ylim=(top + len(notes), -1))
@@ -77,12 +79,14 @@ def _boxes(counts: pd.Series, name: str) -> Iterator[_Box | None]:
     yield _Box([f"{mean_count(counts['analysed'])} analysed"])
 
 
-def _footnotes(attrition: pd.DataFrame) -> list[str]:
+def _footnotes(attrition: pd.DataFrame, own_starts: bool = False) -> list[str]:
     notes, first = [], attrition.loc["input"]
     if (unknown := first["total"] - first["trial"] - first["control"]) > 1e-9:
         notes.append(f"A further {mean_count(unknown)} belong to neither arm, and were left out.")
     is_mean = (attrition - attrition.round()).abs() > 1e-9
-    if is_mean["trial"].any():  # only completed copies can differ in the trial arm
+    if own_starts and is_mean.any(axis=None):
+        notes.append("Fractions are means over the completed copies.")
+    elif is_mean["trial"].any():  # only completed copies can differ in the trial arm
         notes.append("Fractions are means over the completed copies and the draws of index dates.")
     elif is_mean.any(axis=None):
         notes.append("Fractions are means over the draws of index dates.")

@@ -23,6 +23,8 @@ _DISTRIBUTIONS = {
     "observed": ("{trial}, observed", BLUE, "-"),
     "corrected": ("Corrected for truncation", None, ":"),
     "retained": ("{control}, imputed", VERMILION, "--"),
+    "trial": ("{trial}", BLUE, "-"),  # these two where both arms have starts of their own
+    "control": ("{control}", VERMILION, "--"),
 }
 
 
@@ -31,7 +33,9 @@ def draw_distributions(ax: Axes | None, cdfs: pd.DataFrame, labels: Labels) -> A
     ax = prepare_axes(ax)
     for column, cdf in cdfs.items():
         name, colour, dashes = _DISTRIBUTIONS[column]
-        name = name.format(**_names(labels, "Trial arm", "Retained controls"))
+        name = name.format(
+            **_names(labels, "Trial arm", "Controls" if "control" in cdfs else "Retained controls")
+        )
         ax.step(
             [0, *cdf.index], [0, *cdf], where="post", color=colour or ink(), ls=dashes, label=name
         )
@@ -41,32 +45,43 @@ def draw_distributions(ax: Axes | None, cdfs: pd.DataFrame, labels: Labels) -> A
     return ax
 
 
-def draw_quantiles(ax: Axes | None, quantiles: pd.DataFrame, labels: Labels) -> Axes:
+def draw_quantiles(
+    ax: Axes | None, quantiles: pd.DataFrame, labels: Labels, own_starts: bool
+) -> Axes:
     """Draw the controls' imputed index times against the trial arm's observed ones."""
     ax = prepare_axes(ax, (4.6, 4.6))
     end = 1.04 * quantiles.to_numpy().max() or 1
     ax.plot([0, end], [0, end], color=GREY, lw=0.8, label="Same distribution")
     ax.plot(quantiles["trial"], quantiles["control"], "o", ms=4, color=BLUE, label="Quantiles")
     ax.set(xlim=(0, end), ylim=(0, end), aspect="equal")
-    names = _names(labels, "trial arm", "retained controls")
+    names = _names(labels, "trial arm", "controls" if own_starts else "retained controls")
+    kind = "Observed" if own_starts else "Imputed"
     ax.set_xlabel(time_label(f"Observed index time, {names['trial']}", labels.unit))
-    ax.set_ylabel(time_label(f"Imputed index time, {names['control']}", labels.unit))
+    ax.set_ylabel(time_label(f"{kind} index time, {names['control']}", labels.unit))
     ax.legend(loc="upper left", frameon=False, fontsize="small")
     return ax
 
 
-def draw_timelines(ax: Axes | None, table: pd.DataFrame, labels: Labels) -> Axes:
+def draw_timelines(ax: Axes | None, table: pd.DataFrame, labels: Labels, own_starts: bool) -> Axes:
     """Draw a line for each patient, split at the observed or imputed index date."""
     ax = prepare_axes(ax, (6.8, min(1.8 + 0.18 * len(table), 40)))
     is_trial, retained = table["arm"] == "trial", table["index_time"].notna()
     level = np.arange(len(table)) + ~is_trial
     start, end, entry = table["index_time"], table["time"], table["entry"]
-    names = _names(labels, *ARMS)
+    names, wait = _names(labels, *ARMS), "Wait for treatment" if own_starts else "Immortal time"
 
     for rows, left, right, name, colour, width, dashes in (
-        (is_trial, 0 * entry, start, "Immortal time", ORANGE, 4, "-"),
+        (is_trial | own_starts, 0 * entry, start, wait, ORANGE, 4, "-"),
         (is_trial, start, end, f"Analysed, {names['trial']}", BLUE, 2, "-"),
-        (~is_trial & retained, entry, start, "Before imputed date", "0.75", 4, "-"),
+        (
+            ~is_trial & retained & (not own_starts),
+            entry,
+            start,
+            "Before imputed date",
+            "0.75",
+            4,
+            "-",
+        ),
         (~is_trial & retained, start, end, f"Analysed, {names['control']}", VERMILION, 2, "-"),
         (~retained, entry, end, "Not eligible at its draw", GREY, 1, ":"),
     ):

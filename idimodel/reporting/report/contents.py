@@ -63,11 +63,13 @@ def _patients(figures: FitFigures, described: pd.DataFrame | None) -> Iterator[S
         if findings.features.completion is not None
         else ""
     )
+    means = f" Controls are averaged over their draws of index dates{copies}."
+    if findings.design.has_own_starts:
+        means = " Counts are averaged over the completed copies." * bool(copies)
     yield Section(
         "Attrition",
         [
-            "From the input patients to the analysed ones. Controls are averaged over their "
-            f"draws of index dates{copies}.",
+            f"From the input patients to the analysed ones.{means}",
             picture(figures.flow, "Flow diagram", flow_size(attrition, findings.labels)[1]),
             _by_arm(findings, attrition.rename(index=row_heading), decimals=1),
         ],
@@ -153,8 +155,9 @@ def _diagnostics(figures: FitFigures) -> Iterator[Section]:
     balance = findings.table("balance_index")
     draw = partial(draw_balance, table=balance, at="index", labels=findings.labels)
     text = (
-        "The analysed arms at the index date. SMD is the standardised mean difference. Under the "
-        "paper's method some difference in the index time is expected."
+        "The analysed arms at the index date. SMD is the standardised mean difference."
+        + " Under the paper's method some difference in the index time is expected."
+        * (not findings.design.has_own_starts)
     )
     love_plot = picture(draw, "Love plot", min(1.6 + 0.28 * len(balance), 40))
     yield Section("Balance", [text, love_plot, _by_arm(findings, balance)])
@@ -170,7 +173,9 @@ def _diagnostics(figures: FitFigures) -> Iterator[Section]:
         yield Section("Censoring weights", [models.facts[0][1], *models.tables])
 
     blocks = [
-        "Observed in the trial arm and imputed for the controls.",
+        "Each patient's own treatment start, weighted as in the analysis."
+        if findings.design.has_own_starts
+        else "Observed in the trial arm and imputed for the controls.",
         picture(figures.index_distributions, "Distributions of the index time"),
     ]
     if patients:
