@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from idimodel.estimation.methods import METHODS, Matching, Method
+from idimodel.estimation.methods import METHODS, Entropy, Matching, Method, RiskSet
 from idimodel.estimation.settings import Settings
 from idimodel.exceptions import IDIError
 from idimodel.records.design import SINGLE_COHORT
@@ -56,6 +56,22 @@ FEATURES = (
         lambda study, _: study.has_changing_condition,
         ("riskset",),
         _ONE_POOL,
+    ),
+    Feature(
+        "strata",
+        "strata()",
+        _has("strata"),
+        ("riskset",),
+        "The other methods weight or match the controls as one pool, whatever the level. To use "
+        "one of them, put factor() of the variable after the bar instead.",
+    ),
+    Feature(
+        "min_index",
+        "index(min=)",
+        lambda study, _: study.features.min_index and not study.design.has_own_starts,
+        ("riskset",),
+        "The other methods learn who survives the wait from the trial arm, and without the early "
+        "starters it shows nothing of the first part of the wait.",
     ),
     Feature("censoring", "censoring()", _has("censoring"), tuple(METHODS)),
     Feature("competing", "competing()", _has("competing"), tuple(METHODS)),
@@ -114,6 +130,8 @@ def for_design(study: CheckedStudy, settings: Settings) -> Settings:
                 f"`{option}` is for imputed index dates, and with an active comparator each "
                 "control has its own. Leave it out. The wait for treatment may be a covariate."
             )
+    if study.features.strata and isinstance(settings.method, Entropy):
+        settings = replace(settings, method=RiskSet())  # the same weights, but within each level
     return replace(settings, n_imputations=1, own_starts=True)
 
 

@@ -174,6 +174,8 @@ def subgroup_facts(
 
 def _adjustment(study: CheckedStudy, settings: Settings) -> str:
     words = settings.describe()
+    if study.features.strata:
+        return f"{words}, within strata({study.labels.strata})"
     return words if study.terms.covariates else crude_adjustment(settings, words)
 
 

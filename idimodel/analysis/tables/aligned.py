@@ -27,6 +27,7 @@ class AlignedFrames:
         self._reserved = () if study.features.completion is None else ("copy",)
         terms = study.matrices.outcome.iloc[:, 1:]
         self._by_row = {name: column.to_numpy() for name, column in terms.items()}
+        self._strata = study.strata and np.array(study.strata.names, object)[study.strata.level]
         self._by_row |= {column.name: _decoded(column, study) for column in covariates}
 
     def frame(self, rows: AnalysedRows, changes: ChangingWeights | None) -> pd.DataFrame:
@@ -39,6 +40,8 @@ class AlignedFrames:
             rows = rows._replace(cause=rows.cause * split.is_last, weight=split.weight)
             times = {"start": split.start, "stop": split.stop}
             extra = {"censoring_weight": split.factor}
+        if self._strata is not None:
+            extra["stratum"] = self._strata[rows.row]
         columns = {
             "patient": rows.patient.copy() if self._ids is None else self._ids[rows.patient],
             "imputation": rows.draw.copy(),

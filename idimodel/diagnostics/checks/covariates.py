@@ -24,12 +24,13 @@ def check_covariates(fit: Fit) -> Iterator[Check]:
     by_chance = math.sqrt(sum(1 / size for size in fit.tables["cohorts"]["ess"]))
     limit = max(BALANCE_THRESHOLD, 1.5 * by_chance)
     worst = [balance["covariate"][at] for at in np.argsort(-smd) if smd[at] > limit]
+    exact = "entropy" if study.design.has_own_starts else "riskset"
     yield Check(
         "balance",
         smd.max(),
         limit,
         f"The analysed arms still differ in {named(worst, 4)} (standardised mean difference up to "
-        f'{smd.max():.2f}). See balance(); method="riskset" balances the means exactly.',
+        f'{smd.max():.2f}). See balance(); method="{exact}" balances the means exactly.',
     )
     if not method.balances_covariates:
         return

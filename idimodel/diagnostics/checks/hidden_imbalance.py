@@ -82,15 +82,15 @@ def _restriction(fit: Fit, condition: str) -> str:
     """Say how to keep both arms to a condition."""
     study, labels = fit.study, fit.study.labels
     # Dropping rows would cut follow-up short where values change, and lose those to be imputed.
-    if study.is_fixed_at_entry and study.features.completion is None:
+    had_rows = study.design.has_own_starts and study.ids is not None
+    if study.is_fixed_at_entry and study.features.completion is None and not had_rows:
         if labels.formula is None:
             return f"In every array, keep only the rows in which {condition}."
         if any(exclusion.reason == "subset" for exclusion in study.exclusions):
             return f'Narrow your subset to the rows that also meet "{condition}".'
         return f'Build the model with subset="{condition}".'
-    method = (
-        "" if fit.point.plan.settings.method.draws_from_risk_sets else ', with method="riskset"'
-    )
+    can_judge = fit.point.plan.settings.method.draws_from_risk_sets or study.design.has_own_starts
+    method = "" if can_judge else ', with method="riskset"'
     if labels.formula is None:
         also = " and its present condition holds" * study.features.condition
         return f"Pass a `when` that is true in the rows in which {condition}{also}{method}."

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from idimodel.diagnostics.balance import INDEX_TIME
 from idimodel.diagnostics.checks.base import Check, Fit, material_gap
 from idimodel.diagnostics.checks.covariates import BALANCE_THRESHOLD
 from idimodel.estimation.failure import NotEstimableError
@@ -115,10 +116,11 @@ def check_waits(fit: Fit) -> Iterator[Check]:
     if any(abs(np.corrcoef(x, study.own_start)[0, 1]) > _SAME_VARIABLE for x in columns):
         return  # the check of balance speaks for it
     by_chance = math.sqrt(sum(1 / size for size in fit.tables["cohorts"]["ess"]))
-    trial, control = (balance[f"{arm}_after"][-1] for arm in ARMS)
+    row = balance["covariate"].index(INDEX_TIME)
+    trial, control = (balance[f"{arm}_after"][row] for arm in ARMS)
     yield Check(
         "waits",
-        abs(balance["smd_after"][-1]),
+        abs(balance["smd_after"][row]),
         max(BALANCE_THRESHOLD, 2.5 * by_chance),
         f"The analysed arms waited different times for treatment (`{study.labels.index}`): "
         f"{trial:.3g} on average in the trial arm, and {control:.3g} among the controls. If early "
