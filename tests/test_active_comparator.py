@@ -171,6 +171,13 @@ def test_a_subgroup_is_read_at_each_start(rows, people):
     assert found == pytest.approx(log_ratio(idimodel.idi(ROWS, high)))
 
 
+def test_a_criterion_is_judged_at_each_start(rows, people):
+    model = idimodel.idi(ROWS.replace(", when=x < 2", ""), rows, criteria={"Low": "x < 2"})
+    results = model.fit(**QUICK)
+    assert results.params.iloc[0] == pytest.approx(log_ratio(idimodel.idi(ROWS, rows)))
+    assert results.attrition().loc["Low", "control"] == len(people.query("x >= 2 & cohort == 0"))
+
+
 def test_unequal_waits_fail_a_check_until_they_are_adjusted_for(people):
     def failed(formula, data):
         return list(

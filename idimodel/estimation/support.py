@@ -44,6 +44,13 @@ FEATURES = (
         "draw all dates from one distribution.",
     ),
     Feature(
+        "criteria",
+        "A criterion that changes",
+        lambda study, _: study.has_changing_condition and study.features.changing_criteria,
+        ("riskset",),
+        _ONE_POOL,
+    ),
+    Feature(
         "covariates_change",
         "A covariate that changes",
         lambda study, _: study.covariates_change,
@@ -53,7 +60,7 @@ FEATURES = (
     Feature(
         "condition",
         "eligible(when=)",
-        lambda study, _: study.has_changing_condition,
+        lambda study, _: study.has_changing_condition and not study.features.changing_criteria,
         ("riskset",),
         _ONE_POOL,
     ),
@@ -137,6 +144,4 @@ def for_design(study: CheckedStudy, settings: Settings) -> Settings:
 
 def why_not_smooth(study: CheckedStudy, method: Method) -> str:
     """Say why an estimate has no influence function, or return "" if it has one."""
-    if study.censoring is not None:
-        return "The weights of censoring() change at times that move with the data, in jumps."
     return method.not_smooth
