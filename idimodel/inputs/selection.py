@@ -216,7 +216,7 @@ def _report_holes(
     patients = np.bincount(timeline.rows.patient[holes], minlength=len(timeline.time)) > 0
     counts = {name: int((gap & holes).sum()) for name, gap in gaps.items()}
     columns = listing([f"`{name}` ({count(n, 'row')})" for name, n in counts.items() if n], 30)
-    whose = count(int(patients.sum()), "patient")
+    whose = count(int(patients.sum()), timeline.labels.noun)
     facts = f"Values are missing for part of the follow-up of {whose}: {columns}."
     who = see_rows(timeline.patients, patients)
     if options.missing == "raise":
@@ -255,7 +255,7 @@ def _refuse_late_starts(timeline: Timeline, trial: Bools, roles: Roles) -> None:
     impossible = trial & (timeline.index_time > timeline.time)
     if not impossible.any():
         return
-    time, index = timeline.labels.time, timeline.labels.index
+    time, index, noun = timeline.labels.time, timeline.labels.index, timeline.labels.noun
     fix = "Correct those times, or leave those rows out."
     excess = (timeline.index_time - timeline.time)[impossible]
     if same_day := time_of_day_advice(excess, roles.origin):

@@ -11,6 +11,7 @@ import numpy as np
 from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.records.criteria import Criterion
 from idimodel.records.design import Design
+from idimodel.records.episodes import Episodes
 from idimodel.records.rows import Pieces, Rows
 from idimodel.text.terms import in_words
 
@@ -84,6 +85,8 @@ class Labels:
     strata: str | None = None  # the variables whose crossed levels they are
     index_window: str | None = None  # the index times that are kept, if there is a lower limit
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
+    episode: str | None = None  # the column that tells a patient's episodes apart
+    noun: str = "patient"  # what enters the pathway: a "patient", a "line" or an "episode"
     variables: tuple[tuple[str, str], ...] = ()  # columns, each with the user's words for it
     criteria: tuple[Criterion, ...] = ()
 
@@ -94,6 +97,11 @@ class Labels:
     def name_of(self, arm: str) -> str:
         """Return what a reader should see for "trial" or "control"."""
         return self.arms[arm != "trial"] if self.arms else arm.title()
+
+    @property
+    def control_noun(self) -> str:
+        """What one of the controls is called."""
+        return "control" if self.episode is None else f"control {self.noun}"
 
     @property
     def outcome(self) -> str:
@@ -141,6 +149,8 @@ class Features(NamedTuple):
     clusters: bool = False
     completion: Completion | None = None
     marks_dropouts: bool = False  # with lost=
+    episodes: bool = False
+    outcome_recurs: bool = False  # in each episode, as progression does
     changing_criteria: bool = False  # they are a part of the `condition`
     follows_later_starts: bool = False  # a control's own start ends only its eligibility
     strata: bool = False
@@ -162,6 +172,10 @@ class Exclusion:
     trial: int
     control: int
     unknown: int = 0  # rows whose cohort is missing, or is neither arm
+    patients: tuple[int, int] = (
+        0,
+        0,
+    )  # who lose every episode in an arm to a subset or a criterion
 
 
 class Gap(NamedTuple):
@@ -225,6 +239,7 @@ class CheckedStudy:
     remarks: tuple[str, ...] = ()  # notes under the summary that are no warnings
     n_unknown_starts: int = 0  # treated patients who were dropped for want of an index time
     clusters: Ints | None = None  # a number for each
+    episodes: Episodes | None = None  # if so, a "patient" of the other fields is an episode
     gaps: tuple[Gap, ...] = ()
     # For a control whom the changing criteria deny every index date, its place in their `stages`.
     unmet: Ints | None = None
@@ -240,6 +255,15 @@ class CheckedStudy:
     def patient_labels(self) -> pd.Index:
         """What the caller calls each patient."""
         return self.covariates.index if self.ids is None else self.ids
+
+    def n_patients(self, chosen: Bools) -> int:
+        """Count the chosen patients, once each however many of their episodes are chosen."""
+        return int(chosen.sum()) if self.episodes is None else self.episodes.n_patients(chosen)
+
+    def n_events(self, chosen: Bools) -> int:
+        """Count their outcomes, of which one may end several episodes."""
+        ended = chosen & self.event
+        return int(ended.sum()) if self.features.outcome_recurs else self.n_patients(ended)
 
     @property
     def enters_late(self) -> bool:

@@ -23,6 +23,7 @@ from idimodel.records.changing_weights import ChangingWeights
 from idimodel.records.criteria import Criterion
 from idimodel.records.data_column import DataColumn
 from idimodel.records.design import DESIGNS
+from idimodel.records.episodes import Episodes
 from idimodel.records.patients import AnalysedRows, PatientResults
 from idimodel.records.rows import Rows
 from idimodel.records.study import (
@@ -95,6 +96,7 @@ _LABELS = _record(
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice variables criteria "
+    "episode noun "
     "strata index_window wait_advice "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
@@ -105,6 +107,7 @@ _LABELS = _record(
 )
 _FEATURES = _record(
     Features,
+    "episodes outcome_recurs "
     "strata min_index "
     "changing_criteria "
     "eligibility_events condition competing censoring clusters completion marks_dropouts "
@@ -131,6 +134,7 @@ _COPY = _record(
 )
 FINDINGS = _record(
     Findings,
+    "n_episodes "
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters "
     "later_starts n_rescued exclusions_vary",
@@ -160,10 +164,14 @@ _STUDY = _record(
     "own_start "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
+    "episodes "
     "unmet gaps remarks n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
     strata=_record(Strata, "level names", names=_TUPLE),
     ids=Codec(encode_labels, decode_labels),
+    episodes=_record(
+        Episodes, "patient names n_read", names=Codec(encode_labels, decode_labels), n_read=_TUPLE
+    ),
     censoring=_record(CensoringTerms, "rows matrix names max_weight", rows=_ROWS, names=_TUPLE),
     design=_DESIGN,
     gaps=_each(
@@ -181,7 +189,7 @@ _STUDY = _record(
     labels=_LABELS,
     features=_FEATURES,
     terms=_TERMS,
-    exclusions=_each(_record(Exclusion, "reason trial control unknown")),
+    exclusions=_each(_record(Exclusion, "reason trial control unknown patients", patients=_TUPLE)),
     notes=_TUPLE,
 )
 PATIENTS: Codec = _record(
