@@ -17,7 +17,7 @@ from idimodel.diagnostics.attrition import attrition_table
 from idimodel.diagnostics.balance import balance_table
 from idimodel.diagnostics.by_patient import collect_patients
 from idimodel.diagnostics.censoring import censoring_model_table, censoring_weight_table
-from idimodel.diagnostics.checks import Fit, check_table, run_checks
+from idimodel.diagnostics.checks import Check, Fit, check_table, run_checks
 from idimodel.diagnostics.checks.precision import check_replicates
 from idimodel.diagnostics.effective_sizes import find_early_times, find_few_events, pool_few_events
 from idimodel.diagnostics.later_starts import find_later_starts
@@ -32,7 +32,7 @@ from idimodel.estimation.outcome.cox_model import undetermined_terms
 from idimodel.estimation.outcome.quantities import USUAL, Quantity
 from idimodel.estimation.pipeline import Plan, Prepared, Steps, point_estimate
 from idimodel.estimation.settings import Run, Settings
-from idimodel.estimation.support import obstacles, why_not_smooth
+from idimodel.estimation.support import obstacles, require_outcomes, why_not_smooth
 from idimodel.estimation.uncertainty.influence import patient_influence
 from idimodel.execution import single_threaded_blas
 from idimodel.numerics.distributions import weighted_quantiles
@@ -59,10 +59,11 @@ def analyse(
     copies: Sequence[Prepared], settings: Settings, run: Run, quantities: Sequence[Quantity] = USUAL
 ) -> list[Fit]:
     """Estimate and infer, in the data or in each of their completed copies."""
+    require_outcomes(copies[0].study)
     points = []
     for number, (study, sample, endpoint) in enumerate(copies):
         own = tuple(quantity.of_copy(number) for quantity in quantities)
-        points.append(_estimate(study, Plan(sample, endpoint, settings, own), run.seed))
+        points.append(checked_point(study, Plan(sample, endpoint, settings, own), run.seed))
         settings = points[0].plan.settings  # so that all copies have the same number of draws
     spreads = KINDS[settings.inference].measure(copies[0].study, points, run)
     return [
@@ -75,19 +76,44 @@ def analyse(
 @np.errstate(all="ignore")
 def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     """Tabulate and check a fit, and pool what its copies show."""
-    study, point = fits[0].study, fits[0].point
-    sample, fits = point.plan.sample, [*map(_with_influence, fits)]
+    study, fits = fits[0].study, [*map(_with_influence, fits)]
     by_copy = [collect_patients(fit.study, fit.point, fit.influence) for fit in fits]
     few_events = pool_few_events([fit.few_events for fit in fits])
     tabulated = [
-        fit._replace(tables=_tabulate(fit.point, own), few_events=few_events)
+        fit._replace(tables=tabulate(fit.point, own), few_events=few_events)
         for fit, own in zip(fits, by_copy, strict=True)
     ]
     checks = [*pool_checks([run_checks(fit) for fit in tabulated]), *check_replicates(tabulated)]
-    failed = [check for check in checks if not check.passed]
-    losses = [x.advice for x in checks if x.counts_losses and x.passed and x.value]
-    fit_notes = [*outcome_model_warnings(fits), *losses]
+    found = diagnose_design(tabulated, by_copy, checks, outcome_model_warnings(fits))
     aligned = [patients.aligned for patients in by_copy]
+    findings = replace(
+        found.findings,
+        copies=tuple(Copy(fit.point.estimates, fit.spread) for fit in fits),
+        follow_up=np.min(
+            [[rows.time[rows.treated == arm].max() for arm in (0, 1)] for rows in aligned], axis=0
+        ),
+        horizon=min(map(_default_horizon, aligned)),
+        notes=(*map(without_rows, study.notes), *study.remarks, *found.findings.notes),
+        n_rows=None if study.ids is None else len(study.covariates),
+        n_rescued=round(np.mean([fit.study.n_rescued for fit in fits])),
+        later_starts=find_later_starts(by_copy),
+        few_events=few_events,
+        early=None if few_events else find_early_times([fit.point for fit in fits]),
+    )
+    return found._replace(findings=findings)
+
+
+def diagnose_design(
+    fits: Sequence[Fit],
+    by_copy: Sequence[PatientResults],
+    checks: list[Check],
+    warnings: Sequence[str] = (),
+) -> Diagnosis:
+    """Pool tabulated copies into findings that have no estimates, and nothing of follow-up."""
+    study, point = fits[0].study, fits[0].point
+    sample, failed = point.plan.sample, [check for check in checks if not check.passed]
+    losses = [x.advice for x in checks if x.counts_losses and x.passed and x.value]
+    fit_notes = (*warnings, *losses)
     findings = Findings(
         labels=study.labels,
         design=study.design,
@@ -98,23 +124,16 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         versions=_versions(),
         nobs=len(study.time),
         names=tuple(study.matrices.outcome.columns),
-        copies=tuple(Copy(fit.point.estimates, fit.spread) for fit in fits),
-        follow_up=np.min(
-            [[rows.time[rows.treated == arm].max() for arm in (0, 1)] for rows in aligned], axis=0
-        ),
-        horizon=min(map(_default_horizon, aligned)),
+        copies=(),
+        follow_up=np.zeros(2),
+        horizon=0.0,
         tolerance=sample.tolerance,
-        tables=pool_tables([fit.tables for fit in tabulated])
+        tables=pool_tables([fit.tables for fit in fits])
         | {"checks": check_table(checks), "missingness": missingness_table(study)},
-        notes=(*map(without_rows, study.notes), *study.remarks, *fit_notes),
-        n_rows=None if study.ids is None else len(study.covariates),
+        notes=fit_notes,
         n_late_controls=int((study.entry[sample.controls.patient] > 0).sum()),
         exclusions_vary=any(fit.study.exclusions != study.exclusions for fit in fits),
-        n_rescued=round(np.mean([fit.study.n_rescued for fit in fits])),
-        later_starts=find_later_starts(by_copy),
         needs=tuple(item.key for item in obstacles(study, Settings(Weighting()))),
-        few_events=few_events,
-        early=None if few_events else find_early_times([fit.point for fit in fits]),
         df=sample.units.df,
         n_clusters=sample.units.clusters_by_arm,
     )
@@ -123,7 +142,7 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     return Diagnosis(findings, patients, warnings, tuple(c.advice for c in failed if not c.warns))
 
 
-def _estimate(study: CheckedStudy, plan: Plan, seed: int) -> Steps:
+def checked_point(study: CheckedStudy, plan: Plan, seed: int) -> Steps:
     """Return the point estimate, or refuse it with the covariates that stand in the way."""
     sample, _, settings, _ = plan
     try:
@@ -146,7 +165,8 @@ def _with_influence(fit: Fit) -> Fit:
     return fit._replace(influence=patient_influence(fit.point)) if fit.influence is None else fit
 
 
-def _tabulate(point: Steps, patients: PatientResults) -> dict[str, ByColumn]:
+def tabulate(point: Steps, patients: PatientResults) -> dict[str, ByColumn]:
+    """Make the tables that a fit keeps, for one copy."""
     study, settings = patients.study, point.plan.settings
     tables = {
         "cohorts": cohort_table(patients, settings.n_imputations),

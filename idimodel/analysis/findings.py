@@ -31,7 +31,7 @@ class Findings:
     versions: dict[str, str]
     nobs: int
     names: tuple[str, ...]
-    copies: tuple[Copy, ...]
+    copies: tuple[Copy, ...]  # none at the design stage
     follow_up: Floats  # the longest of each arm, from the index time
     horizon: float  # the default time for contrasts
     tolerance: float

@@ -18,10 +18,13 @@ _MOST_DRAWS = 5_000_000  # in all, which bounds memory
 
 def default_n_imputations(sample: Sample, endpoint: Endpoint, adjustment: Adjustment) -> int:
     """Choose enough draws to keep imputation noise under a tenth of the standard error."""
-    n_controls = len(adjustment.controls)
-    needed = max(
-        _noise_of_one_draw(sample, endpoint, adjustment) / _NOISE_SHARE, _CHEAP_DRAWS / n_controls
-    )
+    noise = _noise_of_one_draw(sample, endpoint, adjustment)
+    return enough_draws(len(adjustment.controls), noise)
+
+
+def enough_draws(n_controls: int, noise: float = 0.0) -> int:
+    """Choose the draws for this noise of one draw, and no fewer than are cheap."""
+    needed = max(noise / _NOISE_SHARE, _CHEAP_DRAWS / n_controls)
     return max(1, math.ceil(min(needed, _MOST_IMPUTATIONS, _MOST_DRAWS // n_controls)))
 
 

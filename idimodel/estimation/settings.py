@@ -28,6 +28,11 @@ class Settings:
         """Whether steps 1a and 1b allow for those who never reached treatment."""
         return self.imputation == "idi" and not self.method.draws_from_risk_sets
 
+    @property
+    def reads_trial_outcomes(self) -> bool:
+        """Whether the weights depend on the trial's survival. Matching breaks its ties by it."""
+        return self.corrects_truncation or self.method.matches
+
 
 class Run(NamedTuple):
     """How a fit is carried out, whatever its method."""

@@ -118,6 +118,16 @@ def check_support(study: CheckedStudy, settings: Settings) -> None:
         raise IDIError(f'inference="influence" cannot be used. {reason} Use the bootstrap.')
 
 
+def require_outcomes(study: CheckedStudy) -> None:
+    """Refuse to estimate anything from a trial that is still blinded."""
+    if study.features.blinded:
+        raise IDIError(
+            f"The trial's outcomes are missing: no trial patient has both `{study.labels.time}` "
+            f"and `{study.labels.event}`. Add them under the same names as the controls', and "
+            "build the model again. Until then, model.align() gives the design stage."
+        )
+
+
 def why_not_smooth(study: CheckedStudy, method: Method) -> str:
     """Say why an estimate has no influence function, or return "" if it has one."""
     return method.not_smooth

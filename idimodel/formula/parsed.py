@@ -50,6 +50,14 @@ class ParsedFormula:
         return [node for node in nodes if node is not None]
 
     @property
+    def outcome_nodes(self) -> list[Node]:
+        """The expressions that can tell what happened after an index date."""
+        timed = (self.outcome, *self.eligible)
+        nodes = [node for term in timed for node in (term.left, term.time, term.event)]
+        nodes += [self.competing, self.censoring.lost if self.censoring else None]
+        return [node for node in nodes if node is not None]
+
+    @property
     def id_names(self) -> list[str]:
         """The columns that id() and cluster() take as they are."""
         return [node.name for node in (self.patient, self.cluster) if isinstance(node, Name)]

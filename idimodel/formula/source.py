@@ -15,6 +15,7 @@ from idimodel._r_session import read_code
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.files.typed_columns import variable_labels_of
+from idimodel.formula.absent_outcomes import outcome_columns, with_blank_outcomes
 from idimodel.formula.compiler import FormulaDraft
 from idimodel.formula.conditions import Condition
 from idimodel.formula.criteria import (
@@ -85,7 +86,9 @@ class FormulaSource(Source):
                     "With `controls`, the first table is the trial arm. Leave out `treated` and "
                     "Completed(), or stack the tables yourself."
                 )
-            self._options = replace(self._options, treated=1)
+            blanked = with_blank_outcomes(self._parsed, self._frame, self._controls)
+            self._trial = self._frame if blanked is None else blanked
+            self._options = replace(self._options, treated=1, lacks_outcomes=blanked is not None)
             self.labels = self.labels.append(self._controls.index)
         elif not len(self.labels):
             raise IDIError("The data has no rows.")
@@ -126,7 +129,9 @@ class FormulaSource(Source):
             index = self._parsed.index
             starts = DataColumns(frame, None, []).used_by(index.time if index else None)
             needed = [name for name in condition.names if name not in starts]
-            frame = stack_tables(self._parsed, frame, self._controls, needed, self._subset_notes)
+            frame = stack_tables(
+                self._parsed, self._trial, self._controls, needed, self._subset_notes
+            )
         table = DataColumns(frame, None, self._subset_notes)
         return condition_mask(condition.evaluate(table, namespace), table.labels)
 
@@ -154,6 +159,11 @@ class FormulaSource(Source):
             namespace={**self._namespace, **namespace, **in_change, **meant},
             **arguments,
         )
+
+    def outcome_columns(self) -> list[str]:
+        """List the columns that can tell what happened after an index date."""
+        frame = self._frame if self._controls is None else self._controls
+        return outcome_columns(self._parsed, frame)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the caller's variables that are not needed, or cannot be pickled."""

@@ -33,13 +33,17 @@ def read_names(variables: Any) -> list[str]:
     return names
 
 
+def column_of(name: str) -> str:
+    """Return the column that one of those names stands for."""
+    return found[1] if (found := _AS_FACTOR.fullmatch(name)) else name
+
+
 def read_characteristics(
     source: Source, studies: Sequence[CheckedStudy], names: Sequence[str] | None
 ) -> list[dict[str, Characteristic]]:
     """Read the named columns, or else those behind the covariates, for each completed copy."""
-    found = [_AS_FACTOR.fullmatch(name) or name for name in names or ()]
-    as_levels = {x[1] for x in found if isinstance(x, re.Match)}
-    columns = [x[1] if isinstance(x, re.Match) else x for x in found]
+    columns = [column_of(name) for name in names or ()]
+    as_levels = {column_of(name) for name in names or () if _AS_FACTOR.fullmatch(name)}
     drafts = source.drafts(also=columns)
     by_copy: list[dict[str, Characteristic]] = [{} for _ in studies]
     for name in columns or drafts[0].covariates():

@@ -119,6 +119,10 @@ class Source(ABC):
     labels: pd.Index  # of all its rows
     names: DisplayNames = DisplayNames()
 
+    def outcome_columns(self) -> list[str]:
+        """List the columns, of those that can be named, that tell what followed an index date."""
+        return []
+
     @abstractmethod
     def drafts(self, rows: Bools | None = None, also: Sequence[str] = ()) -> list[Draft]:
         """Read some rows, or all: once, or for each stacked copy. The columns `also` are needed."""

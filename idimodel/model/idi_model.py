@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
 
-from idimodel._options import Seed
+from idimodel._options import Seed, resolve_seed
 from idimodel.analysis.comparators.analyst import Analyst, checked_options
 from idimodel.analysis.comparators.catalogue import (
     choose_comparators,
     default_comparators,
     refusals,
 )
+from idimodel.analysis.design_stage import align_arms, design_settings
 from idimodel.analysis.driver import analyse, diagnose
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, checked_settings
@@ -26,6 +27,7 @@ from idimodel.analysis.refits.subgroups import analyse_subgroup, analyse_variabl
 from idimodel.estimation.methods import Method
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Imputation, Inference, Interval
+from idimodel.estimation.support import require_outcomes
 from idimodel.exceptions import IDIError, UnavailableError, warn
 from idimodel.inputs.arrays import read_arrays
 from idimodel.inputs.completion.copies import completed_copies
@@ -35,6 +37,7 @@ from idimodel.inputs.follow_up import brought_up_to_date
 from idimodel.inputs.levels_of_rows import lists_variables, read_groupings
 from idimodel.inputs.missing_rules import Missing
 from idimodel.model.comparison import Comparison
+from idimodel.model.design_stage import DesignStage
 from idimodel.model.keywords import MODEL_OPTIONS, passed_on, with_keyword_hints
 from idimodel.model.results import IDIResults
 from idimodel.model.subgroups import Subgroups
@@ -302,6 +305,49 @@ class IDI(Model):  # type: ignore[misc]
         )
 
     @with_keyword_hints
+    def align(
+        self,
+        method: str | Method | None = None,
+        *,
+        rng: Seed = None,
+        imputation: Imputation = "idi",
+        n_imputations: int | None = None,
+    ) -> DesignStage:
+        """Weight the arms and impute index dates, and show nothing that happened after those.
+
+        With risk-set balancing, the trial's outcomes need not be in the data yet.
+
+        Parameters
+        ----------
+        method : str, Weighting, Matching, Entropy or RiskSet, optional
+            As in `fit`, but the default is "riskset" while the trial has no outcomes.
+        rng, imputation, n_imputations
+            As in `fit`. The default number of draws here does not depend on the events.
+
+        Returns
+        -------
+        DesignStage
+
+        Examples
+        --------
+        >>> import idimodel
+        >>> data = idimodel.datasets.load_colon_delay()
+        >>> data.loc[data["cohort"] == 1, ["time", "event"]] = None
+        >>> model = idimodel.idi("Surv(time, event) ~ cohort | age + index(R)", data)
+        >>> model.align(rng=1).method
+        RiskSet(periods=1)
+        """
+        seed = resolve_seed(rng)
+        settings = design_settings(self._study, method, imputation, n_imputations)
+        findings, patients, warnings, _ = align_arms(self._completed(seed), settings, seed)
+        for message in warnings:
+            warn(message)
+        fit = partial(
+            self.fit, settings.method, imputation=imputation, n_imputations=n_imputations, rng=seed
+        )
+        return DesignStage(FitRecord(findings, patients, self._source), fit)
+
+    @with_keyword_hints
     def fit(
         self,
         method: str | Method | None = None,
@@ -361,6 +407,7 @@ class IDI(Model):  # type: ignore[misc]
         cohort    0.1
         dtype: float64
         """
+        require_outcomes(self._study)
         run = checked_run(n_boot, rng, n_jobs, progress)
         settings = checked_settings(
             self._study, method, imputation, n_imputations, ties, interval, inference
@@ -403,6 +450,7 @@ class IDI(Model):  # type: ignore[misc]
         Comparison
             With ``.hazard_ratio()``, ``.table`` on the log scale, ``.summary()`` and ``.plot()``.
         """
+        require_outcomes(self._study)
         run = checked_run(n_boot, rng, n_jobs, progress)
         chosen = choose_comparators(
             default_comparators(self._study, inference) if analyses is None else analyses
@@ -456,6 +504,7 @@ class IDI(Model):  # type: ignore[misc]
         >>> list(model.subgroups("sex", n_boot=20, rng=1).table.index)
         ['0', '1']
         """
+        require_outcomes(self._study)
         run = checked_run(n_boot, rng, n_jobs, progress)
         source = require_source(self._source, "subgroups()")
         notes: list[str] = []
@@ -537,11 +586,15 @@ class IDI(Model):  # type: ignore[misc]
     def _prepared(self) -> list[Prepared]:
         return [Prepared.of(study) for study in self._studies]
 
-    def _copies(self, seed: int) -> list[Prepared]:
+    def _completed(self, seed: int) -> list[CheckedStudy]:
         """Return the data, or the completed copies that a seed gives, unless they were saved."""
         if self._study.features.completion is None or self._source is None:
-            return self._prepared
-        return [Prepared.of(study) for study in completed_copies(self._source, seed)]
+            return self._studies
+        return completed_copies(self._source, seed)
+
+    def _copies(self, seed: int) -> list[Prepared]:
+        studies = self._completed(seed)
+        return self._prepared if studies is self._studies else [*map(Prepared.of, studies)]
 
 
 def _callers_variables() -> ChainMap[str, object]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
-from idimodel._options import Seed, check_choice, check_count, check_flag, resolve_seed
+from idimodel._options import Seed, check_count, check_flag, resolve_seed
 from idimodel._r_session import public_seed
 from idimodel._typing import Axes
 from idimodel.analysis.findings import Findings
@@ -947,9 +947,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             The cumulative distributions (observed, corrected, and of the retained controls), or
             the retained controls' quantiles against the trial arm's.
         """
-        check_choice("kind", kind, ("distribution", "qq"))
-        figures = self._figures
-        return figures.index_quantiles(ax) if kind == "qq" else figures.index_distributions(ax)
+        return self._figures.index_times(ax, kind)
 
     def plot_timeline(self, n: int = 10, *, ax: Axes | None = None, rng: Seed = None) -> Axes:
         """Draw some patients' follow-up, with the immortal time and the imputed index dates.

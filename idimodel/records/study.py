@@ -144,6 +144,7 @@ class Features(NamedTuple):
     follows_later_starts: bool = False  # a control's own start ends only its eligibility
     strata: bool = False
     min_index: bool = False
+    blinded: bool = False  # the trial has no outcomes yet, so it is never fitted or saved
 
 
 class Terms(NamedTuple):

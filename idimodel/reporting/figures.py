@@ -126,6 +126,11 @@ class FitFigures(FitRecord):
             ax, plot_data.score_histogram(patients), self.findings.labels
         )
 
+    def index_times(self, ax: Axes | None, kind: str) -> Axes:
+        """Draw the index times, in the way that `plot_index` was asked to."""
+        check_choice("kind", kind, ("distribution", "qq"))
+        return self.index_quantiles(ax) if kind == "qq" else self.index_distributions(ax)
+
     def index_distributions(self, ax: Axes | None) -> Axes:
         """Draw the cumulative distributions of the index time."""
         table = self.findings.tables["index_distribution"]

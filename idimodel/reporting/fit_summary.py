@@ -28,6 +28,12 @@ from idimodel.reporting.document import (
 from idimodel.text.wording import count, mean_count
 
 _Row = dict[str, Any]
+_SIZES = {
+    "patients": "Patients",
+    "analysed": "Analysed",
+    "events": "Events",
+    "ess": "Effective size",
+}
 _POPULATIONS = {
     "ATT": "patients like those who started treatment (ATT)",
     "ATE": "patients of both cohorts who are eligible at their index date (ATE)",
@@ -41,10 +47,11 @@ def fit_summary(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Su
     header = ["From the index date", "Estimate", interval_heading(alpha), "p-value"]
     names = list(estimates)
     rows = [dict(zip(names, row, strict=True)) for row in estimates.to_numpy().tolist()]
-    tables = [_cohorts(findings), Table(header, list(_estimates(findings, rows)))]
+    tables = [cohort_sizes(findings), Table(header, list(_estimates(findings, rows)))]
+    facts = [*design_facts(findings), *_analysis_facts(findings)]
     failed = filter(None, findings.tables["checks"]["advice"])
     notes = [*failed, *findings.notes, *_disagreement(findings, rows, alpha)]
-    return Summary("Index Date Imputation results", list(_facts(findings)), tables, notes)
+    return Summary("Index Date Imputation results", facts, tables, notes)
 
 
 def _disagreement(findings: Findings, rows: list[_Row], alpha: float) -> Iterator[str]:
@@ -64,7 +71,8 @@ def _disagreement(findings: Findings, rows: list[_Row], alpha: float) -> Iterato
     )
 
 
-def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
+def design_facts(findings: Findings) -> Iterator[tuple[str, str]]:
+    """Say who is compared, from when, and how they are weighted."""
     labels, settings, features = findings.labels, findings.settings, findings.features
     if labels.formula is not None:
         yield "Formula", " ".join(labels.formula.split())
@@ -99,7 +107,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         others = f" or the competing one{others}"
     holds = f", and with {labels.words(str(labels.when))}" if features.condition else ""
     yield "Eligible", f"Still followed at the index date, without the event{others}{holds}"
-    if findings.n_rows is not None or findings.n_late_controls:
+    if findings.copies and (findings.n_rows is not None or findings.n_late_controls):
         late = f"; {findings.n_late_controls:,} of the controls enter late"
         yield (
             "Rows",
@@ -122,7 +130,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         )
         yield "Gaps", f"Controls lack {lacking} of their index dates, and are not used at those"
     if features.completion is not None:
-        share = missing_information(findings)
+        share = missing_information(findings) if findings.copies else math.nan
         lost = "" if math.isnan(share) else f"; {share:.0%} of the information is missing"
         yield "Copies", f"{labels.copies}; pooled by Rubin's rules{lost}"
         left = {
@@ -141,7 +149,9 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     elif settings.imputation == "ptdm":
         source = "the trial's index times as observed (PTDM)"
     draws = f"{count(settings.n_imputations, 'draw')} for each control, from {source}"
-    averaged = "; analysed controls and events are means over the draws"
+    averaged = (
+        f"; analysed controls{' and events' * bool(findings.copies)} are means over the draws"
+    )
     yield "Imputation", draws + (averaged if settings.n_imputations > 1 else "")
     adjustment = settings.method.describe()
     needs = [x.label for x in FEATURES if x.key in findings.needs and x.key != "single_cohort"]
@@ -152,6 +162,10 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     yield "Adjustment", adjustment[0].upper() + adjustment[1:]
     if features.strata:
         yield "Strata", _strata(findings)
+
+
+def _analysis_facts(findings: Findings) -> Iterator[tuple[str, str]]:
+    labels, settings, features = findings.labels, findings.settings, findings.features
     if features.censoring:
         starts = ", and of starting treatment" if findings.censors_at_starts else ""
         terms = labels.censoring_terms
@@ -205,18 +219,19 @@ def crude_adjustment(method: Method, description: str) -> str:
     return f"{kept}; with no covariates, {arbitrary}the curves are unadjusted"
 
 
-def _cohorts(findings: Findings) -> Table:
+def cohort_sizes(findings: Findings) -> Table:
+    """Count each arm's patients, and its events unless this is the design stage."""
     labels, table = findings.labels, findings.tables["cohorts"]
+    columns = {key: heading for key, heading in _SIZES.items() if key in table}
     names = [
         f"{labels.name_of('trial')} ({labels.cohort} = {labels.trial})",
         f"{labels.name_of('control')} ({labels.cohort} = {labels.control}"
         f"{', and waiting time' * findings.design.uses_waiting_time})",
     ]
     rows = [
-        [name, *(mean_count(table[key][at]) for key in ("patients", "analysed", "events", "ess"))]
-        for at, name in enumerate(names)
+        [name, *(mean_count(table[key][at]) for key in columns)] for at, name in enumerate(names)
     ]
-    return Table(["Arm", "Patients", "Analysed", "Events", "Effective size"], rows)
+    return Table(["Arm", *columns.values()], rows)
 
 
 def _estimates(findings: Findings, rows: list[_Row]) -> Iterator[list[str]]:

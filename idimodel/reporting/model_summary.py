@@ -23,7 +23,9 @@ def model_summary(study: CheckedStudy) -> Summary:
         [
             f"{labels.name_of(arm)} ({labels.cohort} = {level})",
             f"{own.sum():,}",
-            f"{study.event[own].sum():,}",
+            "not yet known"
+            if study.features.blinded and arm == "trial"
+            else f"{study.event[own].sum():,}",
         ]
         for arm, level, own in (
             ("trial", labels.trial, study.in_trial_arm),

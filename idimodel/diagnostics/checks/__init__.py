@@ -7,11 +7,13 @@ from idimodel.diagnostics.checks.hidden_imbalance import check_hidden_imbalance
 from idimodel.diagnostics.checks.index_dates import (
     check_alignment,
     check_eligibility,
+    check_exhaustion,
     check_index_times,
     check_starts,
 )
 from idimodel.diagnostics.checks.precision import (
     check_clusters,
+    check_events,
     check_influence,
     check_leverage,
     check_sizes,
@@ -19,17 +21,19 @@ from idimodel.diagnostics.checks.precision import (
 from idimodel.diagnostics.checks.scans import check_missed_scans, check_scans
 from idimodel.diagnostics.checks.strata import check_strata
 
-__all__ = ["Check", "Fit", "check_table", "run_checks"]
+__all__ = ["Check", "Fit", "check_table", "run_checks", "run_design_checks"]
 
 _IN_ORDER = (
     check_covariates,
     check_hidden_imbalance,
     check_strata,
+    check_events,
     check_sizes,
     check_eligibility,
     check_scans,
     check_missed_scans,
     check_index_times,
+    check_exhaustion,
     check_alignment,
     check_censoring,
     check_starts,
@@ -37,6 +41,20 @@ _IN_ORDER = (
     check_influence,
     check_leverage,
 )
+# The design stage runs these alone, because they tell nothing of what followed an index date.
+_OF_THE_DESIGN = (
+    check_covariates,
+    check_strata,
+    check_sizes,
+    check_index_times,
+    check_starts,
+    check_clusters,
+)
+
+
+def run_design_checks(fit: Fit) -> list[Check]:
+    """Run the checks of the weights and the index dates."""
+    return [check for group in _OF_THE_DESIGN for check in group(fit)]
 
 
 def run_checks(fit: Fit) -> list[Check]:

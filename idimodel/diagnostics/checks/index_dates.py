@@ -59,6 +59,14 @@ def check_index_times(fit: Fit) -> Iterator[Check]:
         f"the estimate unstable. Leave out late starters with {fit.study.labels.max_index_advice}.",
         warns=True,
     )
+
+
+def check_exhaustion(fit: Fit) -> Iterator[Check]:
+    """Check that the trial arm's risk sets do not empty before the last start."""
+    nuisance = fit.point.nuisance
+    if not nuisance.corrects_truncation:
+        return
+    distribution = nuisance.index_distribution
     remedy = 'exp(-1) is used for each such step. method="riskset" needs no such correction.'
     intervals, ones = nuisance.sample.truncation.intervals, np.ones(len(nuisance.sample.trial))
     at_risk = intervals.over_rows(ones)

@@ -20,13 +20,11 @@ INFLUENCE_THRESHOLD = 0.5  # in standard errors
 LEVERAGE_THRESHOLD = 0.05  # a standard error this far short leaves a 95% interval under 94%
 
 
-def check_sizes(fit: Fit) -> Iterator[Check]:
-    """Check that each arm has enough patients and events, and that no weight dominates."""
+def check_events(fit: Fit) -> Iterator[Check]:
+    """Check that each arm has enough events."""
     tables, point = fit.tables, fit.point
     events = float(event_counts(point, point.arms.cause == OUTCOME).min())
     when = " while both are followed" if events < min(tables["cohorts"]["events"]) - 1e-9 else ""
-    size = min(tables["cohorts"]["ess"])
-    share = max(tables["weights"]["largest_share_aligned"])
     advice = (
         f"One arm has only {events:.3g} event{'' if events == 1 else 's'}{when}, too few for "
         "the usual methods."
@@ -39,6 +37,13 @@ def check_sizes(fit: Fit) -> Iterator[Check]:
     elif _has_errors(fit):
         advice += " Most completed copies have enough, so those were used, and may mislead."
     yield Check("events", events, FEWEST_EVENTS, advice, True)
+
+
+def check_sizes(fit: Fit) -> Iterator[Check]:
+    """Check that each arm has enough patients, and that no weight dominates."""
+    tables, point = fit.tables, fit.point
+    size = min(tables["cohorts"]["ess"])
+    share = max(tables["weights"]["largest_share_aligned"])
     advice = (
         f"One arm has an effective sample size of only {size:.3g}. Intervals and p-values may be "
         "unreliable."

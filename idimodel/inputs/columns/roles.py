@@ -156,6 +156,7 @@ class RowOptions:
     resolution: float | None = None
     max_time: float | None = None
     later_starts: str = "censor"
+    lacks_outcomes: bool = False  # the trial's own table has no columns for them
     min_index: float | None = None
 
     @property

@@ -25,6 +25,8 @@ def find_coarseness(
     timeline: Timeline, trial: Bools, kept: Bools, fixes: Fixes
 ) -> Coarseness | None:
     """Describe the grid of the follow-up and index times, if they have one that matters."""
+    if timeline.features.blinded:  # whether it matters depends on the trial's follow-up
+        return None
     time, waits = timeline.time[kept], timeline.index_time[trial]
     distinct, starts = np.unique(time), np.unique(waits)
     if len(time) - len(distinct) < _FEWEST_TIES or len(distinct) < 3 or not waits.any():

@@ -22,7 +22,8 @@ def doubts_about_times(
     """Note times whose order is possible but unlikely."""
     notes = []
     names, time, start = timeline.labels, timeline.time, timeline.index_time
-    if (instant := trial & (start == time)).any():
+    instant = trial & (start == time) & ~(timeline.arms.trial & timeline.features.blinded)
+    if instant.any():
         notes.append(
             f"Follow-up ends as treatment starts (`{names.index}` equals `{names.time}`) for "
             f"{count(int(instant.sum()), 'trial patient')}, "
@@ -70,7 +71,8 @@ def doubts_about_units(timeline: Timeline, trial: Bools, kept: Bools, fixes: Fix
                 f"median follow-up ({follow_up:.4g}). {same_unit}"
             )
     # Either message above sends the analyst to the same two columns.
-    notes = notes or doubts_about_arm_units(timeline, trial, kept)
+    if not timeline.features.blinded:
+        notes = notes or doubts_about_arm_units(timeline, trial, kept)
     notes += _endless_follow_up(timeline, kept)
     if not timeline.is_converted and time.min() > max(_SMALLEST_DAY_NUMBER, time.max() / 3):
         notes.append(

@@ -12,6 +12,7 @@ from idimodel.inputs.columns.cohort import Arms, decode_cohort
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.times import LARGEST_VALUE, Clock, check_times
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.timeline.blinding import Blinding
 from idimodel.inputs.timeline.causes import read_endings
 from idimodel.inputs.timeline.dropout import marked_as_lost, presumed_lost
 from idimodel.inputs.timeline.eligibility import Eligibility, decode_eligibility
@@ -89,7 +90,9 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         decode_eligibility(term, time, event, clock, histories, roles.fixes, notes)
         for term in roles.eligibility
     )
-    terms = [term for term in decoded if term is not None]
+    blinding = Blinding(roles, options, histories, arms.trial, endings.cause, start)
+    terms = [blinding.term(term) for term in decoded if term is not None]
+    time, endings = blinding.times(time, index_time, terms), blinding.endings(endings)
     clock.check_kinds(notes)
     notes += doubts_about_placeholders(roles)
 
@@ -106,7 +109,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         endings.gaps,
         {roles.cohort.name: ~(arms.trial | arms.control)},
         {}
-        if can_impute_starts(roles, options)
+        if can_impute_starts(roles, options) and not blinding.applies
         else {index.name: arms.trial & lacking(index, index_time)},
         {} if roles.clusters is None else {str(roles.clusters.name): np.isnan(clusters)},
         clock.gaps(),
@@ -186,7 +189,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         max_index_advice=roles.fixes.max_index.format(name=roles.fixes.term(index.name)),
     )
     last, trial = rows.at(np.full(len(histories.labels), np.inf)), histories.with_any(arms.trial)
-    censored = (endings.cause[last] == CENSORED) & complete[last]
+    censored = (endings.cause[last] == CENSORED) & complete[last] & ~blinding.rows[last]
     if roles.lost is None:
         dates = clock.as_dates(time)
         dates = None if dates is None else dates[last]
@@ -214,6 +217,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
             clusters=roles.clusters is not None,
             strata=roles.strata is not None,
             min_index=options.min_index is not None,
+            blinded=blinding.applies,
             marks_dropouts=roles.lost is not None,
             follows_later_starts=options.later_starts == "follow",
         ),

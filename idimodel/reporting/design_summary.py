@@ -1,0 +1,78 @@
+"""The words and tables of the design stage's summary."""
+
+import math
+
+import pandas as pd
+
+from idimodel.analysis.findings import Findings
+from idimodel.reporting.document import Summary, Table
+from idimodel.reporting.fit_summary import cohort_sizes, design_facts
+
+
+def design_summary(findings: Findings, detectable: pd.DataFrame) -> Summary:
+    """Describe the weights, what they have read, and the ratios that have 80% power."""
+    facts = [
+        *design_facts(findings),
+        ("Outcomes", outcomes_read(findings)),
+        ("Power", "The hazard ratios below have 80% power in a two-sided test at 5%"),
+        ("Seed", str(findings.seed)),
+    ]
+    failed = filter(None, findings.tables["checks"]["advice"])
+    notes = [*failed, *findings.notes, *power_caveats(findings)]
+    tables = [cohort_sizes(findings), detectable_cells(detectable)]
+    return Summary("Index Date Imputation design", facts, tables, notes)
+
+
+def outcomes_read(findings: Findings) -> str:
+    """Say which outcomes the weights depend on."""
+    settings, is_blinded = findings.settings, findings.features.blinded
+    sentences = [
+        "The trial's are not in the data, and no others are shown"
+        if is_blinded
+        else "None are shown"
+    ]
+    if settings.corrects_truncation:
+        sentences.append(
+            "The correction for truncation reads the trial's survival, so this design hides the "
+            "contrast but is not free of outcomes. Risk-set balancing needs no such correction"
+        )
+    elif settings.reads_trial_outcomes:
+        sentences.append("Matching reads them to order patients who have equal scores")
+    elif findings.features.completion is None:
+        sentences.append(
+            "The weights read nothing of the trial after treatment start, and nothing of the "
+            "controls after the last index date"
+        )
+    if (completion := findings.features.completion) is not None:
+        if completion.covariates or completion.starts or completion.intervals:
+            changes = ", and will change once the trial's are added" * is_blinded
+            sentences.append(f"The imputation models read outcomes, so the weights do too{changes}")
+        elif completion.spreads:
+            sentences.append("Rounded times are spread in their order, which outcomes can change")
+        else:
+            sentences.append(
+                "If the copies were imputed from outcomes, the weights depend on those"
+            )
+    return ". ".join(sentences)
+
+
+def detectable_cells(detectable: pd.DataFrame) -> Table:
+    """Print the detectable hazard ratios."""
+    rows = [
+        [f"{rate:.0%}", *("none" if math.isnan(ratio) else f"{ratio:.2f}" for ratio in ratios)]
+        for rate, *ratios in detectable.itertuples()
+    ]
+    return Table(["Controls with an event, assumed", "Detectable benefit", "Detectable harm"], rows)
+
+
+def power_caveats(findings: Findings) -> list[str]:
+    """Name the parts of this analysis that cost power, and that the effective sizes leave out."""
+    features = findings.features
+    parts = {
+        "the likeness of patients in one cluster": features.clusters,
+        "censoring weights": features.censoring,
+        "the uncertainty of imputed values": features.completion is not None,
+    }
+    costs = " or for ".join(name for name, applies in parts.items() if applies)
+    caveat = f"The detectable ratios do not allow for {costs}, so the power may be lower."
+    return [caveat] if costs else []
