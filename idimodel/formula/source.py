@@ -110,7 +110,7 @@ class FormulaSource(Source):
         """Return the one table, or stack the two with the columns that are needed."""
         if self._controls is None:
             return self._frame
-        tables = self._frame, self._controls
+        tables = self._trial, self._controls
         shared = [name for name in self._screened if all(name in table for table in tables)]
         stacked = stack_tables(self._parsed, *tables, [*also, *shared], notes)
         return with_lone_columns(stacked, tables, self._screened)

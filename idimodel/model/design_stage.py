@@ -19,7 +19,7 @@ from idimodel.model.annotated_table import AnnotatedTable
 from idimodel.model.docstrings import with_shared_help
 from idimodel.model.results import IDIResults
 from idimodel.reporting.attrition_words import meanings_of_keys
-from idimodel.reporting.design_summary import design_summary, power_caveats
+from idimodel.reporting.design_summary import design_summary, power_caveat
 from idimodel.reporting.document import Summarised, Summary
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.plots.adjustment import draw_balance
@@ -100,8 +100,8 @@ class DesignStage(Summarised):
         """
         rates = read_numbers(event_rates, "event_rates")
         table = detectable_table(self._findings, rates, power, alpha)
-        caveats = power_caveats(self._findings)
-        return AnnotatedTable.explaining(table, {"benefit": text for text in caveats})
+        caveat = power_caveat(self._findings)
+        return AnnotatedTable.explaining(table, {"benefit": caveat} if caveat else {})
 
     def plot_flow(self, *, ax: Axes | None = None) -> Axes:
         """Draw `attrition` as a flow diagram."""

@@ -18,7 +18,7 @@ def design_summary(findings: Findings, detectable: pd.DataFrame) -> Summary:
         ("Seed", str(findings.seed)),
     ]
     failed = filter(None, findings.tables["checks"]["advice"])
-    notes = [*failed, *findings.notes, *power_caveats(findings)]
+    notes = [*failed, *findings.notes, *filter(None, [power_caveat(findings)])]
     tables = [cohort_sizes(findings), detectable_cells(detectable)]
     return Summary("Index Date Imputation design", facts, tables, notes)
 
@@ -65,7 +65,7 @@ def detectable_cells(detectable: pd.DataFrame) -> Table:
     return Table(["Controls with an event, assumed", "Detectable benefit", "Detectable harm"], rows)
 
 
-def power_caveats(findings: Findings) -> list[str]:
+def power_caveat(findings: Findings) -> str:
     """Name the parts of this analysis that cost power, and that the effective sizes leave out."""
     features = findings.features
     parts = {
@@ -75,4 +75,4 @@ def power_caveats(findings: Findings) -> list[str]:
     }
     costs = " or for ".join(name for name, applies in parts.items() if applies)
     caveat = f"The detectable ratios do not allow for {costs}, so the power may be lower."
-    return [caveat] if costs else []
+    return caveat if costs else ""
