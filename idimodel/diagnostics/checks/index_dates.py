@@ -105,7 +105,12 @@ def check_starts(fit: Fit) -> Iterator[Check]:
             f"`{study.labels.index}` is missing for {n_unknown:,} of "
             f"{count(n_treated, 'treated patient')}, who were dropped. The time that they survived "
             "untreated is lost, while every untreated event is kept, and this favours the "
-            'treatment. Impute their start times with missing="impute".',
+            'treatment. Impute their start times with missing="impute"'
+            + (
+                ", which can do so once their outcomes are known."
+                if study.features.blinded
+                else "."
+            ),
             warns=True,
         )
 

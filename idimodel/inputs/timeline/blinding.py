@@ -36,11 +36,11 @@ class Blinding:
         self.rows = histories.with_any(trial)[histories.patient] & self.applies
         self._untimed, self._start, self._options = last & no_time & self.applies, start, options
 
-    def times(self, time: Floats, index_time: Floats, terms: Sequence[Eligibility]) -> Floats:
-        """Give an end to each last row that has none."""
+    def times(self, time: Floats, index_time: Floats, others: Sequence[Floats]) -> Floats:
+        """Give an end to each last row that has none, after its patient's `others` times."""
         if not self.applies:
             return time
-        known = [np.zeros(len(time)), *(term.time for term in terms)]
+        known = [np.zeros(len(time)), *others]
         if self._options.clock == "entry":
             known += [index_time] if self._start is None else [index_time, self._start]
         # A start that shared its step with the end would be drawn early in that step.

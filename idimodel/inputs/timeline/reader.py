@@ -92,7 +92,8 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
     )
     blinding = Blinding(roles, options, histories, arms.trial, endings.cause, start)
     terms = [blinding.term(term) for term in decoded if term is not None]
-    time, endings = blinding.times(time, index_time, terms), blinding.endings(endings)
+    known = [*(term.time for term in terms), *map(histories.highest, ends.values())]
+    time, endings = blinding.times(time, index_time, known), blinding.endings(endings)
     clock.check_kinds(notes)
     notes += doubts_about_placeholders(roles)
 
