@@ -38,7 +38,9 @@ def _columns(nodes: Iterable[Node | None], table: DataColumns) -> set[str]:
 
 def _other_columns(formula: ParsedFormula, table: DataColumns) -> list[str]:
     """List the columns that `.` stands for."""
-    roles = _columns([*formula.role_nodes, *formula.strata], table)
+    # An episode's number is a covariate too, and one that the arms must be balanced on.
+    nodes = (node for node in formula.role_nodes if node is not formula.episode)
+    roles = _columns([*nodes, *formula.strata], table)
     other_models = [*formula.outcome_terms, *(formula.truncation or ())]
     modelled = _columns((part.node for part in other_models), table)
     mentioned = _columns((part.node for part in formula.covariates), table)

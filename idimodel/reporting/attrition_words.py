@@ -29,9 +29,16 @@ REASONS = SELECTION | {
 }
 
 
-def row_heading(reason: str) -> str:
+def reason_words(reason: str, labels: Labels) -> str:
+    """Give the words that follow a count, which may be one of episodes."""
+    if reason == "waiting_time_added":
+        return f"treated {labels.noun}s, while they wait"
+    return REASONS.get(reason, reason)
+
+
+def row_heading(reason: str, labels: Labels) -> str:
     """Name a row of the attrition table for the reader of a report."""
-    words = REASONS.get(reason, reason)  # a criterion's name keeps its capitals
+    words = reason_words(reason, labels)  # a criterion's name keeps its capitals
     return words[0].upper() + words[1:]
 
 
@@ -48,6 +55,8 @@ def meanings_of_keys(labels: Labels) -> dict[str, str]:
     """Explain the two keys that are named after death and progression, whatever the events are."""
     events = ", ".join(labels.eligibility) or "none is named"
     return criteria_meanings(labels) | {
+        "trial_patients": f"trial, control and total count {labels.noun}s. The patients behind "
+        "them are counted in the first and last rows.",
         "died": f'"died" means had the outcome ({labels.outcome}) before the index date.',
         "progressed": f'"progressed" means had another event that ends eligibility ({events}).',
     }

@@ -11,6 +11,7 @@ from scipy.stats import norm
 import idimodel
 from idimodel import IDIError, IDIWarning, RiskSet
 from idimodel.simulation import Scenario
+from tests import test_episodes as lines
 from tests.scanned import SURVIVAL, scanned
 
 FORMULA = "Surv(time, event) ~ cohort | x1 + x2 + index(R) + eligible(progression)"
@@ -206,6 +207,16 @@ def test_scans_may_be_known_while_survival_is_not():
     hidden = data.assign(**{name: data[name].mask(data["arm"] == 1) for name in ("t", "died")})
     design = align(SURVIVAL, hidden, missing=idimodel.Impute(m=2))
     assert design.attrition().loc["analysed", "trial"] == data["arm"].sum()
+
+
+@pytest.mark.usefixtures("allow_idi_warnings")
+def test_lines_of_therapy_can_be_blinded_unless_a_patient_is_in_both_arms():
+    columns = ["time", "died", "next_start"]
+    design = align(lines.FORMULA, blinded(lines.EXTERNAL, columns))
+    assert_same(design, align(lines.FORMULA, lines.EXTERNAL))
+    assert re.search("Arm +Number +Analysed +Effective size", str(design))
+    with pytest.raises(IDIError, match="untreated episodes too"):
+        align(lines.FORMULA, blinded(lines.COHORT, columns), design="single_cohort")
 
 
 def test_it_refuses_to_show_outcomes(data):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from idimodel._typing import Bools, Floats
+from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.timeline.causes import Endings
 from idimodel.inputs.timeline.eligibility import Eligibility
@@ -35,6 +36,14 @@ class Blinding:
         self.applies = options.lacks_outcomes or bool(last.any() and lacks[last].all())
         self.rows = histories.with_any(trial)[histories.patient] & self.applies
         self._untimed, self._start, self._options = last & no_time & self.applies, start, options
+        if self.applies and (owner := histories.owner) is not None:
+            is_treated = histories.with_any(trial)
+            if np.isin(owner[~is_treated], owner[is_treated]).any():
+                raise IDIError(
+                    "The trial's outcomes are missing, and some trial patients have untreated "
+                    "episodes too, whose follow-up is needed. Give every episode its outcome. "
+                    "model.align() shows none of them."
+                )
 
     def times(self, time: Floats, index_time: Floats, others: Sequence[Floats]) -> Floats:
         """Give an end to each last row that has none, after its patient's `others` times."""
