@@ -39,6 +39,11 @@ class Settings:
             return "none"
         return self.method.describe(with_target)
 
+    @property
+    def reads_trial_outcomes(self) -> bool:
+        """Whether the weights depend on the trial's survival. Matching breaks its ties by it."""
+        return self.corrects_truncation or self.method.matches
+
 
 class Run(NamedTuple):
     """How a fit is carried out, whatever its method."""

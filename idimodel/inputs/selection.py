@@ -255,7 +255,7 @@ def _refuse_late_starts(timeline: Timeline, trial: Bools, roles: Roles) -> None:
     impossible = trial & (timeline.index_time > timeline.time)
     if not impossible.any():
         return
-    time, index, noun = timeline.labels.time, timeline.labels.index, timeline.labels.noun
+    time, index = timeline.labels.time, timeline.labels.index
     fix = "Correct those times, or leave those rows out."
     excess = (timeline.index_time - timeline.time)[impossible]
     if same_day := time_of_day_advice(excess, roles.origin):
