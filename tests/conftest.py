@@ -107,3 +107,10 @@ def close_figures():
     from matplotlib import pyplot
 
     pyplot.close("all")
+
+
+@pytest.fixture
+def read_report(tmp_path, monkeypatch):
+    from tests.reports import Report
+
+    return lambda results, **options: Report(results, tmp_path, monkeypatch, **options)

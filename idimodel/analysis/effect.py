@@ -17,6 +17,7 @@ class Effect(NamedTuple):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     misfits_design: bool = False
+    failed: tuple[tuple[str, str], ...] = ()  # the checks behind its messages, each with its advice
 
     @classmethod
     def of_model(cls, params: Floats, std_err: float) -> Self:

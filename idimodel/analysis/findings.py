@@ -32,7 +32,7 @@ class Findings:
     versions: dict[str, str]
     nobs: int
     names: tuple[str, ...]
-    copies: tuple[Copy, ...]
+    copies: tuple[Copy, ...]  # none at the design stage
     follow_up: Floats  # the longest of each arm, from the index time
     horizon: float  # the default time for contrasts
     tolerance: float
@@ -75,6 +75,13 @@ class Findings:
     def has_competing(self) -> bool:
         """Whether some patient had an event that competes with the outcome."""
         return "incidence" in self.copies[0].estimates.values
+
+    @property
+    def failed_checks(self) -> tuple[tuple[str, str], ...]:
+        """The name and the advice of each check that failed."""
+        checks = self.tables["checks"]
+        rows = zip(checks["check"], checks["advice"], checks["passed"], strict=True)
+        return tuple((name, advice) for name, advice, passed in rows if not passed)
 
     def table(self, name: str) -> pd.DataFrame:
         """Return a copy of one of the `tables`, with its keys for an index."""

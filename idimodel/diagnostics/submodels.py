@@ -17,6 +17,14 @@ def index_table(point: Steps) -> ByColumn:
     """Return the trial arm's index times, and the probability with which each is imputed."""
     sample, distribution = point.nuisance.sample, point.nuisance.index_distribution
     probability = distribution.probability
+    if sample.own_start is not None:
+        times, counts = np.unique(sample.own_start[sample.trial.patient], return_counts=True)
+        return {
+            "time": times,
+            "n_observed": counts,
+            "eligibility_probability": np.ones(len(times)),
+            "probability": counts / counts.sum(),
+        }
     if point.plan.settings.method.draws_from_risk_sets:
         slots = sample.trial_slot[point.adjustment.trial]
         probability = np.bincount(slots, minlength=len(sample.index_times)) / len(slots)

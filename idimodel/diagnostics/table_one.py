@@ -112,12 +112,18 @@ class _Arms:
 
     def index_times(self) -> Iterator[_Row]:
         study, aligned = self._patients.study, self._patients.aligned
-        waits = Group(study.in_trial_arm.astype(float)), study.index_time
+        waits = Group(study.in_trial_arm.astype(float)), study.waited
         after = [
             (Group(aligned.weight * (aligned.treated == arm)), aligned.index_time)
             for arm in (True, False)
         ]
         first, *others = (group.moments(times) for group, times in (waits, *after))
+        if study.own_start is not None:
+            controls = Group((~study.treated).astype(float))
+            own = controls.moments(study.own_start)
+            yield from self._mean_and_sd(INDEX_TIME, [first, own, *others])
+            yield from _quartiles(INDEX_TIME, [waits, (controls, study.own_start), *after])
+            return
         # The controls have no index time before alignment; the scale is then the trial arm's.
         for key, cells in self._mean_and_sd(INDEX_TIME, [first, Moments(0, 0), *others]):
             yield key, [cells[0], np.nan, np.nan, *cells[3:]]

@@ -1,9 +1,10 @@
 """What each method supports. The option checks and the table in the docs both come from here."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
-from idimodel.estimation.methods import METHODS, Matching, Method
+from idimodel.estimation.methods import METHODS, Entropy, Matching, Method, RiskSet
 from idimodel.estimation.settings import Settings
 from idimodel.exceptions import IDIError
 from idimodel.records.design import SINGLE_COHORT
@@ -43,7 +44,11 @@ FEATURES = (
         "draw all dates from one distribution.",
     ),
     Feature(
-        "criteria", "A criterion that changes", _has("changing_criteria"), ("riskset",), _ONE_POOL
+        "criteria",
+        "A criterion that changes",
+        lambda study, _: study.has_changing_condition and study.features.changing_criteria,
+        ("riskset",),
+        _ONE_POOL,
     ),
     Feature(
         "covariates_change",
@@ -55,7 +60,7 @@ FEATURES = (
     Feature(
         "condition",
         "eligible(when=)",
-        lambda study, _: study.features.condition and not study.features.changing_criteria,
+        lambda study, _: study.has_changing_condition and not study.features.changing_criteria,
         ("riskset",),
         _ONE_POOL,
     ),
@@ -64,13 +69,13 @@ FEATURES = (
         "strata()",
         _has("strata"),
         ("riskset",),
-        "The other methods draw all index dates from one distribution, whatever the level. To use "
+        "The other methods weight or match the controls as one pool, whatever the level. To use "
         "one of them, put factor() of the variable after the bar instead.",
     ),
     Feature(
         "min_index",
         "index(min=)",
-        _has("min_index"),
+        lambda study, _: study.features.min_index and not study.design.has_own_starts,
         ("riskset",),
         "The other methods learn who survives the wait from the trial arm, and without the early "
         "starters it shows nothing of the first part of the wait.",
@@ -117,6 +122,35 @@ def check_support(study: CheckedStudy, settings: Settings) -> None:
         raise IDIError(f'{feature.label} {verdict}"{name}". {feature.reason}')
     if settings.inference == "influence" and (reason := why_not_smooth(study, settings.method)):
         raise IDIError(f'inference="influence" cannot be used. {reason} Use the bootstrap.')
+
+
+def for_design(study: CheckedStudy, settings: Settings) -> Settings:
+    """Turn the imputation of index dates off for an active comparator, and refuse its options."""
+    if not study.design.has_own_starts:
+        return settings
+    for option, is_given in (
+        ("imputation", settings.imputation != "idi"),
+        ("n_imputations", settings.n_imputations > 1),
+        ("periods", getattr(settings.method, "periods", 1) > 1),
+    ):
+        if is_given:
+            raise IDIError(
+                f"`{option}` is for imputed index dates, and with an active comparator each "
+                "control has its own. Leave it out. The wait for treatment may be a covariate."
+            )
+    if study.features.strata and isinstance(settings.method, Entropy):
+        settings = replace(settings, method=RiskSet())  # the same weights, but within each level
+    return replace(settings, n_imputations=1, own_starts=True)
+
+
+def require_outcomes(study: CheckedStudy) -> None:
+    """Refuse to estimate anything from a trial that is still blinded."""
+    if study.features.blinded:
+        raise IDIError(
+            f"The trial's outcomes are missing: no trial patient has both `{study.labels.time}` "
+            f"and `{study.labels.event}`. Add them under the same names as the controls', and "
+            "build the model again. Until then, model.align() gives the design stage."
+        )
 
 
 def why_not_smooth(study: CheckedStudy, method: Method) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Bools, Ints
+from idimodel.exceptions import IDIError
 from idimodel.inputs.assembly import ModelColumns, assemble_study, kept_labels
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.vectors import Vector
@@ -18,7 +19,7 @@ from idimodel.inputs.criteria import Verdict
 from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.doubts.repeats import doubts_about_rows
-from idimodel.inputs.follow_up import ended_at, through_rescue
+from idimodel.inputs.follow_up import ended_at, from_own_starts, through_rescue
 from idimodel.inputs.missing_rules import Missing
 from idimodel.inputs.selection import select_rows
 from idimodel.inputs.strata import cross_levels
@@ -93,6 +94,11 @@ class Draft(ABC):
         if when is not None:
             roles, timeline = replace(roles, when=when), with_condition(timeline, when)
         apart = {name: gaps.pop(name) for name in ["censoring"] if name in gaps}
+        if "truncation" in gaps and timeline.design.has_own_starts:
+            raise IDIError(
+                "An active comparator needs no truncation model, because both arms lived to start "
+                "treatment. Leave its terms out, or make them covariates."
+            )
         selection = select_rows(
             timeline,
             merge_gaps(*gaps.values()),
@@ -111,7 +117,7 @@ class Draft(ABC):
         study = assemble_study(
             timeline, selection, designs, notes, cap, self.left_out, self.as_covariates, levels
         )
-        return ended_at(through_rescue(study), options.max_time)
+        return from_own_starts(ended_at(through_rescue(study), options.max_time))
 
 
 class Source(ABC):
@@ -121,6 +127,10 @@ class Source(ABC):
     labels: pd.Index  # of all its rows
     names: DisplayNames = DisplayNames()
     steps: Recipe = ()  # the calls that made it
+
+    def outcome_columns(self) -> list[str]:
+        """List the columns, of those that can be named, that tell what followed an index date."""
+        return []
 
     @abstractmethod
     def drafts(self, rows: Bools | None = None, also: Sequence[str] = ()) -> list[Draft]:

@@ -116,9 +116,8 @@ class Comparison(Summarised):
             label = self._label(item)
             if item.name not in COMPARATORS and item.settings:  # a method object, shown as code
                 label = label.replace(item.label, f"IDI, {item.settings.method.describe()}")
-            messages = effect.warnings + effect.notes
             rows.append(
-                ComparedRow(label, self._mark(item), item.estimates, item.valid_when, messages)
+                ComparedRow(label, self._mark(item), item.estimates, item.valid_when, effect)
             )
         landmark = "" if self.landmark is None else self._labels.with_unit(self.landmark)
         return ComparisonPart(rows, self.summary_frame(alpha=alpha), landmark, self._recipe)

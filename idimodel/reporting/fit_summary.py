@@ -13,7 +13,7 @@ from idimodel.analysis.tables.estimates import (
     missing_information,
     unmeasured_dates,
 )
-from idimodel.estimation.methods import Method
+from idimodel.estimation.settings import Settings
 from idimodel.estimation.support import FEATURES
 from idimodel.records.study import ARMS
 from idimodel.reporting.attrition_words import REASONS
@@ -29,6 +29,12 @@ from idimodel.reporting.episode_words import episode_fact, episode_table
 from idimodel.text.wording import count, mean_count
 
 _Row = dict[str, Any]
+_SIZES = {
+    "patients": "Patients",
+    "analysed": "Analysed",
+    "events": "Events",
+    "ess": "Effective size",
+}
 _POPULATIONS = {
     "ATT": "patients like those who started treatment (ATT)",
     "ATE": "patients of both cohorts who are eligible at their index date (ATE)",
@@ -42,10 +48,11 @@ def fit_summary(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Su
     header = ["From the index date", "Estimate", interval_heading(alpha), "p-value"]
     names = list(estimates)
     rows = [dict(zip(names, row, strict=True)) for row in estimates.to_numpy().tolist()]
-    tables = [_cohorts(findings), Table(header, list(_estimates(findings, rows)))]
+    tables = [cohort_sizes(findings), Table(header, list(_estimates(findings, rows)))]
+    facts = [*design_facts(findings), *_analysis_facts(findings)]
     failed = filter(None, findings.tables["checks"]["advice"])
     notes = [*failed, *findings.notes, *disagreement_notes(findings, estimates, alpha)]
-    return Summary("Index Date Imputation results", list(_facts(findings)), tables, notes)
+    return Summary(f"{findings.design.analysis} results", facts, tables, notes)
 
 
 def disagreement_notes(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Iterator[str]:
@@ -62,11 +69,13 @@ def disagreement_notes(findings: Findings, estimates: pd.DataFrame, alpha: float
     yield (
         "The hazard ratio's percentile interval and its p-value disagree about a ratio of 1. The "
         f"normal interval, which goes with the p-value, is {format_interval(lower, upper, 3)}. "
-        "The two differ most with matching, few draws or few replicates."
+        f"The two differ most with matching{', few draws' * (not findings.settings.own_starts)} or "
+        "few replicates."
     )
 
 
-def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
+def design_facts(findings: Findings) -> Iterator[tuple[str, str]]:
+    """Say who is compared, from when, and how they are weighted."""
     labels, settings, features = findings.labels, findings.settings, findings.features
     if labels.formula is not None:
         yield "Formula", " ".join(labels.formula.split())
@@ -80,8 +89,12 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         if features.strata:
             population = f"{_POPULATIONS['ATT']}, with no adjustment but for the strata"
     contrast = "treated against untreated"
-    if features.follows_later_starts:
+    if settings.own_starts:
+        contrast = "starting one treatment against starting the other"
+    elif features.follows_later_starts:
         contrast = "starting treatment then against not starting then (intention to treat)"
+    if settings.own_starts:
+        population = population.replace("started treatment", "started the trial's treatment")
     yield "Estimand", f"Survival from the index date, {contrast}, in {population}"
     if later := findings.later_starts:
         yield (
@@ -103,7 +116,8 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     yield "Eligible", f"Still followed at the index date, without the event{others}{holds}"
     if features.episodes:
         yield episode_fact(findings)
-    if findings.n_rows is not None or findings.n_late_controls:
+    has_rows = findings.n_rows is not None or findings.n_late_controls
+    if findings.copies and has_rows and not settings.own_starts:
         n_rows = findings.n_rows or findings.n_episodes or findings.nobs
         late = f"; {findings.n_late_controls:,} of the {labels.control_noun}s enter late"
         yield (
@@ -128,7 +142,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         )
         yield "Gaps", f"Controls lack {lacking} of their index dates, and are not used at those"
     if features.completion is not None:
-        share = missing_information(findings)
+        share = missing_information(findings) if findings.copies else math.nan
         lost = "" if math.isnan(share) else f"; {share:.0%} of the information is missing"
         yield "Copies", f"{labels.copies}; pooled by Rubin's rules{lost}"
         left = {
@@ -139,7 +153,8 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         completion = features.completion
         if left and (completion.starts or completion.spreads or findings.exclusions_vary):
             reasons = "; ".join(f"{mean_count(n)} {REASONS[key]}" for key, n in left.items())
-            yield "Excluded", f"From the trial arm, on average over the copies: {reasons}"
+            whence = "On" if settings.own_starts else "From the trial arm, on"
+            yield "Excluded", f"{whence} average over the copies: {reasons}"
 
     source = "the trial's index times, corrected for truncation"
     if settings.method.draws_from_risk_sets:
@@ -147,17 +162,25 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     elif settings.imputation == "ptdm":
         source = "the trial's index times as observed (PTDM)"
     draws = f"{count(settings.n_imputations, 'draw')} for each {labels.control_noun}, from {source}"
-    averaged = "; analysed controls and events are means over the draws"
-    yield "Imputation", draws + (averaged if settings.n_imputations > 1 else "")
-    adjustment = settings.method.describe()
+    counted = "controls and events" if findings.copies else "controls"
+    averaged = f"; analysed {counted} are means over the draws"
+    if settings.own_starts:
+        yield "Index date", f"Each {labels.noun}'s own start, at which covariates are read"
+    else:
+        yield "Imputation", draws + (averaged if settings.n_imputations > 1 else "")
+    adjustment = settings.describe()
     needs = [x.label for x in FEATURES if x.key in findings.needs and x.key != "single_cohort"]
     if needs := [need[0].lower() + need[1:] for need in needs]:
         adjustment += f", the only method for {' and for '.join(needs)}"
     if is_crude and not features.strata:
-        adjustment = crude_adjustment(settings.method, adjustment)
+        adjustment = crude_adjustment(settings, adjustment)
     yield "Adjustment", adjustment[0].upper() + adjustment[1:]
     if features.strata:
         yield "Strata", _strata(findings)
+
+
+def _analysis_facts(findings: Findings) -> Iterator[tuple[str, str]]:
+    labels, settings, features = findings.labels, findings.settings, findings.features
     if features.censoring:
         starts = ", and of starting treatment" if findings.censors_at_starts else ""
         terms = labels.censoring_terms
@@ -204,15 +227,18 @@ def _units(cluster: str, n_trial: int, n_controls: int) -> str:
     return f"The levels of {cluster} are the units ({sizes})"
 
 
-def crude_adjustment(method: Method, description: str) -> str:
+def crude_adjustment(settings: Settings, description: str) -> str:
     """Say what is left of a method, with this `description`, when there are no covariates."""
-    kept = description if method.draws_from_risk_sets or method.matches else "index dates only"
+    method, rest = settings.method, "none" if settings.own_starts else "index dates only"
+    kept = description if method.draws_from_risk_sets or method.matches else rest
     arbitrary = "the matches are arbitrary and " if method.matches else ""
     return f"{kept}; with no covariates, {arbitrary}the curves are unadjusted"
 
 
-def _cohorts(findings: Findings) -> Table:
+def cohort_sizes(findings: Findings) -> Table:
+    """Count each arm's patients, and its events unless this is the design stage."""
     labels, table = findings.labels, findings.tables["cohorts"]
+    columns = {key: heading for key, heading in _SIZES.items() if key in table}
     names = [
         f"{labels.name_of('trial')} ({labels.cohort} = {labels.trial})",
         f"{labels.name_of('control')} ({labels.cohort} = {labels.control}"
@@ -221,10 +247,9 @@ def _cohorts(findings: Findings) -> Table:
     if findings.features.episodes:
         return episode_table(findings, names)
     rows = [
-        [name, *(mean_count(table[key][at]) for key in ("patients", "analysed", "events", "ess"))]
-        for at, name in enumerate(names)
+        [name, *(mean_count(table[key][at]) for key in columns)] for at, name in enumerate(names)
     ]
-    return Table(["Arm", "Patients", "Analysed", "Events", "Effective size"], rows)
+    return Table(["Arm", *columns.values()], rows)
 
 
 def _estimates(findings: Findings, rows: list[_Row]) -> Iterator[list[str]]:

@@ -24,7 +24,9 @@ def model_summary(study: CheckedStudy) -> Summary:
             f"{labels.name_of(arm)} ({labels.cohort} = {level})",
             f"{study.n_patients(own):,}",
             *[f"{own.sum():,}"] * study.features.episodes,
-            f"{study.n_events(own):,}",
+            "not yet known"
+            if study.features.blinded and arm == "trial"
+            else f"{study.n_events(own):,}",
         ]
         for arm, level, own in (
             ("trial", labels.trial, study.in_trial_arm),
@@ -32,7 +34,7 @@ def model_summary(study: CheckedStudy) -> Summary:
         )
     ]
     return Summary(
-        "Index Date Imputation model",
+        f"{study.design.analysis} model",
         [(name, text) for name, text in facts.items() if text],
         [
             Table(

@@ -16,16 +16,19 @@ _TESTS = {"==": "is", "!=": "is not", "<=": "≤", ">=": "≥", "<": "<", ">": "
 _JOINS = {"&": "and", "&&": "and", "|": "or", "||": "or"}
 _TIMES = "\N{MULTIPLICATION SIGN}"
 _PHRASES = {
-    **dict.fromkeys(("ns", "bs", "cr", "cc", "poly"), "{} (as a curve)"),
+    **dict.fromkeys(("ns", "bs", "cr", "cc"), "a spline of {}"),
+    "poly": "a polynomial of {}",
     **dict.fromkeys(("log", "log2", "log10", "log1p"), "log {}"),
     **dict.fromkeys(("is.na", "isnan", "isna"), "{} is missing"),
     **dict.fromkeys(("scale", "center", "standardize", "addNA", "droplevels", "Surv", "I"), "{}"),
     **dict.fromkeys(("factor", "ordered", "relevel", "C", "numeric", "double", "integer"), "{}"),
     **dict.fromkeys(("logical", "character", "Date"), "{}"),
     "sqrt": "the square root of {}",
-    "cut": "{} (in groups)",
+    "cut": "{} in groups",
 }
 _QUOTED = re.compile(r"`([^`]*)`")
+# These messages count rows only where each patient has one.
+_ROWS_LEFT_OUT = re.compile(r"^((?:Dropped [\d,]+ of|Left out) [\d,]+) row")
 _SENTENCE_ENDS = re.compile(r"(?<=[.?!])\s+(?=(?:[^`]*`[^`]*`)*[^`]*$)")
 _CODE = re.compile(r"[\w.]\(|\w=|\bresults\.|`|\"idi_")
 _ADVICE = re.compile(
@@ -86,6 +89,7 @@ def plain_message(message: str, labels: Labels) -> str:
             sentence = f"{cut[1]}."
         if not _has_code(sentence):
             text = _QUOTED.sub(lambda name: labels.words(name[1]), sentence)
+            text = _ROWS_LEFT_OUT.sub(r"\1 patient", text)
             kept.append(text[:1].upper() + text[1:])
         elif not place:
             return ""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from idimodel.analysis.findings import Findings
 from idimodel.records.study import Labels
 from idimodel.reporting.document import Table
+from idimodel.reporting.episode_words import how_followed
 from idimodel.reporting.plain_words import in_plain_words
 from idimodel.text.wording import joined_with_and, without_controls
 
@@ -44,15 +45,30 @@ def outcome_words(labels: Labels) -> str:
 
 def contrast_words(findings: Findings) -> str:
     """Say what is compared with what, in a phrase."""
+    if findings.design.has_own_starts:
+        return "starting one treatment with starting the other"
     if findings.features.follows_later_starts:
-        return "starting treatment at the index date with not starting it then"
-    return "starting treatment at the index date with staying untreated"
+        return "starting the treatment now with not starting it now"
+    return "starting the treatment with not starting it"
+
+
+def index_date_words(findings: Findings) -> str:
+    """Say from when the patients are followed."""
+    if findings.design.has_own_starts:
+        return "Follow-up runs from the index date, which is each patient's own start of treatment."
+    return (
+        "Follow-up runs from the index date: the start of treatment for a treated patient, and for "
+        "a control a date drawn from the treated patients' times to treatment."
+    )
 
 
 def population_words(findings: Findings) -> str:
     """Say in whom the effect is estimated."""
     if is_adjusted(findings) or findings.features.strata:
-        return POPULATIONS[findings.settings.method.target]
+        target = findings.settings.method.target
+        if findings.design.has_own_starts and target == "ATT":
+            return f"patients like those of the {findings.labels.name_of('trial')} arm"
+        return POPULATIONS[target]
     return "each cohort as it is, with no adjustment for differences between them"
 
 
@@ -69,10 +85,14 @@ def _eligibility(findings: Findings) -> _Cells:
     labels, features, reasons = findings.labels, findings.features, findings.tables["attrition"]
     events = ["the outcome", *["the competing event"] * features.competing]
     events += map(labels.words, labels.eligibility)
+    own_starts = findings.design.has_own_starts
+    untreated = "either treatment" if own_starts else "the treatment"
     target = [
-        f"Patients who have not started the treatment, and are free of {joined_with_and(events)}."
+        f"Patients who have not started {untreated}, and are free of {joined_with_and(events)}."
     ]
-    if features.condition:
+    if labels.criteria:
+        target.append(f"Criteria: {'; '.join(criterion.name for criterion in labels.criteria)}.")
+    if labels.when is not None and features.condition:
         target.append(f"On the day of assignment: {labels.words(str(labels.when))}.")
     if "subset" in reasons["reason"]:
         target.append(f"Only the chosen subgroup{_subset(findings)}.")
@@ -81,10 +101,13 @@ def _eligibility(findings: Findings) -> _Cells:
         target.append(f"Assignment is {labels.index_window}{unit} after pathway entry.")
     elif "late_index" in reasons["reason"]:
         target.append("Assignment is no later than a set time after pathway entry.")
-    emulation = [
-        "The same, judged at each patient's index date. A control must be under observation then."
-    ]
-    if "missing" in reasons["reason"]:
+    emulation = ["The same, judged at each patient's index date."]
+    emulation.append("A control must be under observation then." * (not own_starts))
+    if features.episodes:
+        target.append(f"A patient may enter at each {labels.noun}.")
+        emulation.append(f"Every eligible {labels.noun} of a patient was used.")
+    gaps = ["missing", *(key for criterion in labels.criteria for key in criterion.keys[1:])]
+    if findings.table("attrition")["total"].filter(gaps).sum():
         emulation.append("Patients who lacked a value that the analysis needs were left out.")
     return target, emulation
 
@@ -97,6 +120,11 @@ def _subset(findings: Findings) -> str:
 def _strategies(findings: Findings) -> _Cells:
     labels, follows = findings.labels, findings.features.follows_later_starts
     trial, control = map(labels.name_of, ("trial", "control"))
+    if findings.design.has_own_starts:
+        return (
+            [f"{trial}: start that treatment at assignment.", f"{control}: start the other one."],
+            ["Each arm has the patients with a recorded start of its treatment."],
+        )
     other = "do not start it then, though it may be started later" if follows else "do not start it"
     target = [f"{trial}: start the treatment at assignment.", f"{control}: {other}."]
     if not findings.design.uses_waiting_time:
@@ -132,9 +160,11 @@ def _follow_up(findings: Findings) -> _Cells:
     if labels.max_time is not None:
         end = f"{labels.with_unit(labels.max_time)} from pathway entry"
     emulation = [
-        "From the index date: the start of treatment for a treated patient, and for a control a "
-        "date drawn from the treated patients' times to treatment. It ends in the same ways."
+        index_date_words(findings),
+        "It ends in the same ways.",
     ]
+    if findings.features.episodes:
+        emulation.append(f"Each {labels.noun} is {how_followed(labels, findings.features)}.")
     if findings.censors_at_starts:
         emulation.append("A control who starts the treatment while eligible is censored then.")
     elif findings.features.follows_later_starts:
@@ -161,7 +191,7 @@ def _contrast(findings: Findings) -> _Cells:
         measures = "cumulative incidence, time lost to the event and the hazard ratios"
     kind = "per-protocol" if findings.censors_at_starts else "intention-to-treat"
     emulation = [f"Its observational analogue, in {population_words(findings)}."]
-    emulation.append("Stopping or changing the treatment after its start is not allowed for.")
+    emulation.append("Stopping or changing the treatment after its start is ignored.")
     if terms := findings.terms.outcome[1:]:
         emulation.append(f"The hazard ratio is conditional on {_named(terms, findings.labels)}.")
     return [f"The {kind} effect, comparing {contrast_words(findings)}, on {measures}."], emulation
@@ -179,7 +209,7 @@ def _assumptions(findings: Findings) -> _Cells:
     emulation = [f"{alike}.", f"{ends} says nothing about prognosis{given}."]
     if not findings.design.uses_waiting_time:
         emulation.append("Both cohorts define pathway entry, eligibility and the outcome alike.")
-    if not findings.settings.method.draws_from_risk_sets:
+    if not (findings.settings.method.draws_from_risk_sets or findings.design.has_own_starts):
         emulation.append("The time to treatment is unrelated to the covariates and to prognosis.")
     if completion is not None and completion.covariates:
         emulation.append("Imputed values are missing at random.")

@@ -98,7 +98,7 @@ _LABELS = _record(
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice variables criteria "
     "episode noun "
-    "strata index_window "
+    "strata index_window wait_advice "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
     variables=_each(_TUPLE),
@@ -157,7 +157,9 @@ FINDINGS = _record(
     terms=_TERMS,
     design=_DESIGN,
     settings=_record(
-        Settings, "method imputation n_imputations ties interval inference", method=_METHOD
+        Settings,
+        "method imputation n_imputations ties interval inference own_starts",
+        method=_METHOD,
     ),
     names=_TUPLE,
     copies=_each(_COPY),
@@ -169,6 +171,7 @@ _MATRICES = dict.fromkeys(["truncation", "propensity", "outcome"], _FRAME)
 _STUDY = _record(
     CheckedStudy,
     "strata "
+    "own_start "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
     "episodes "

@@ -33,9 +33,16 @@ def test_word_has_real_tables_the_figures_and_the_methods(results, tmp_path):
     assert table_one == [list(expected), *expected.to_numpy().tolist()]
     assert "=site: =1+1, n (%)" in [row[0] for row in table_one]
     ratio = results.hazard_ratio()["estimate"].iloc[0]
-    assert tables[2][1][:2] == [f"Hazard ratio, {ARMS[0]} against {ARMS[1]}", f"{ratio:.3f}"]
+    assert tables[2][0][1:3] == list(ARMS)
+    assert tables[2][-1][3].startswith(f"{ratio:.2f} (")
     assert results.methods() in [paragraph.text for paragraph in document.paragraphs]
-    assert len(document.inline_shapes) == 8
+    assert len(document.inline_shapes) == 5
+    page = document.sections[0]
+    assert (round(page.page_width.mm), round(page.page_height.mm)) == (210, 297)
+    assert page.footer._element.xpath(".//w:fldSimple/@w:instr") == ["PAGE", "NUMPAGES"]
+    assert all(table.rows[0]._tr.xpath("w:trPr/w:tblHeader") for table in document.tables)
+    styles = {paragraph.style.name for paragraph in document.paragraphs}
+    assert {"Title", "Heading 1", "Heading 2", "Caption", "Note", "Code"} <= styles
 
 
 def test_excel_has_numbers_as_numbers_and_text_as_text(results, tmp_path):
@@ -43,7 +50,7 @@ def test_excel_has_numbers_as_numbers_and_text_as_text(results, tmp_path):
     workbook = openpyxl.load_workbook(tmp_path / "report.xlsx")
     cells = [cell for sheet in workbook for row in sheet.iter_rows() for cell in row]
     assert {cell.data_type for cell in cells} == {"s", "n"}
-    assert {"=2+2", "=site[=1+1]", "=site: =1+1, n (%)"} <= {cell.value for cell in cells}
+    assert {"=2+2", "=site: =1+1", "=site: =1+1, n (%)"} <= {cell.value for cell in cells}
     (row,) = (row for row in workbook["Summary"].values if row[0] == "hazard_ratio")
     assert row[3:8] == pytest.approx(list(results.hazard_ratio().iloc[0]), rel=1e-12)
     assert ("Input", 239, 315, 554) in [row[:4] for row in workbook["Attrition"].values]

@@ -1,98 +1,67 @@
 """What the report says of the ten patients of docs/worked-example.md, section by section."""
 
-import html
 import re
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
-from matplotlib.figure import Figure
 
 import idimodel
 from idimodel.diagnostics import checks as all_checks
 from idimodel.reporting.report.check_meanings import MEANINGS
-
-
-class Section:
-    def __init__(self, text):
-        rows = [re.findall(r"<t[hd]\b[^>]*>(.*?)</t[hd]>", row) for row in text.split("<tr>")[1:]]
-        self.rows = {html.unescape(name): list(map(html.unescape, cells)) for name, *cells in rows}
-        self.text = html.unescape(text)
-        self.images = re.findall(r'<img [^>]*alt="(.*?)"', text)
-
-
-@pytest.fixture
-def read_report(tmp_path, monkeypatch):
-    """Write a report, keeping its figures' axes in place of their pixels."""
-
-    def read(results, **options):
-        axes = []
-        monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: axes.append(figure.axes[0]))
-        results.report(tmp_path / "report.html", **options)
-        _, *parts = (tmp_path / "report.html").read_text(encoding="utf-8").split("<h2>")
-        sections = {part.partition("</h2>")[0]: Section(part) for part in parts}
-        names = [name for section in sections.values() for name in section.images]
-        return sections, dict(zip(names, axes, strict=True))
-
-    return read
+from idimodel.reporting.report.formats import report_writer
 
 
 def test_each_check_is_printed_as_it_came_out(read_report, fit_ten):
-    sections, _ = read_report(fit_ten("none"))
-    checks = {name: cells[1:] for name, cells in sections["Checks"].rows.items()}
-    assert sections["Checks"].rows["Largest weight"][0].startswith("No patient should stand for")
-    assert checks[""] == ["Value", "Threshold", "Result"]
+    report = read_report(fit_ten("none"))
+    checks = {name: cells[1:] for name, cells in report["Checks"].rows.items()}
+    assert report["Checks"].rows["Largest weight"][0].startswith("No patient should stand for")
+    assert checks["Check"] == ["Value", "Threshold", "Result"]
     assert checks["Events"] == ["3", "10", "FAILED"]
     assert checks["Effective sample size"] == ["4", "20", "FAILED"]
     assert checks["Largest weight"] == ["0.25", "0.1", "FAILED"]
     assert checks["Exhausted risk sets"] == ["0", "0", "passed"]
+    for words in ("only 3 events", "carries 25% of an arm's weight", "No confidence intervals"):
+        assert words in report["Summary"].text
+    assert "weight_summary()" not in report.prose
+    assert "weight_summary()" in report["Technical notes"].text
 
 
-def test_the_tables_hold_the_hand_calculated_numbers(read_report, fit_ten):
-    sections, _ = read_report(fit_ten("none"), times=[4], tau=6)
-    assert {"Survival at 4", "Restricted mean survival to 6"} <= set(sections["Summary"].rows)
-    attrition = sections["Attrition"].rows
-    assert attrition[""] == ["Trial", "Control", "Total"]
-    assert attrition["Input"] == ["4", "6", "10"]
-    assert attrition["Had the outcome first"] == ["0", "1.3", "1.3"]
-    assert attrition["Analysed"] == ["4", "4.3", "8.3"]
+def test_the_tables_hold_the_hand_calculated_numbers(read_report, fit_ten, tmp_path):
+    report = read_report(results := fit_ten("none"), times=[4], tau=6)
+    assert report["Survival"].rows["Survival at 4, %"] == ["50.0", "38.5", "11.5", ""]
+    assert report["Survival"].rows["Restricted mean survival to 6"][:2] == ["4.25", "4.31"]
+    assert report["Follow-up"].rows["Events"] == ["3", "3.3"]
+    assert list(report.figures["Survival curves"].get_xticks()) == [0, 4, 6]
+    assert report["Versions"].rows["idimodel"] == [idimodel.__version__]
+    results.report(tmp_path / "report.xlsx")
+    workbook = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    attrition, balance, weights = (
+        {row[0]: row[1:] for row in workbook[name].values}
+        for name in ("Attrition", "Balance", "Weights")
+    )
+    assert attrition["Input"][:3] == (4, 6, 10)
+    assert attrition["Had the outcome first"][:3] == pytest.approx([0, 4 / 3, 4 / 3])
     # The controls' x is 2/6 before and 5/13 after, and the trial arm's variance is 1/3.
-    balance = sections["Balance"].rows
-    assert balance[""][4:6] == ["SMD before", "SMD after"]
-    assert balance["x"] == ["0.5", "0.3333", "0.5", "0.3846", "0.2887", "0.1999", "-", "-"]
+    assert balance["x"][:5] == pytest.approx([0.5, 2 / 6, 0.5, 5 / 13, 3**0.5 / 6])
     # Five controls keep 2, 3, 3, 2 and 3 of their draws: 169/35 patients' worth.
-    assert sections["Weights"].rows["Control"] == [*"661110", "6", "4.829", "0.2308"]
-    assert sections["Unmeasured confounding"].rows["Confidence limit"] == ["-"] * 3
-    assert sections["Versions"].rows["idimodel"] == [idimodel.__version__]
+    assert weights["Control"] == pytest.approx([6, 6, 1, 1, 1, 0, 6, 169 / 35, 3 / 13])
 
 
 def test_each_figure_is_the_one_that_its_description_names(read_report, fit_ten):
-    sections, figures = read_report(fit_ten())
-    assert {name: ax.get_xlabel() for name, ax in figures.items()} == {
+    assert {name: ax.get_xlabel() for name, ax in read_report(fit_ten()).figures.items()} == {
         "Flow diagram": "",
         "Survival curves": "Time from index date",
         "Love plot": "Standardised mean difference (trial - control)",
         "Propensity score overlap": "Propensity score",
         "Distributions of the index time": "Index time, from pathway entry",
-        "Q-Q plot of the index times": "Observed index time, trial arm",
-        "Timelines of sample patients": "Time from pathway entry",
-        "Tipping lines": "Its prevalence in the controls less that in the trial arm (percentage "
-        "points)\nThe lines assume 20% in the trial arm",
     }
-    assert sections["Weights"].images == ["Propensity score overlap"]
 
 
 def test_there_is_no_overlap_figure_without_covariates(read_report, ten_patients):
     model = idimodel.idi("Surv(time, event) ~ cohort + index(R)", ten_patients)
-    sections, _ = read_report(model.fit(n_boot=0, rng=1))
-    assert sections["Weights"].images == []
-
-
-def test_the_e_value_is_that_of_the_95_percent_limit(read_report, colon_results):
-    sections, _ = read_report(colon_results)
-    lower = np.exp(np.percentile(colon_results.bootstrap.params["cohort"], 2.5))
-    limit, _, evalue = sections["Unmeasured confounding"].rows["Confidence limit"]
-    assert (limit, evalue) == (f"{lower:.4g}", "1")
+    assert read_report(model.fit(n_boot=0, rng=1))["Weights"].images == []
 
 
 def test_every_check_has_a_meaning():
@@ -107,16 +76,33 @@ def test_every_check_has_a_meaning():
 
 
 def test_the_report_has_what_a_paper_needs(read_report, colon_results):
-    sections, _ = read_report(colon_results, variables=["obstruct"])
-    # R's coxph gives 0.62 for the naive ratio.
-    naive = sections["The naive estimate"].rows
-    assert round(float(naive["Naive, from pathway entry"][0]), 2) == 0.62
-    assert naive["This analysis"][0] == f"{colon_results.hazard_ratio()['estimate'].iloc[0]:.3f}"
+    report = read_report(colon_results, variables=["obstruct"], proportional_hazards=True)
     expected = colon_results.table_one(["obstruct"])
-    assert sections["Table 1"].rows["obstruct: 1, n (%)"] == list(expected.iloc[2])
+    assert report["Characteristics"].rows["obstruct, n (%)"] == list(expected.iloc[2])
     pvalue = colon_results.proportional_hazards()["pvalue"].iloc[0]
-    assert sections["Proportional hazards"].rows["cohort"][2] == f"{pvalue:.3f}"
-    assert sections["Attrition"].images == ["Flow diagram"]
-    assert colon_results.methods() in sections["Methods"].text
-    assert "arXiv:2509.14183" in sections["How to cite"].text
-    assert "No patient lacked" in sections["Missing values"].text
+    assert f"p-value {pvalue:.3f}" in report["Proportional hazards"].text
+    evalue = colon_results.evalue()["evalue"].iloc[0]
+    assert f"hazard ratio is {evalue:.2f}. " in report["Unmeasured confounding"].text
+    assert report["Who was analysed"].images == ["Flow diagram"]
+    assert colon_results.methods() in report["The primary analysis"].text
+    assert "arXiv:2509.14183" in report["How to cite"].text
+    assert "No patient lacked" in report["Missing values"].text
+
+
+def test_a_workbook_keeps_its_released_sheets_and_their_numbers(colon_results, tmp_path):
+    colon_results.report(tmp_path / "report.xlsx", title="Colon")
+    workbook = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    released = (
+        "Summary; Attrition; Table 1; Missing values; Survival; The naive estimate; Proportional "
+        "hazards; Checks; Balance; Weights; Index dates; Unmeasured confounding; Tipping point; "
+        "Methods; How to cite; Versions"
+    )
+    sheets = {name: {x[0]: x[1:] for x in workbook[name].values} for name in released.split("; ")}
+    # R's coxph gives 0.62 for the naive ratio.
+    assert round(sheets["The naive estimate"]["Naive, from pathway entry"][0], 2) == 0.62
+    trend = colon_results.proportional_hazards().iloc[0]
+    assert sheets["Proportional hazards"]["cohort"][:5] == pytest.approx(list(trend))
+    lower = np.exp(np.percentile(colon_results.bootstrap.params["cohort"], 2.5))
+    limit, _, evalue = sheets["Unmeasured confounding"]["Confidence limit"][:3]
+    assert (limit, evalue) == pytest.approx((lower, 1))
+    assert report_writer(tmp_path / "report.xlsx")  # with its own title, it is still a report

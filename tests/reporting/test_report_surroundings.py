@@ -32,7 +32,9 @@ def fit(labels=None, **options):
 def short_reports(monkeypatch):
     """Keep the summary and two small figures, which is enough to test the writing."""
 
-    def sections(record, *_):
+    def sections(study, *_):
+        record = study.primary
+
         def draw(ax, arm):
             ax.text(0, 0, record.findings.labels.name_of(arm).replace("\0", ""))
             ax.set_axis_off()

@@ -10,8 +10,8 @@ import pytest
 import idimodel
 from idimodel import IDIError, IDIWarning, Impute, Matching
 from idimodel.reporting.plots.flow import draw_flow
-from idimodel.reporting.report import contents
-from idimodel.reporting.report.sections import Numbers
+from idimodel.reporting.report.patient_sections import flow_section
+from idimodel.reporting.report.sections import Data, Numbering
 
 pytestmark = pytest.mark.usefixtures("allow_idi_warnings")
 DATA = idimodel.datasets.load_colon_delay().iloc[::3].reset_index(drop=True)
@@ -29,15 +29,6 @@ def facts(result):
     return dict(result.summary().facts)
 
 
-@pytest.fixture
-def report(monkeypatch):
-    """Return a report's sections by title, without the cost of its figures."""
-    monkeypatch.setattr(contents, "picture", lambda *_: "")
-    return lambda results: {
-        x.title: x.blocks for x in contents.report_sections(results._record, None, None, None)
-    }
-
-
 @pytest.mark.parametrize(
     ("design", "words", "wrong"),
     [
@@ -45,12 +36,10 @@ def report(monkeypatch):
         ("single_cohort", "the never-treated", "external controls"),
     ],
 )
-def test_captions_use_the_designs_own_words(report, design, words, wrong):
-    sections = report(fit(model(design=design)))
-    for title in ("Table 1", "The naive estimate"):
-        assert words in sections[title][0]
-    captions = [x for blocks in sections.values() for x in blocks if isinstance(x, str)]
-    assert wrong not in " ".join(captions)
+def test_captions_use_the_designs_own_words(read_report, design, words, wrong):
+    report = read_report(fit(model(design=design)))
+    assert words in report["Characteristics"].text
+    assert wrong not in report.prose
 
 
 @pytest.mark.parametrize(
@@ -60,7 +49,7 @@ def test_captions_use_the_designs_own_words(report, design, words, wrong):
         ('time, state == "stroke"', "eligible(progression)", 'state == "stroke"', "progression"),
     ],
 )
-def test_attrition_names_the_outcome_and_keeps_its_keys(report, outcome, terms, shown, others):
+def test_attrition_names_the_outcome_and_keeps_its_keys(outcome, terms, shown, others):
     data = DATA.assign(
         pfs=DATA["progression"].fillna(DATA["time"]),
         pfs_event=DATA["event"] | DATA["progression"].notna(),
@@ -74,9 +63,9 @@ def test_attrition_names_the_outcome_and_keeps_its_keys(report, outcome, terms, 
         assert f"ends eligibility ({others})" in " ".join(text.split())
     assert "had the outcome" in table._repr_html_()
     assert "means" not in repr(table.loc[["input", "analysed"]])
-    (printed,) = (x.printed for x in report(results)["Attrition"] if isinstance(x, Numbers))
-    assert "Had the outcome first" in [row[0] for row in printed.rows]
-    assert not re.search("died|progressed", str(printed.rows), re.IGNORECASE)
+    (data,) = (x for x in flow_section(results._figures, Numbering()).blocks if isinstance(x, Data))
+    assert "Had the outcome first" in list(data.frame[""])
+    assert not re.search("died|progressed", str(list(data.frame[""])), re.IGNORECASE)
 
 
 def unknown_starts():

@@ -46,7 +46,9 @@ def refit(
     if not diagnosed:
         return Refit(effect, fits)
     found = diagnose(fits)
-    return Refit(effect._replace(notes=found.notes, warnings=found.warnings), fits, found)
+    failed = found.findings.failed_checks
+    effect = effect._replace(notes=found.notes, warnings=found.warnings, failed=failed)
+    return Refit(effect, fits, found)
 
 
 def refit_with(patients: PatientResults, quantity: Quantity, repeat: Repeat) -> Sequence[Fit]:

@@ -158,7 +158,8 @@ def lasting_findings(record: FitRecord) -> Findings:
 def with_naive_estimate(record: FitRecord) -> Findings:
     """Fit the naive model, if the findings lack it and the patients are held."""
     findings, patients, _ = record
-    if patients is None or "naive" in findings.tables:
+    # No analysis of an active comparator would count from entry.
+    if patients is None or "naive" in findings.tables or findings.design.has_own_starts:
         return findings
     tables = dict(findings.tables)
     with suppress(NotEstimableError), np.errstate(all="ignore"):

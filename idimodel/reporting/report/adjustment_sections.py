@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import partial
 
 from idimodel.analysis.findings import Findings
-from idimodel.analysis.tables.estimates import submodel_table
 from idimodel.records.study import ARMS
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.plots.adjustment import draw_balance
@@ -20,7 +19,7 @@ def balance_section(figures: FitFigures, numbering: Numbering) -> Section:
     if findings.terms.covariates:
         draw = partial(draw_balance, table=balance, at="index", labels=findings.labels)
         note = "The dotted lines mark a difference of 0.1."
-        if not findings.settings.method.draws_from_risk_sets:
+        if not (findings.settings.method.draws_from_risk_sets or findings.design.has_own_starts):
             note += " With this method, some difference in the index time is expected."
         figure = numbering.add(
             "Differences between the arms, before and after adjustment.",
@@ -70,16 +69,18 @@ def index_section(figures: FitFigures, numbering: Numbering) -> Section:
         )
     figure = numbering.add(
         "The time from pathway entry to the index date.",
-        picture(figures.index_distributions, "Distributions of the index time", 3.2),
+        picture(figures.index_distributions, "Distributions of the index time", 2.8),
         note,
     )
     text = f"{figure.label} shows the treated patients' times to treatment."
-    if figures.patients:
+    if figures.findings.design.has_own_starts:
+        text = f"{figure.label} shows the times to treatment, weighted as in the analysis."
+    elif figures.patients:
         text += " The dates given to the analysed controls should have much the same distribution."
     return Section("Index dates", [text, figure], 2)
 
 
-def censoring_section(findings: Findings, alpha: float) -> Iterator[Section]:
+def censoring_section(findings: Findings) -> Iterator[Section]:
     """Give the spread of any censoring weights."""
     if "censoring_models" not in findings.tables:
         return
@@ -93,9 +94,5 @@ def censoring_section(findings: Findings, alpha: float) -> Iterator[Section]:
         "been censored. When follow-up ended, the median and the largest of these weights were: "
         f"{'; '.join(arms)}."
     )
-    models = submodel_table(findings, "censoring_models", alpha)
-    tables = (
-        models.rename(index=labels.words, level=1).reset_index(),
-        numbers(spread.rename(index=labels.name_of)).frame,
-    )
-    yield Section("Censoring weights", [text, *map(Data, tables)], 2)
+    data = Data(numbers(spread.rename(index=labels.name_of)).frame)
+    yield Section("Censoring weights", [text, data], 2)

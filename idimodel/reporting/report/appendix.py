@@ -3,12 +3,16 @@
 from collections.abc import Iterator, Sequence
 
 from idimodel.analysis.findings import Findings
+from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.tables.estimates import submodel_table
 from idimodel.reporting.document import Table, format_number
 from idimodel.reporting.report.cautions import Cautions
 from idimodel.reporting.report.check_meanings import MEANINGS
+from idimodel.reporting.report.digits import level_words, with_interval
 from idimodel.reporting.report.script import Script, fit_recipe
 from idimodel.reporting.report.sections import Code, Numbering, Numbers, Section, as_words
 from idimodel.reporting.report.study import PRIMARY, Study
+from idimodel.reporting.submodel_summary import CENSORING_MODELS
 from idimodel.text.wording import joined_with_and
 
 TARGET = (
@@ -37,6 +41,23 @@ def _two_figures(value: float) -> str:
     if abs(value) >= 10:
         return format_number(value, 1).removesuffix(".0")
     return format_number(float(f"{round(value, 3):.3g}"))
+
+
+def censoring_models_section(
+    findings: Findings, numbering: Numbering, alpha: float
+) -> Iterator[Section]:
+    """Give the hazard ratios of being censored, if the weights' models have any terms."""
+    if not len(findings.tables.get("censoring_models", {}).get("term", ())):
+        return
+    ratios = as_ratios(submodel_table(findings, "censoring_models", alpha))
+    ratios = ratios.rename(index=CENSORING_MODELS, level=0).rename(
+        index=findings.labels.words, level=1
+    )
+    rows = [[*names, with_interval(row)] for names, row in ratios.iterrows()]
+    printed = Table(["Model", "Term", f"Hazard ratio ({level_words(alpha)})"], rows, 2)
+    table = numbering.add("The models of being censored.", Numbers(printed, ratios.reset_index()))
+    text = f"{table.label} gives the Cox models from which the censoring weights come."
+    yield Section("Censoring models", [text, table], 2, "Censoring weights")
 
 
 def notes_section(cautions: Cautions) -> Iterator[Section]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from idimodel.analysis.effect import Effect
 from idimodel.analysis.findings import Findings
 from idimodel.records.study import Labels
 from idimodel.reporting.fit_summary import disagreement_notes
@@ -25,8 +26,8 @@ _CONCERNS = {
     "influence": "A single patient has a large effect on the hazard ratio, so the result and its "
     "confidence interval may be unreliable.",
     "leverage": "The weights rest on few patients, so the confidence intervals may be too narrow.",
-    "failed_replicates": "The analysis failed in {value:.0%} of the resamples from which the "
-    "confidence intervals come, so those may be too narrow.",
+    "failed_replicates": "The analysis failed in some of the resamples from which the confidence "
+    "intervals come, so those may be too narrow.",
     "scan_times": "Events seem to be dated by the scan that showed them. They happened earlier, "
     "and a control may have had one unseen before the index date, which biases the result.",
     "unmarked_dropout": "Some patients who are taken to have reached the end of the study differ "
@@ -44,13 +45,8 @@ class Caution(NamedTuple):
 
 def cautions_of(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Iterator[Caution]:
     """List what a fit's summary has in its notes."""
-    checks = findings.table("checks")
-    for name, check in checks[~checks["passed"]].iterrows():
-        caution = worded(check["advice"], findings.labels)
-        if concern := _CONCERNS.get(str(name)):
-            caution = caution._replace(plain=concern.format(value=check["value"]))
-        yield caution
-    yield from (worded(note, findings.labels) for note in findings.notes)
+    labels, failed = findings.labels, findings.failed_checks
+    yield from _worded([*(advice for _, advice in failed), *findings.notes], failed, labels)
     for note in disagreement_notes(findings, estimates, alpha):
         yield Caution(
             note,
@@ -62,9 +58,21 @@ def cautions_of(findings: Findings, estimates: pd.DataFrame, alpha: float) -> It
         yield Caution("", words)
 
 
-def worded(message: str, labels: Labels) -> Caution:
-    """Pair a message with what it found, in words."""
-    return Caution(message, plain_message(message, labels) or _TECHNICAL)
+def cautions_of_effect(effect: Effect, labels: Labels) -> list[Caution]:
+    """List the messages of a subgroup, or of a row of a comparison."""
+    return _worded([*effect.warnings, *effect.notes], effect.failed, labels)
+
+
+def cautions_of_notes(notes: Iterable[str], labels: Labels) -> list[Caution]:
+    """List some warnings about the data."""
+    return _worded(notes, (), labels)
+
+
+def _worded(
+    messages: Iterable[str], failed: Iterable[tuple[str, str]], labels: Labels
+) -> list[Caution]:
+    concerns = {advice: _CONCERNS.get(name) for name, advice in failed}
+    return [Caution(x, concerns.get(x) or plain_message(x, labels) or _TECHNICAL) for x in messages]
 
 
 class Cautions:
@@ -85,7 +93,7 @@ class Cautions:
         return list(dict.fromkeys(self._first_told.values()))
 
     def told_in(self, place: str, own: str = "") -> list[str]:
-        """Word a place's cautions. Each names its analyses, unless that is only the place's `own`."""
+        """Word a place's cautions. Each names its analyses, other than the place's `own`."""
         numbers = {text: number for number, text in enumerate(self._notes(), start=1)}
         alike: dict[str, list[Caution]] = {}
         for caution in (x for x, first in self._first_told.items() if first == place):

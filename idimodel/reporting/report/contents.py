@@ -11,6 +11,7 @@ from idimodel.reporting.methods_paragraph import PAPER, methods_paragraph, softw
 from idimodel.reporting.plain_words import PlainLabels, in_plain_words
 from idimodel.reporting.protocol import (
     contrast_words,
+    index_date_words,
     outcome_words,
     population_words,
     protocol_table,
@@ -20,7 +21,12 @@ from idimodel.reporting.report import appendix
 from idimodel.reporting.report import assumption_sections as assumptions
 from idimodel.reporting.report import further_sections as further
 from idimodel.reporting.report import patient_sections as patients
-from idimodel.reporting.report.cautions import Cautions, cautions_of, worded
+from idimodel.reporting.report.cautions import (
+    Cautions,
+    cautions_of,
+    cautions_of_effect,
+    cautions_of_notes,
+)
 from idimodel.reporting.report.digits import level_words, ratio_text, with_interval
 from idimodel.reporting.report.outcome_sections import (
     Endpoint,
@@ -63,6 +69,7 @@ def report_sections(study: Study, is_workbook: bool = False) -> list[Section]:
         *_methods(study, numbering),
         Section("Appendix"),
         appendix.checks_section(study.primary.findings, numbering),
+        *appendix.censoring_models_section(study.primary.findings, numbering, study.alpha),
         *appendix.notes_section(cautions),
         appendix.script_section(study),
         appendix.versions_section(study, numbering),
@@ -86,17 +93,16 @@ def _cautions(study: Study, primary: Endpoint, secondary: dict[str, Endpoint]) -
         display = study.subgroups.display
         labels = PlainLabels.of(display.labels)
         cautions.add(
-            further.SUBGROUPS, "Subgroups", [worded(x, labels) for x in study.subgroups.notes]
+            further.SUBGROUPS, "Subgroups", cautions_of_notes(study.subgroups.notes, labels)
         )
         for name, (effect, *_) in display.named_rows():
-            messages = effect.warnings + effect.notes
-            cautions.add(further.SUBGROUPS, name, [worded(x, labels) for x in messages])
+            cautions.add(further.SUBGROUPS, name, cautions_of_effect(effect, labels))
     for name, (findings, _, _) in study.sensitivity:
         ratio = as_ratios(coefficient_table(findings, alpha)).assign(quantity="hazard_ratio")
         cautions.add(further.SENSITIVITY, name, cautions_of(findings, ratio, alpha))
     for row in study.comparison.rows if study.comparison else ():
         labels = study.primary.findings.labels
-        cautions.add(further.COMPARISON, row.label, [worded(x, labels) for x in row.messages])
+        cautions.add(further.COMPARISON, row.label, cautions_of_effect(row.effect, labels))
     return cautions
 
 
@@ -112,7 +118,7 @@ def _summary(
     blocks: list[Block] = [
         f"This observational study emulates a target trial ({shown['protocol']}). It compares "
         f"{contrast_words(findings)}, in {population_words(findings)}. It analysed "
-        f"{patients.analysed_words(findings)} ({shown['flow']}).",
+        f"{patients.analysed_words(findings)} ({shown['flow']}). {index_date_words(findings)}",
         f"The primary endpoint was the time to the event ({outcome_words(labels)}). "
         f"{finding_words(primary)} See {shown['estimates']} and {shown['curves']}.",
     ]
@@ -210,7 +216,7 @@ def _reliability(study: Study, numbering: Numbering, is_workbook: bool) -> Itera
     yield adjustment.balance_section(figures, numbering)
     yield adjustment.weights_section(figures, numbering)
     yield adjustment.index_section(figures, numbering)
-    yield from adjustment.censoring_section(findings, study.alpha)
+    yield from adjustment.censoring_section(findings)
     # Workbooks have always had these two sheets. By influence functions, both are quick.
     is_quick = is_workbook and held is not None and held.influence is not None
     yield assumptions.hazards_section(study.primary, study.tests_hazards or is_quick, study.alpha)

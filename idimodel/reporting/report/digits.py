@@ -47,6 +47,4 @@ def with_interval(row: Any, decimals: int | None = None, scale: float = 1, level
 
 def pvalue_text(pvalue: float) -> str:
     """Write a p-value for a table, in which a missing one is left blank."""
-    if pvalue >= 0.1:
-        return ">0.99" if pvalue >= 0.995 else format_number(pvalue, 2)
     return "" if math.isnan(pvalue) else format_pvalue(pvalue)

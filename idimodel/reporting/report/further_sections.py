@@ -99,8 +99,8 @@ def subgroup_section(
     )
     text = (
         f"The whole analysis was repeated within each subgroup ({figure.label}). Judge a "
-        "difference between subgroups by the test of interaction, and not by which intervals include "
-        "1. The test has little power, and no allowance is made for testing several variables."
+        "difference between subgroups by the test of interaction, and not by which intervals "
+        "include 1. The test has little power, and does not allow for testing several variables."
     )
     tests = pd.DataFrame({x.name: x.interaction() for x in display.variables}).T
     tables = part.table.drop(columns="notes"), tests.rename_axis("interaction")

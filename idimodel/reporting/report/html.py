@@ -45,7 +45,8 @@ img { max-width: 100%; display: block; margin: .5em auto; }
   figure.whole, tr, pre { break-inside: avoid; }
   h2, h3, figcaption:first-child { break-after: avoid; }
   thead { display: table-header-group; }
-  img { max-height: 210mm; object-fit: contain; }
+  img { zoom: 0.857; max-height: 240mm; object-fit: contain; }
+  p:has(+ figure), p:has(+ ul) { break-after: avoid; }
 }
 """
 
@@ -71,9 +72,9 @@ def _block(block: Block) -> str:
     match block:
         case Exhibit():
             return _exhibit(block)
-        case Picture(image, description):
+        case Picture(image, description, (width, _)):
             source = "data:image/png;base64," + base64.b64encode(image).decode("ascii")
-            return f'<img src="{source}" alt="{html_text(description)}" width="680">'
+            return f'<img src="{source}" alt="{html_text(description)}" width="{112 * width:.0f}">'
         case Numbers(table) | (Table() as table):
             return html_table(table)
         case Bullets(items):

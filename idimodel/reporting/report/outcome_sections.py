@@ -109,7 +109,7 @@ def follow_up_exhibit(record: FitRecord, numbering: Numbering, name: str = "") -
         "competing_events": ("Competing events", mean_count),
         "censored": ("Censored", mean_count),
         "median": (f"Median follow-up{unit}", median),
-        "person_time": (span.capitalize(), lambda time: mean_count(time / length)),
+        "person_time": (span.capitalize(), lambda time: f"{time / length:,.1f}"),
         "rate": (f"Events per {per:,} {span}", rate),
         "weighted_rate": ("  with the weights of the analysis", rate),
     }
@@ -208,7 +208,7 @@ def curves_exhibit(
         notes.append(f"The bands are pointwise {level_words(endpoint.alpha)}s.")
     if patients:
         notes.append("The numbers at risk are not weighted.")
-    return numbering.add(f"{what} for {name}.", picture(draw, what), " ".join(notes), key)
+    return numbering.add(f"{what} for {name}.", picture(draw, what, 4.2), " ".join(notes), key)
 
 
 def _with_named_arms(findings: Findings) -> Findings:

@@ -34,16 +34,17 @@ def flow_section(figures: FitFigures, numbering: Numbering) -> Section:
         picture(figures.flow, "Flow diagram"),
         key="flow",
     )
+    labels = findings.labels
     text = (
-        f"{flow.label} shows who was analysed, and why the others were not. Pathway entry is the "
-        "time from which all patients are counted, such as diagnosis. The index date is the start "
-        "of treatment for a treated patient. Controls have no such date, so they were given dates "
-        "like the treated patients', and count only if they were still eligible then."
+        f"{flow.label} shows who was analysed, and why the others were not. Times to treatment "
+        "count from pathway entry, such as diagnosis."
     )
     if findings.features.episodes:
-        text += f" A patient may enter at several {findings.labels.noun}s, each with its own dates."
+        text += f" A patient may enter at several {labels.noun}s, each with its own dates."
+    if not findings.design.has_own_starts:
+        text += " A control counts only if still eligible at the index date."
     if (n_draws := findings.settings.n_imputations) > 1:
-        text += f" Each {findings.labels.control_noun} was given {n_draws:,} dates, so counts are means."
+        text += f" Each {labels.control_noun} was given {n_draws:,} dates, so counts are means."
     attrition = findings.table("attrition").rename(
         index=partial(row_heading, labels=findings.labels)
     )
@@ -99,7 +100,16 @@ def missing_section(figures: FitFigures, numbering: Numbering) -> Iterator[Secti
     if "missingness" not in findings.tables:
         return
     gaps, labels = findings.table("missingness"), findings.labels
-    blocks: list[Block] = ["No patient lacked a value that the analysis uses."]
+    totals = findings.table("attrition")["total"]
+    unjudged = totals.filter([key for x in labels.criteria for key in x.keys[1:]]).sum()
+    criteria = ""
+    if unjudged:
+        criteria = (
+            f"A criterion of eligibility was not measured in {count(unjudged, labels.noun)}, left "
+            f"out for that reason ({numbering.labels['flow']}). "
+        )
+    other = "other " * bool(unjudged)
+    blocks: list[Block] = [f"{criteria}No {other}patient lacked a value that the analysis uses."]
     if len(gaps):
         rows = [
             [
@@ -114,7 +124,7 @@ def missing_section(figures: FitFigures, numbering: Numbering) -> Iterator[Secti
         table = numbering.add("Missing values.", Numbers(Table(header, rows), frame))
         blocks = [table]
         whose = f"{labels.noun}s that" if findings.features.episodes else "patients who"
-        text = f"{table.label} counts the {whose} lacked each variable."
+        text = f"{criteria}{table.label} counts the {whose} lacked each variable."
         for name in gaps.index[gaps["imputed"]] if patients else ():
             words = f"Observed and imputed {labels.words(name)}"
             figure = numbering.add(

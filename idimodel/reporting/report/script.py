@@ -1,5 +1,6 @@
 """The code that repeats each analysis of a report."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
@@ -9,6 +10,7 @@ from idimodel.text.literals import literal
 from idimodel.text.wording import without_controls
 
 _WIDTH, _INDENT = 88, "    "
+_TOKENS = re.compile(r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|, |.)""")
 
 
 def fit_step(findings: Findings) -> Step:
@@ -26,6 +28,8 @@ def fit_step(findings: Findings) -> Step:
     }
     if settings.inference != "bootstrap":
         del options["n_boot"]
+    if settings.own_starts:
+        del options["imputation"], options["n_imputations"]
     return Step("fit", tuple((name, str(literal(x))) for name, x in options.items()))
 
 
@@ -88,14 +92,36 @@ class Script:
 
 
 def _packed(arguments: Sequence[str]) -> Iterator[str]:
-    """Fill lines with whole arguments. One that is too long for a line has it to itself."""
-    line = ""
+    """Fill lines that fit a page. A long argument begins a line, and is broken as it must be."""
+    line = _INDENT
     for argument in arguments:
-        if line and len(f"{_INDENT}{line} {argument},") > _WIDTH:
-            yield _INDENT + line
-            line = ""
-        line = f"{line} {argument},".lstrip()
-    yield _INDENT + line
+        for place, piece in enumerate(_pieces(f"{argument}, ")):
+            needed = len(piece.rstrip()) if place else len(argument) + 1
+            if line.strip() and len(line) + needed > _WIDTH:
+                yield line.rstrip()
+                line = _INDENT * (2 if place else 1)
+            line += piece
+    yield line.rstrip()
+
+
+def _pieces(code: str) -> Iterator[str]:
+    """Cut code after its commas, and long text into neighbours, which Python joins again."""
+    piece, longest = "", _WIDTH - 3 * len(_INDENT)
+    for token in _TOKENS.findall(code):
+        if len(token) > longest:
+            quote, lines = token[0], [""]
+            for word in re.findall(r"\S+ *| +", token[1:-1]):
+                if lines[-1] and len(piece + lines[-1] + word) > longest:
+                    lines.append("")
+                lines[-1] += word
+            *earlier, token = (f"{quote}{text}{quote}" for text in lines)
+            for text in earlier:
+                yield f"{piece}{text} "
+                piece = ""
+        piece += token
+        if token == ", ":
+            yield piece
+            piece = ""
 
 
 def _numbered(name: str, n_before: int) -> str:

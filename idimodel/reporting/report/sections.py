@@ -14,6 +14,7 @@ from idimodel.reporting.report.fonts import missing_letters, report_style
 
 TITLE = "Index Date Imputation report"
 _WHOLE_LINES = 22
+_DPI, _SHRINK = 170, 0.88  # a figure is shown smaller than drawn, for letters like the tables'
 _ABBREVIATIONS = {"smd": "SMD", "ess": "ESS", "cv": "CV", "evalue": "E-value"}
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -102,15 +103,17 @@ class Numbering:
 def picture(draw: Callable[..., object], description: str, height: float | None = None) -> Picture:
     """Draw on new axes, which are passed as `ax`. With no `height`, the plot chooses its size."""
     # A bare Figure needs no screen, and leaves the caller's pyplot as it was.
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     with report_style():
-        figure, image = Figure((6.4, height or 4.4), layout="constrained"), io.BytesIO()
+        figure, image = Figure((6.4, height or 4.4), dpi=_DPI, layout="constrained"), io.BytesIO()
         figure.set_gid(SIZED_BY_PLOT if height is None else "")
         draw(ax=figure.add_subplot())
-        figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
+        # savefig() would draw it twice, the first time to lay it out.
+        FigureCanvasAgg(figure).print_png(image, metadata={"Software": None})  # type: ignore[no-untyped-call]
         missing = frozenset(missing_letters(figure))
-    width, height = map(float, figure.get_size_inches())
+    width, height = (_SHRINK * float(x) for x in figure.get_size_inches())
     return Picture(image.getvalue(), description, (width, height), missing)
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from idimodel.analysis.effect import Effect
 from idimodel.analysis.record import FitRecord
 from idimodel.records.recipe import Recipe
 from idimodel.reporting.plots.forest import ForestRow
@@ -36,7 +37,7 @@ class ComparedRow(NamedTuple):
     mark: ForestRow
     estimates: str
     valid_when: str
-    messages: Sequence[str]
+    effect: Effect
 
 
 class ComparisonPart(NamedTuple):

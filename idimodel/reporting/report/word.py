@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from itertools import zip_longest
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -19,6 +20,7 @@ from idimodel.reporting.report.sections import (
     Block,
     Bullets,
     Code,
+    Data,
     Exhibit,
     Numbers,
     Picture,
@@ -27,7 +29,7 @@ from idimodel.reporting.report.sections import (
 )
 
 _WIDTH, _HEIGHT = 6.5, 8.0  # inches, within the margins of an A4 page
-_PADDING, _LETTER = 0.17, 0.6  # of a cell, in inches; and a letter's width, in font sizes
+_PADDING, _LETTER = 0.17, 0.58  # of a cell, in inches; and a letter's width, in font sizes
 # By style: the font, its size, and the points before and after a paragraph.
 _STYLES = {
     "Normal": ("Arial", 10, 0, 6),
@@ -50,11 +52,12 @@ def write_word(file: BinaryIO, sections: Sequence[Section], title: str) -> None:
     properties.created = properties.modified = datetime.now(UTC)
     _set_styles(document)
     _set_page(document.sections[0])
-    document.add_heading(storable(title), 0)
+    _paragraph(document, title, "Title")
     for section in sections:
-        document.add_heading(storable(section.title), section.level)
-        for block in section.blocks:
-            _add(document, block)
+        _paragraph(document, section.title, f"Heading {section.level}")
+        blocks = [block for block in section.blocks if not isinstance(block, Data)]
+        for block, following in zip_longest(blocks, blocks[1:]):
+            _add(document, block, leads_in=isinstance(following, Exhibit | Bullets | Code))
     document.save(file)
 
 
@@ -87,7 +90,18 @@ def _set_page(page: Any) -> None:
         footer._p.append(number)
 
 
-def _add(document: Any, block: Block) -> None:
+def _paragraph(document: Any, text: str, style: str = "Normal") -> Any:
+    paragraph = document.add_paragraph(storable(text))
+    _set_style(paragraph, style)
+    return paragraph
+
+
+def _set_style(paragraph: Any, style: str) -> None:
+    """Name the style by its id, as python-docx's own setter searches every style each time."""
+    paragraph._p.style = style.replace(" ", "")
+
+
+def _add(document: Any, block: Block, leads_in: bool) -> None:
     match block:
         case Exhibit():
             _add_exhibit(document, block)
@@ -95,22 +109,21 @@ def _add(document: Any, block: Block) -> None:
             _add_picture(document, block)
         case Numbers(table) | (Table() as table):
             _add_table(document, table, stays_whole=False)
-            document.add_paragraph(style="Table Text")
+            _paragraph(document, "", "Table Text")
         case Bullets(items):
-            document.paragraphs[-1].paragraph_format.keep_with_next = True
             for item in items:
-                document.add_paragraph(storable(item), "List Bullet")
+                _paragraph(document, item, "List Bullet")
         case Code(text):
-            document.add_paragraph(storable(text), "Code")
+            _paragraph(document, text, "Code")
         case str():
-            document.add_paragraph(storable(block))
+            _paragraph(document, block).paragraph_format.keep_with_next = leads_in or None
 
 
 def _add_exhibit(document: Any, exhibit: Exhibit) -> None:
     label, words, body, note = exhibit
     if isinstance(body, Picture):  # a journal puts a figure's caption below it
         _add_picture(document, body).paragraph_format.keep_with_next = True
-    caption = document.add_paragraph(style="Caption")
+    caption = _paragraph(document, "", "Caption")
     caption.add_run(f"{label}.").bold = True
     caption.add_run(f" {storable(words)}")
     caption.paragraph_format.keep_with_next = bool(note) or not isinstance(body, Picture)
@@ -118,7 +131,7 @@ def _add_exhibit(document: Any, exhibit: Exhibit) -> None:
         table = body.printed if isinstance(body, Numbers) else body
         _add_table(document, table, exhibit.stays_whole, has_note=bool(note))
     if note or not isinstance(body, Picture):
-        document.add_paragraph(storable(note), "Note" if note else "Table Text")
+        _paragraph(document, note, "Note" if note else "Table Text")
 
 
 def _add_picture(document: Any, picture: Picture) -> Any:
@@ -133,7 +146,7 @@ def _add_picture(document: Any, picture: Picture) -> Any:
 def _add_table(document: Any, table: Table, stays_whole: bool, has_note: bool = False) -> None:
     rows = [table.header, *table.rows] if table.header else table.rows
     points, widths = _fit(table)
-    grid, style = document.add_table(0, len(widths)), document.styles["Table Text"].style_id
+    grid = document.add_table(0, len(widths))
     grid.autofit = False
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = Inches(width)
@@ -144,7 +157,7 @@ def _add_table(document: Any, table: Table, stays_whole: bool, has_note: bool = 
         heads_rows = not is_last and rows[number][0].startswith(" ") > texts[0].startswith(" ")
         for at, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             paragraph = cell.paragraphs[0]
-            paragraph._p.style = style  # python-docx's own setter searches every style each time
+            _set_style(paragraph, "Table Text")
             run = paragraph.add_run(storable(text.lstrip(" ")))
             run.font.size = Pt(points)
             if is_header or not (table.header or at):
@@ -163,10 +176,15 @@ def _fit(table: Table) -> tuple[float, Floats]:
     """Choose a font size and the columns' inches, so that only text wraps, between its words."""
     least, whole = [], []
     for at, cells in enumerate(zip(*table.rows, strict=True)):
-        wrapping = [*table.header[at : at + 1], *(cells if at < table.text_columns else ())]
-        unbroken = [*" ".join(wrapping).split(), *(cells if at >= table.text_columns else ()), " "]
-        least.append(min(max(map(len, unbroken)) + 1, 20))  # headings are bold
-        whole.append(max(least[-1] + 1, *map(len, cells)))
+        unbroken = [*(" ".join(cells).split() if at < table.text_columns else cells), " "]
+        longest = max(map(len, cells))
+        heading = (
+            max(map(len, " ".join(table.header[at : at + 1]).split()), default=0) + 1
+        )  # is bold
+        least.append(max(heading, min(max(map(len, unbroken)), 26)))
+        if at == 0 and table.text_columns == 1:  # the rows' names should not be a narrow strip
+            least[0] = max(least[0], min(longest, 22))
+        whole.append(max(least[-1], longest) + 4)
     room = _WIDTH - _PADDING * len(least)
     points = float(np.clip(np.floor(2 * 72 * room / (_LETTER * sum(least))) / 2, 6, 9))
     needed, wanted = np.array(least) * _LETTER * points / 72, np.subtract(whole, least)

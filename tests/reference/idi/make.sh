@@ -8,3 +8,4 @@ Rscript expected.R $data/colon_delay.csv "age + sex + node4 + extent" 365,1095 >
 Rscript expected.R $data/myeloma.csv year 365,1095 > myeloma.json
 Rscript expected.R $data/stanford_heart.csv "age + surgery + year" 90,365 single_cohort > stanford_heart.json
 Rscript extras.R $data/colon_delay.csv > extras.json
+Rscript follow_up.R $data/colon_delay.csv > follow_up.json
