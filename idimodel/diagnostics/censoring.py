@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from idimodel._typing import ByColumn
+from idimodel.diagnostics.strata import with_levels
 from idimodel.diagnostics.submodels import cox_table
 from idimodel.estimation.censoring.exposure import CensoringModel, prepare_censoring
 from idimodel.estimation.censoring.models import Hazard, estimate_hazards
@@ -19,10 +20,11 @@ from idimodel.records.study import ARMS, CENSORED, CensoringTerms, CheckedStudy
 
 
 def with_default_weights(study: CheckedStudy, point: Steps) -> FollowedArms:
-    """Give a fit that has no censoring weights some on its covariates, and follow its arms."""
+    """Follow a fit's arms with weights on its strata, and its censoring terms or its covariates."""
     sample, endpoint, settings, _ = point.plan
     covariates = study.matrices.propensity.iloc[:, 1:]
     terms = CensoringTerms(study.rows, covariates.to_numpy(), tuple(covariates.columns))
+    terms = with_levels(study, study.censoring or terms)
     one_unit = np.zeros(len(study.time), dtype=np.intp)
     data = prepare_censoring(study, terms, sample.trial.patient, sample.controls.patient, one_unit)
     hazards = estimate_hazards(data, np.ones((1, 1)), {}, LOOSE)[0]

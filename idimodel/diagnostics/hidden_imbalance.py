@@ -5,14 +5,24 @@ outcome. A small study can show both, and still say little of how far the estima
 """
 
 import math
-from itertools import combinations
+from dataclasses import replace
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from idimodel._typing import Bools
-from idimodel.diagnostics.omitted_terms import Compared, OmittedTerms, RiskModel, Shift
+from idimodel.diagnostics.omitted_terms import (
+    Compared,
+    OmittedTerms,
+    RiskModel,
+    Shift,
+    compared_rows,
+)
+from idimodel.diagnostics.strata import level_indicators
+from idimodel.estimation.pipeline import Steps
 from idimodel.records.study import CONTROL, TRIAL, CheckedStudy
 
 _FALSE_ALARMS = 0.01  # the chance that alike arms seem to differ, over all the tests of one search
@@ -128,6 +138,26 @@ def find_products(
     # Both arms give the evidence, but it is the controls that new weights would move.
     of_controls = RiskModel(model.rows, controls_alone=True)
     return products, OmittedTerms(of_controls, values[differs]).shift()
+
+
+def find_gaps_in_strata(study: CheckedStudy, point: Steps) -> tuple[list[int], Shift]:
+    """Find the covariates that are balanced only over all strata, and what more would do."""
+    marks, n_columns = level_indicators(study), study.covariates.shape[1]
+    covariates = pd.concat([study.covariates, marks], axis=1)
+    rows = compared_rows(replace(study, covariates=covariates), point)
+    model, levels = RiskModel(rows), range(n_columns, covariates.shape[1])
+    leading = sorted(_main_effects(study), key=lambda at: -model.slope_z[at])[:_MOST_PAIRED]
+    if not (leading and levels):
+        return [], Shift(0, 0)
+    column, level = np.array([*product(leading, levels)]).T
+    values = model.standardised[column] * rows.values[level]
+    terms = OmittedTerms(model, values)
+    sure = -ndtri(_FALSE_ALARMS / (2 * len(values)))
+    differs = (terms.gap_z > sure) & (np.maximum(terms.slope_z, model.slope_z[column]) > _CLEAR)
+    if not differs.any():
+        return [], Shift(0, 0)
+    found, of_controls = np.unique(column[differs]), RiskModel(rows, controls_alone=True)
+    return found.tolist(), OmittedTerms(of_controls, values[np.isin(column, found)]).shift()
 
 
 def _candidates(study: CheckedStudy, model: RiskModel, numeric: list[int]) -> list[tuple[int, int]]:

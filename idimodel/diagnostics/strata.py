@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from idimodel._typing import Bools, ByColumn, Floats, Ints
 from idimodel.estimation.sample import Sample
 from idimodel.records.patients import AnalysedRows
-from idimodel.records.study import CheckedStudy, Strata
+from idimodel.records.study import CONTROL, TRIAL, CensoringTerms, CheckedStudy, Strata
 from idimodel.text.wording import count, listing, shorten
+
+_MOST_INDICATORS = 8
 
 
 def control_rows(study: CheckedStudy) -> Ints:
@@ -74,6 +77,29 @@ def last_index_times(study: CheckedStudy, sample: Sample) -> Floats:
     last = np.full(len(study.time), -np.inf)
     np.maximum.at(last, patient[exists], sample.index_times[sets.slot[before[exists]]])
     return last[sample.controls.patient]
+
+
+def level_indicators(study: CheckedStudy) -> pd.DataFrame:
+    """Code by row the levels with most trial patients, for checks that need them as columns."""
+    level = study.level_in(np.arange(len(study.covariates)))
+    sizes = np.bincount(level[study.baseline_rows(TRIAL)[study.in_trial_arm]])
+    largest = np.argsort(-sizes, kind="stable")[: min(_MOST_INDICATORS, np.count_nonzero(sizes))]
+    marks = {f"(stratum {at})": (level == at).astype(float) for at in largest}
+    return pd.DataFrame(marks if len(marks) > 1 else {}, study.covariates.index)
+
+
+def with_levels(study: CheckedStudy, terms: CensoringTerms) -> CensoringTerms:
+    """Add the `level_indicators` to the terms of censoring models."""
+    if study.strata is None:
+        return terms
+    marks = level_indicators(study)
+    row = np.arange(len(marks))
+    if len(terms.matrix) > len(row):  # a row that lacks covariates takes the patient's first level
+        own, wanted = (pd.MultiIndex.from_arrays(x[:3]) for x in (study.rows, terms.rows))
+        row = own.get_indexer(wanted)
+        row = np.where(row < 0, study.baseline_rows(CONTROL)[terms.rows.patient], row)
+    matrix = np.hstack([terms.matrix, marks.to_numpy()[row]])
+    return terms._replace(matrix=matrix, names=(*terms.names, *marks.columns))
 
 
 def counted_levels(names: Sequence[str], sizes: Floats, noun: str) -> str:

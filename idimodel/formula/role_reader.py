@@ -72,6 +72,10 @@ class RoleReader:
         index, evaluator = formula.index, Evaluator(self._table, self._namespace)
         clock = f'index({index.time.span.text if index else "start"}, clock="index")'
         lost = formula.censoring.lost if formula.censoring else None
+        strata = models.get("strata", ())
+        levels = f"{'interaction' if len(strata) > 1 else 'factor'}({_written(strata, ', ')})"
+        terms = [shorten(_written(models["propensity"]), 200)] * bool(models["propensity"])
+        terms += [levels] * bool(strata)
         return Roles(
             labels=self._table.labels,
             time=time,
@@ -88,9 +92,10 @@ class RoleReader:
             clusters=None if formula.cluster is None else self._ids(formula.cluster, self._table),
             when=self.condition(formula),
             competing=self._status(formula.competing),
-            strata=", ".join(node.label for (node,) in models.get("strata", ())) or None,
+            strata=", ".join(node.label for (node,) in strata) or None,
+            strata_factor=levels if strata else "",
             censoring=_written(models["censoring"]) if "censoring" in models else None,
-            censoring_advice=f"+ censoring({shorten(_written(models['propensity']), 200)})",
+            censoring_advice=f"+ censoring({' + '.join(terms) or '1'})",
             lost=None if lost is None else _one_column(evaluator, lost),
         )
 
@@ -229,13 +234,13 @@ def _keeps_labels(node: Node) -> bool:
     return isinstance(node, Name) or (isinstance(node, Call) and node.function in _LABELLING)
 
 
-def _written(terms: Sequence[Term]) -> str:
+def _written(terms: Sequence[Term], between: str = " + ") -> str:
     def text(node: Node) -> str:
         if not isinstance(node, Name):
             return node.label if isinstance(node, Call) else f"({node.label})"
         return node.name if node.name.replace(".", "_").isidentifier() else f"`{node.name}`"
 
-    return " + ".join(":".join(map(text, term)) for term in terms) or "1"
+    return between.join(":".join(map(text, term)) for term in terms) or "1"
 
 
 def _one_column(evaluator: Evaluator, node: Node) -> Vector:

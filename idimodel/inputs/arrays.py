@@ -233,13 +233,19 @@ def read_arrays(
         censoring=None
         if censoring is None
         else " + ".join(x.name for x in parts["censoring"]) or "1",
-        censoring_advice="censoring=exog" if parts["propensity"] else "censoring=numpy.ones(n)",
+        censoring_advice=_censoring_advice(parts),
     )
     absent = [
         name for name, x in (("truncation", truncation), ("censoring", censoring)) if x is None
     ]
     parts = {name: part for name, part in parts.items() if name not in absent}
     return ArraySource(roles, parts, reader.terms, options, notes, missing, roles.labels)
+
+
+def _censoring_advice(parts: Mapping[str, list[Vector]]) -> str:
+    if "strata" in parts:
+        return "`censoring`, with the columns of `exog` and the strata as a categorical column"
+    return "censoring=exog" if parts["propensity"] else "censoring=numpy.ones(n)"
 
 
 def _read_outcome(reader: ArrayReader, endog: Any, status: Any) -> tuple[Vector, Vector | None]:

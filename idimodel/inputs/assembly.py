@@ -79,7 +79,8 @@ def assemble_study(
     if outcome.names and not propensity.names:
         remarks.append(
             f"The outcome terms ({named(outcome.names, 4)}) adjust the hazard ratio only, and the "
-            f"curves are unadjusted. To balance the arms on them, write {as_covariates}"
+            f"curves are unadjusted{' for them' * bool(strata)}. "
+            f"To balance the arms on them, write {as_covariates}"
         )
 
     propensity = _without_aliases(propensity, "covariates", labels, notes)

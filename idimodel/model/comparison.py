@@ -46,7 +46,9 @@ class Comparison(Summarised):
         self._effects = {analysis: analyst.explained_effect(analysis) for analysis in chosen}
         self._facts, self.seed = comparison_facts(analyst, chosen), public_seed(analyst.run.seed)
         self.landmark = analyst.landmark if COMPARATORS["landmark"] in chosen else None
-        self._has_covariates = analyst.study.covariates.shape[1] > 0
+        self._has_covariates = (
+            analyst.study.covariates.shape[1] > 0 or analyst.study.features.strata
+        )
         self._has_terms = analyst.study.matrices.outcome.shape[1] > 1
         warnings = {item.name: effect.warnings for item, effect in self._effects.items()}
         for message in shared_messages(warnings):

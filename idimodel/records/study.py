@@ -80,6 +80,7 @@ class Labels:
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
     strata: str | None = None  # the variables whose crossed levels they are
+    strata_factor: str = ""  # how a formula writes those levels as one covariate
     index_window: str | None = None  # the index times that are kept, if there is a lower limit
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
     variables: tuple[tuple[str, str], ...] = ()  # columns, each with the user's words for it

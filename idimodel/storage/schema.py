@@ -94,7 +94,7 @@ _LABELS = _record(
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice variables "
-    "strata index_window "
+    "strata strata_factor index_window "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
     variables=_each(_TUPLE),

@@ -30,6 +30,8 @@ def check_censoring(fit: Fit) -> Iterator[Check]:
     else:
         yield _largest_weight(fit)
         yield _unmarked_dropout(fit) if fit.study.features.marks_dropouts else _end_of_study(fit)
+        if fit.study.strata is not None and not fit.point.estimates.failure:
+            yield _censoring_by_stratum(fit)
     if fit.study.features.eligibility_events:
         yield _lost_with_eligibility(fit)
     if not fit.point.estimates.failure:
@@ -67,6 +69,21 @@ def _need_for_weights(fit: Fit) -> Iterator[Check]:
         limit,
         f"{who} may differ in prognosis from those who stay, which biases the curves. {size}. To "
         f"use such weights, add {labels.censoring_advice or '+ censoring(...)'}.",
+    )
+
+
+def _censoring_by_stratum(fit: Fit) -> Check:
+    """Find what adding the strata to the censoring models would do, as they are not stratified."""
+    shift = with_default_weights(fit.study, fit.point).log_ratio - fit.point.arms.log_ratio
+    factor = fit.study.labels.strata_factor
+    fix = f"{factor} to censoring()" if factor else "them to `censoring`, as a categorical column"
+    return Check(
+        "censoring_strata",
+        abs(shift),
+        material_gap(fit, 0.03, share=1 / 3),
+        "Censoring differs between the strata, and the censoring models are not stratified. "
+        f"Allowing for that multiplies the marginal hazard ratio by about {math.exp(shift):.2f}. "
+        f"Add {fix}.",
     )
 
 

@@ -8,6 +8,7 @@ from idimodel.diagnostics.checks.base import Check, Fit
 from idimodel.diagnostics.hidden_imbalance import (
     Products,
     Tail,
+    find_gaps_in_strata,
     find_products,
     find_tails,
     numeric_columns,
@@ -34,6 +35,21 @@ def check_hidden_imbalance(fit: Fit) -> Iterator[Check]:
     products, shift = find_products(study, model, numeric)
     advice = _product_advice(fit, products, shift) if any(products) else ""
     yield Check("balance_terms", shift.at_most, _MATERIAL_SHIFT, advice)
+    if study.strata is not None:
+        columns, shift = find_gaps_in_strata(study, point)
+        advice = _strata_advice(fit, columns, shift) if columns else ""
+        yield Check("balance_strata", shift.at_most, _MATERIAL_SHIFT, advice)
+
+
+def _strata_advice(fit: Fit, columns: list[int], shift: Shift) -> str:
+    terms = list(dict.fromkeys(fit.study.terms.covariates[at] for at in columns))
+    fix = "add to `exog` each one's products with the strata's indicators"
+    if factor := fit.study.labels.strata_factor:
+        fix = f"add + {' + '.join(f'{as_term(name)}:{factor}' for name in terms)} after the bar"
+    return (
+        f"The arms have the same mean of {named(terms, 4)} over all strata, but not within each. "
+        f"Balancing that would {_effect(shift)}. To do so, {fix}."
+    )
 
 
 def _effect(shift: Shift) -> str:

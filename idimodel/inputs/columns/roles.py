@@ -115,6 +115,7 @@ class Roles:
     censoring_advice: str = ""
     lost: Vector | None = None
     strata: str | None = None  # its variables, in words
+    strata_factor: str = ""
     left: Vector | None = None  # of an outcome that is an interval, which `time` ends
 
     @property

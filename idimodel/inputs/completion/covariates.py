@@ -38,6 +38,13 @@ class CovariateImputer:
         self._carried = [x for x in filled if variables[x].is_only_carried(draft.timeline)]
         self.names = [name for name in filled if name not in self._carried]
         self._terms, self.notes = useful_terms(draft, variables) if self.names else ([], [])
+        columns = draft.covariates() if self.names and draft.roles.strata else {}
+        if unused := [x for x in columns if x not in variables and not columns[x].missing.any()]:
+            self.notes.append(
+                f"The imputation models leave out {named(unused)}, as they do any column with very "
+                "many levels. That can bias the estimate if the imputed values differ by stratum. "
+                "Name a column of coarser groups in Impute(auxiliary=)."
+            )
         controls, patient = draft.timeline.arms.control, draft.timeline.rows.patient
         self._dated = [name for name, x in variables.items() if x.is_dated[controls].any()]
         left = [

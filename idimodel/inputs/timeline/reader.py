@@ -167,6 +167,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         censoring_cap=float(cap) if cap is not None and cap < np.inf else None,
         cluster=None if roles.clusters is None else str(roles.clusters.name),
         strata=roles.strata,
+        strata_factor=roles.strata_factor,
         index_window=options.index_window,
         censoring_advice=roles.censoring_advice,
         lost=None if roles.lost is None else roles.lost.name,

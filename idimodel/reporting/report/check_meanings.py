@@ -6,6 +6,10 @@ MEANINGS = {
     "the outcome. Where one does, this is how far the log hazard ratio may be off.",
     "balance_terms": "The arms should be alike in the covariates' squares and products too. Where "
     "they are not, this is how far the log hazard ratio may be off.",
+    "balance_strata": "The arms should be alike within each stratum too. Where they are not, this "
+    "is how far the log hazard ratio may be off.",
+    "censoring_strata": "Censoring may differ between the strata. Allowing for that would move the "
+    "log hazard ratio this far.",
     "one_sided_covariates": "This counts the kinds of patient who are found in one arm alone, and "
     "so cannot be compared.",
     "overlap": "This is the share of patients whose propensity score is beyond any in the other "
