@@ -167,6 +167,16 @@ def test_strata_are_described_and_saved(results, tmp_path):
     assert_allclose(loaded.model.fit(inference="influence", rng=1).bse, results.bse)
 
 
+def test_crossed_levels_are_in_table_one_and_many_do_not_swamp_the_love_plot(data):
+    sites = data.assign(site=np.arange(len(data)) % 8)
+    fit = idimodel.idi(f"{HEAD} | x + index(R) + strata(site, x > 0)", sites).fit(**QUICK)
+    n = len(sites.query("cohort == 1 and site == 3 and x > 0"))
+    assert re.search(rf"site, x ?> ?0: 3, True, n \(%\) +{n} ", fit.table_one().to_string())
+    ax = fit.plot_balance()
+    assert (len(fit.balance()), len(ax.get_yticks())) == (18, 14)
+    assert ax.get_ylabel() == "Smaller strata not shown: 4"
+
+
 @pytest.mark.parametrize("term", ["index(R) + strata(region)", "index(R, min=1)"])
 def test_other_methods_are_refused(data, term):
     model = idimodel.idi(f"{HEAD} | x + {term}", data)

@@ -8,7 +8,7 @@ import numpy as np
 from idimodel._typing import ByColumn, Floats, Ints
 from idimodel.numerics.sums import sum_by_group
 from idimodel.records.patients import PatientResults
-from idimodel.records.study import CONTROL, TRIAL, Strata
+from idimodel.records.study import CONTROL, TRIAL, Labels, Strata
 
 INDEX_TIME = "(index time)"
 PROGNOSTIC_SCORE = "(prognostic score)"
@@ -68,7 +68,7 @@ def balance_table(
         for _, column in columns
     ]
     if study.strata is not None:
-        names += [f"strata({study.labels.strata})[{name}]" for name in study.strata.names]
+        names += [f"{strata_term(study.labels)}[{name}]" for name in study.strata.names]
         by_level = level_moments(study.strata, by_row)
         rows += [_compare(moments, estimand, is_binary=True) for moments in by_level]
     if at == "index":
@@ -80,6 +80,11 @@ def balance_table(
         rows.append(_compare(moments, estimand, is_binary=False))
     values = np.array(rows, dtype=float).reshape(len(rows), len(_COLUMNS))
     return {"covariate": names, **dict(zip(_COLUMNS, values.T, strict=True))}
+
+
+def strata_term(labels: Labels) -> str:
+    """Return how the keys of the strata's rows begin."""
+    return f"strata({labels.strata})"
 
 
 def level_moments(strata: Strata, by_row: list[Floats]) -> list[list[Moments]]:

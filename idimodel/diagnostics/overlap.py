@@ -98,13 +98,15 @@ def _explain_strata(
     trial, controls = level_sizes(study, strata, sample)
     if (trial * controls).any() or not controls.any():
         return error
+    in_trial, in_controls = (
+        counted_levels(strata.names, x, study.labels.noun) for x in (trial, controls)
+    )
     return NotEstimableError(
         "no stratum has both arms",
         f"In strata({study.labels.strata}), the trial arm has "
-        f"{counted_levels(strata.names, trial, 'patient')}, and the controls have "
-        f"{counted_levels(strata.names, controls, 'patient')}. Code the levels alike in both arms, "
-        "or merge them. If the arms really share none, as with two eras, no analysis can tell "
-        "that difference from the treatment's effect.",
+        f"{in_trial}, and the controls have {in_controls}. Code the levels alike in both arms, "
+        "merge them, or group a measurement with cut(). If the arms really share none, as with two "
+        "eras, no analysis can tell that difference from the treatment's effect.",
     )
 
 

@@ -21,6 +21,7 @@ from idimodel.records.patients import PatientResults
 KEYS = list(LAYOUTS["table_one"].keys)
 COLUMNS = [f"{x}_{when}" for when in ("before", "after") for x in ("trial", "control", "smd")]
 PATIENTS, EPISODES = "(patients)", "(episodes)"
+_MOST_STRATA = 50
 
 _Row = tuple[tuple[str, str, str], list[float]]
 
@@ -57,6 +58,17 @@ def design_characteristics(patients: PatientResults) -> list[dict[str, Character
         }
         for copy in patients.copies
     ]
+
+
+def add_strata(patients: PatientResults, by_copy: list[dict[str, Characteristic]]) -> None:
+    """Describe the strata too, unless they are one of the variables, or too many for a table."""
+    studies = [copy.study for copy in patients.copies]
+    if any(x.strata is None or len(x.strata.names) > _MOST_STRATA for x in studies):
+        return
+    for study, own in zip(studies, by_copy, strict=True):
+        if study.strata is not None:
+            level, names = study.strata
+            own.setdefault(str(study.labels.strata), Characteristic(level.astype(float), names))
 
 
 class _Arms:

@@ -19,7 +19,7 @@ from idimodel.diagnostics.balance import balance_table
 from idimodel.diagnostics.by_patient import mean_influence, most_influential
 from idimodel.diagnostics.prognostic import prognostic_score
 from idimodel.diagnostics.sizes import patients_in
-from idimodel.diagnostics.table_one import design_characteristics, table_one
+from idimodel.diagnostics.table_one import add_strata, design_characteristics, table_one
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.support import why_not_smooth
 from idimodel.exceptions import IDIError
@@ -113,6 +113,8 @@ def described_patients(record: FitRecord, variables: Any) -> pd.DataFrame:
             [copy.study for copy in patients.copies],
             None if variables is None else read_names(variables),
         )
+    if variables is None:
+        add_strata(patients, by_copy)
     return table_one(patients, by_copy, settings.method.target, settings.n_imputations)
 
 

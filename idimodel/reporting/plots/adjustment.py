@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Axes
-from idimodel.diagnostics.balance import INDEX_TIME
+from idimodel.diagnostics.balance import INDEX_TIME, strata_term
 from idimodel.diagnostics.checks.covariates import BALANCE_THRESHOLD
 from idimodel.exceptions import IDIError
 from idimodel.records.study import ARMS, Labels
@@ -21,11 +21,21 @@ from idimodel.reporting.plots.style import (
 )
 from idimodel.text.wording import shorten
 
+_MOST_STRATA = 12
+
+
+def rows_to_draw(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    """Keep of many strata those with most trial patients, so that the covariates stay legible."""
+    strata = table[[name.startswith(f"{strata_term(labels)}[") for name in table.index]]
+    by_size = strata["trial_before"].sort_values(ascending=False, kind="stable")
+    return table.drop(index=by_size.index[_MOST_STRATA:])
+
 
 def draw_balance(ax: Axes | None, table: pd.DataFrame, at: str, labels: Labels) -> Axes:
     """Draw each row's standardised mean difference before and after adjustment."""
     if table.empty:
         raise IDIError("There is no balance to draw: the model has no covariates.")
+    n_rows, table = len(table), rows_to_draw(table, labels)
     ax = prepare_axes(ax, (6.4, min(1.6 + 0.28 * len(table), 40)))
     rows, before, after = np.arange(len(table)), table["smd_before"], table["smd_after"]
     ax.axvline(0, color=ink(), lw=0.8)
@@ -58,6 +68,8 @@ def draw_balance(ax: Axes | None, table: pd.DataFrame, at: str, labels: Labels) 
     ax.plot(after, rows, "o", color=BLUE, label=f"Adjusted, at {moment}")
     ax.set_yticks(rows, [plain(shorten(labels.words(name), 40)) for name in table.index])
     ax.set_ylim(len(table) - 0.5, -0.5)
+    if n_hidden := n_rows - len(table):
+        ax.set_ylabel(f"Smaller strata not shown: {n_hidden:,}")
     ax.set_xlabel(plain(f"Standardised mean difference ({' - '.join(labels.arms or ARMS)})"))
     legend_above(ax, 2)
     return ax

@@ -21,7 +21,7 @@ from idimodel.reporting.document import Table, estimate_cells
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.fit_summary import fit_summary
 from idimodel.reporting.methods_paragraph import PAPER, methods_paragraph, software_citation
-from idimodel.reporting.plots.adjustment import draw_balance
+from idimodel.reporting.plots.adjustment import draw_balance, rows_to_draw
 from idimodel.reporting.plots.flow import flow_size
 from idimodel.reporting.report.check_meanings import MEANINGS
 from idimodel.reporting.report.sections import Block, Numbers, Section, as_words, numbers, picture
@@ -163,7 +163,8 @@ def _diagnostics(figures: FitFigures) -> Iterator[Section]:
         "The analysed arms at the index date. SMD is the standardised mean difference. Under the "
         "paper's method some difference in the index time is expected."
     )
-    love_plot = picture(draw, "Love plot", min(1.6 + 0.28 * len(balance), 40))
+    n_drawn = len(rows_to_draw(balance, findings.labels))
+    love_plot = picture(draw, "Love plot", min(1.6 + 0.28 * n_drawn, 40))
     yield Section("Balance", [text, love_plot, _by_arm(findings, balance)])
 
     weights = numbers(findings.table("weights").rename(index=findings.labels.name_of))
