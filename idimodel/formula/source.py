@@ -15,6 +15,7 @@ from idimodel._r_session import read_code
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.files.typed_columns import variable_labels_of
+from idimodel.formula.absent_outcomes import outcome_columns, with_blank_outcomes
 from idimodel.formula.compiler import FormulaDraft
 from idimodel.formula.conditions import Condition
 from idimodel.formula.criteria import (
@@ -25,7 +26,7 @@ from idimodel.formula.criteria import (
     with_lone_columns,
 )
 from idimodel.formula.data_columns import DataColumns
-from idimodel.formula.parsed import parse_formula
+from idimodel.formula.parsed import ParsedFormula, parse_formula
 from idimodel.formula.stacked_copies import find_copies, gaps_in
 from idimodel.formula.syntax.tokens import tokenize
 from idimodel.formula.two_tables import stack_tables
@@ -36,6 +37,7 @@ from idimodel.inputs.columns.subset import condition_mask, subset_mask, subset_o
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
+from idimodel.records.design import ACTIVE_COMPARATOR, SINGLE_COHORT
 
 
 class FormulaSource(Source):
@@ -63,7 +65,12 @@ class FormulaSource(Source):
         conditions = parse_criteria(self._criteria)
         namespace = {**in_formula, **in_criteria, **namespace}
         self._parsed, self.missing = parse_formula(formula), missing
-        self._options = RowOptions(missing=rule_for(missing), **choices)
+        self._options = _with_design(RowOptions(missing=rule_for(missing), **choices), self._parsed)
+        if isinstance(controls, str) and controls == "own":
+            raise IDIError(
+                '`controls` is a second table. For an active comparator, write controls="own" in '
+                "the formula's index()."
+            )
         # Only what the formula may mean is kept, and any function, for a hint about a misspelling.
         words = {
             part
@@ -85,7 +92,9 @@ class FormulaSource(Source):
                     "With `controls`, the first table is the trial arm. Leave out `treated` and "
                     "Completed(), or stack the tables yourself."
                 )
-            self._options = replace(self._options, treated=1)
+            blanked = with_blank_outcomes(self._parsed, self._frame, self._controls)
+            self._trial = self._frame if blanked is None else blanked
+            self._options = replace(self._options, treated=1, lacks_outcomes=blanked is not None)
             self.labels = self.labels.append(self._controls.index)
         elif not len(self.labels):
             raise IDIError("The data has no rows.")
@@ -107,7 +116,7 @@ class FormulaSource(Source):
         """Return the one table, or stack the two with the columns that are needed."""
         if self._controls is None:
             return self._frame
-        tables = self._frame, self._controls
+        tables = self._trial, self._controls
         shared = [name for name in self._screened if all(name in table for table in tables)]
         stacked = stack_tables(self._parsed, *tables, [*also, *shared], notes)
         return with_lone_columns(stacked, tables, self._screened)
@@ -126,7 +135,9 @@ class FormulaSource(Source):
             index = self._parsed.index
             starts = DataColumns(frame, None, []).used_by(index.time if index else None)
             needed = [name for name in condition.names if name not in starts]
-            frame = stack_tables(self._parsed, frame, self._controls, needed, self._subset_notes)
+            frame = stack_tables(
+                self._parsed, self._trial, self._controls, needed, self._subset_notes
+            )
         table = DataColumns(frame, None, self._subset_notes)
         return condition_mask(condition.evaluate(table, namespace), table.labels)
 
@@ -154,6 +165,11 @@ class FormulaSource(Source):
             namespace={**self._namespace, **namespace, **in_change, **meant},
             **arguments,
         )
+
+    def outcome_columns(self) -> list[str]:
+        """List the columns that can tell what happened after an index date."""
+        frame = self._frame if self._controls is None else self._controls
+        return outcome_columns(self._parsed, frame)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the caller's variables that are not needed, or cannot be pickled."""
@@ -191,6 +207,24 @@ class FormulaSource(Source):
             draft.positions = own[draft.positions]
             drafts.append(draft)
         return list(drafts)
+
+
+def _with_design(options: RowOptions, formula: ParsedFormula) -> RowOptions:
+    """Let ``index(controls="own")`` choose the design, and refuse what contradicts it."""
+    if not formula.has_own_starts:
+        if options.design == ACTIVE_COMPARATOR.name:
+            raise IDIError(
+                'A formula names an active comparator in its index(): write controls="own" there, '
+                "and leave `design` out."
+            )
+        return options
+    if options.design == SINGLE_COHORT.name:
+        raise IDIError(
+            'design="single_cohort" is for controls who are untreated, and controls="own" says '
+            "that they started a treatment too. If they did, leave `design` out, even where both "
+            "arms come from one cohort."
+        )
+    return replace(options, design=ACTIVE_COMPARATOR.name)
 
 
 def _own_frame(data: Any, ids: Sequence[str]) -> pd.DataFrame:

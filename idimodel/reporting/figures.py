@@ -83,7 +83,12 @@ class FitFigures(FitRecord):
 
     def flow(self, ax: Axes | None) -> Axes:
         """Draw the flow diagram."""
-        return draw_flow(ax, self.findings.table("attrition"), self.findings.labels)
+        return draw_flow(
+            ax,
+            self.findings.table("attrition"),
+            self.findings.labels,
+            self.findings.design.has_own_starts,
+        )
 
     def confounding(self, ax: Axes | None, grid: pd.DataFrame, alpha: float = 0.05) -> Axes:
         """Draw the tipping lines over the range of a grid of confounders."""
@@ -109,7 +114,7 @@ class FitFigures(FitRecord):
         patients = self.require("plot_influence()")
         table = influence.to_frame().assign(
             time=mean_by_patient(
-                patients, "time", lambda copy: copy.study.time, over_episodes="max"
+                patients, "time", lambda copy: copy.study.time_from_entry, over_episodes="max"
             ).to_numpy(),
             treated=mean_by_patient(
                 patients,
@@ -132,6 +137,11 @@ class FitFigures(FitRecord):
             ax, plot_data.score_histogram(patients), self.findings.labels
         )
 
+    def index_times(self, ax: Axes | None, kind: str) -> Axes:
+        """Draw the index times, in the way that `plot_index` was asked to."""
+        check_choice("kind", kind, ("distribution", "qq"))
+        return self.index_quantiles(ax) if kind == "qq" else self.index_distributions(ax)
+
     def index_distributions(self, ax: Axes | None) -> Axes:
         """Draw the cumulative distributions of the index time."""
         table = self.findings.tables["index_distribution"]
@@ -143,11 +153,15 @@ class FitFigures(FitRecord):
     def index_quantiles(self, ax: Axes | None) -> Axes:
         """Draw the Q-Q plot of the index times."""
         quantiles = plot_data.index_quantiles(self.require("The Q-Q plot"))
-        return index_times.draw_quantiles(ax, quantiles, self.findings.labels)
+        return index_times.draw_quantiles(
+            ax, quantiles, self.findings.labels, self.findings.design.has_own_starts
+        )
 
     def timeline(self, ax: Axes | None, n: int = 10, seed: int | None = None) -> Axes:
         """Draw the follow-up of `n` patients from each arm."""
         findings, patients = self.findings, self.require("plot_timeline()")
         rng = np.random.default_rng(findings.seed if seed is None else seed)
         table = plot_data.sample_timelines(patients, findings.settings.n_imputations, n, rng)
-        return index_times.draw_timelines(ax, table, findings.labels)
+        return index_times.draw_timelines(
+            ax, table, findings.labels, findings.design.has_own_starts
+        )

@@ -97,7 +97,7 @@ _LABELS = _record(
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice variables criteria "
     "episode noun "
-    "strata strata_factor index_window "
+    "strata strata_factor index_window wait_advice "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
     variables=_each(_TUPLE),
@@ -147,7 +147,9 @@ FINDINGS = _record(
     terms=_TERMS,
     design=_DESIGN,
     settings=_record(
-        Settings, "method imputation n_imputations ties interval inference", method=_METHOD
+        Settings,
+        "method imputation n_imputations ties interval inference own_starts",
+        method=_METHOD,
     ),
     names=_TUPLE,
     copies=_each(_COPY),
@@ -159,6 +161,7 @@ _MATRICES = dict.fromkeys(["truncation", "propensity", "outcome"], _FRAME)
 _STUDY = _record(
     CheckedStudy,
     "strata "
+    "own_start "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
     "episodes "

@@ -45,7 +45,10 @@ class CovariateImputer:
                 "many levels. That can bias the estimate if the imputed values differ by stratum. "
                 "Name a column of coarser groups in Impute(auxiliary=)."
             )
-        controls, patient = draft.timeline.arms.control, draft.timeline.rows.patient
+        controls, patient = (
+            draft.timeline.arms.control & draft.timeline.waits,
+            draft.timeline.rows.patient,
+        )
         self._dated = [name for name, x in variables.items() if x.is_dated[controls].any()]
         left = [
             name

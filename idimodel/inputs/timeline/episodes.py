@@ -58,7 +58,8 @@ def link_episodes(
     recurs = pairs.outcome_recurs()
     if not recurs:
         pairs.check_ends(notes)
-    notes += pairs.doubts(share_an_end=not recurs, is_external=not design.uses_waiting_time)
+    is_external = not (design.uses_waiting_time or design.has_own_starts)
+    notes += pairs.doubts(share_an_end=not recurs, is_external=is_external)
     return Linked(episodes, pairs.next_starts(share_an_end=not recurs), recurs)
 
 

@@ -100,6 +100,25 @@ def test_derivatives_equal_finite_differences(case, tick, monkeypatch):
 
 
 @pytest.mark.parametrize("tick", [None, 0.5], ids=["untied", "tied"])
+@pytest.mark.parametrize("design", ["later starts", "own starts"])
+def test_controls_who_start_a_treatment_have_their_derivatives(design, tick):
+    data, index, options = (
+        registry(tick),
+        "R",
+        {"design": "single_cohort", "later_starts": "follow"},
+    )
+    if design == "own starts":
+        data["R"] = data["R"].fillna(
+            data.groupby("id")["start"].transform("min") + data["id"] % 3 / 20
+        )
+        index, options = 'R, controls="own"', {}
+    formula = f"Surv(start, stop, status == 0) ~ cohort | x + index({index}) + id(id) + {LOST}"
+    model = idimodel.idi(f"{formula} + competing(status == 1)", data, **options)
+    settings = model.fit(n_boot=0, n_imputations=1, rng=1)._findings.settings
+    assert_agree(point_estimate(Plan(*Prepared.of(model._study)[1:], settings), 1))
+
+
+@pytest.mark.parametrize("tick", [None, 0.5], ids=["untied", "tied"])
 @pytest.mark.parametrize("who", ["never", "at once"])
 def test_a_separated_model_has_the_derivatives_of_its_limit(who, tick):
     data = registry(tick)
