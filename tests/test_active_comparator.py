@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -102,6 +103,25 @@ def test_influence_equals_finite_differences(case, people):
     assert_allclose(results.influence(), slopes, atol=1e-6)
     variance = slopes.groupby(data["cohort"].to_numpy()).apply(lambda x: len(x) * x.var()).sum()
     assert results.bse.iloc[0] == pytest.approx(np.sqrt(variance), rel=1e-5)
+
+
+def test_a_patient_may_be_in_both_arms_at_different_lines(people):
+    first = people[::8].assign(line=1, time=people["time"] + 40)
+    second = (
+        first[first["id"] % 3 > 0]
+        .eval("time = time - 35")
+        .assign(line=2, cohort=first["id"] // 8 % 2)
+    )
+    data = pd.concat([first, second], ignore_index=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        model = idimodel.idi(f"{PLAIN} + R + id(id, episode=line) + strata(line)", data)
+    results = model.fit(inference="influence", rng=1)
+    nudges = 1e-5 * (data["id"].to_numpy() == first[["id"]].to_numpy())
+    slopes = [by_hand("strata", data, 1 + x) - by_hand("strata", data, 1 - x) for x in nudges]
+    assert results.params.iloc[0] == pytest.approx(by_hand("strata", data, np.ones(len(data))))
+    std_err = np.sqrt(len(slopes)) * np.std(slopes, ddof=1) / 2e-5
+    assert results.bse.iloc[0] == pytest.approx(std_err, rel=1e-5)
 
 
 def test_the_arms_are_treated_alike(people):
@@ -224,6 +244,7 @@ def test_nothing_speaks_of_imputed_dates(rows):
         (lambda m: m.fit(imputation="ptdm"), "`imputation` is for imputed"),
         (lambda m: m.fit(n_imputations=5), "`n_imputations` is for imputed"),
         (lambda m: m.fit(RiskSet(periods=2)), "`periods` is for imputed"),
+        (lambda m: m.fit(**QUICK).balance(at="entry"), "no balance at entry"),
         (lambda m: m.compare(["landmark"]), "is for untreated controls"),
         (lambda m: m.fit(**QUICK).eligibility_sensitivity([1]), "move their eligibility events"),
     ],

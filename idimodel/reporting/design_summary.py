@@ -20,7 +20,7 @@ def design_summary(findings: Findings, detectable: pd.DataFrame) -> Summary:
     failed = filter(None, findings.tables["checks"]["advice"])
     notes = [*failed, *findings.notes, *filter(None, [power_caveat(findings)])]
     tables = [cohort_sizes(findings), detectable_cells(detectable)]
-    return Summary("Index Date Imputation design", facts, tables, notes)
+    return Summary(f"{findings.design.analysis} design", facts, tables, notes)
 
 
 def outcomes_read(findings: Findings) -> str:
@@ -38,6 +38,8 @@ def outcomes_read(findings: Findings) -> str:
         )
     elif settings.reads_trial_outcomes:
         sentences.append("Matching reads them to order patients who have equal scores")
+    elif findings.features.completion is None and settings.own_starts:
+        sentences.append("The weights read nothing of either arm after treatment start")
     elif findings.features.completion is None:
         sentences.append(
             "The weights read nothing of the trial after treatment start, and nothing of the "

@@ -183,10 +183,10 @@ def _index_dates(findings: Findings) -> Iterator[str]:
     condition = f", and met the condition {labels.words(str(labels.when))}" * features.condition
     if settings.own_starts:
         yield (
-            "Each patient's index date was their own treatment start, when covariates were read "
+            f"Each {labels.noun}'s index date was the treatment start, when covariates were read "
             "and follow-up began."
         )
-        yield f"A patient counted only if free of {_and(events)} until then{condition}."
+        yield f"Each counted only if free of {_and(events)} until then{condition}."
         return
     method = "Index Date Imputation (Le Coent et al., arXiv:2509.14183)"
     source = "the treated patients' times to treatment, corrected for left truncation"

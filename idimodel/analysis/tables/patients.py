@@ -65,6 +65,11 @@ def balance(record: FitRecord, at: str, prognostic: Any) -> pd.DataFrame:
     """Return a table of balance, with a row for a prognostic score if one is asked for."""
     check_choice("at", at, ("index", "entry"))
     findings, name = record.findings, f"balance_{at}"
+    if at == "entry" and findings.design.has_own_starts:
+        raise IDIError(
+            "An active comparator reads its covariates only at each patient's own start, so it "
+            'has no balance at entry. Leave at="entry" out.'
+        )
     if prognostic is not None and prognostic is not False:
         target = findings.settings.method.target
         tables = [

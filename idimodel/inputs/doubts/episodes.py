@@ -17,7 +17,7 @@ def doubts_about_episodes(timeline: Timeline, kept: Bools, fixes: Fixes) -> list
     rows, noun, trial = timeline.rows, timeline.labels.noun, timeline.arms.trial
     dates = np.sort(timeline.index_time[kept & trial])
     until = np.fmin(timeline.index_time, np.minimum(timeline.progression, timeline.assessed_until))
-    waits = (kept & timeline.design.gives_control_time(trial))[rows.patient] & rows.eligible
+    waits = (kept & timeline.waits)[rows.patient] & rows.eligible
     stop = dates.searchsorted(np.minimum(rows.stop, until[rows.patient]))
     moved_on = np.maximum(rows.start, timeline.linked.next_start[rows.patient] + timeline.tolerance)
     n_dates, n_late = (
