@@ -4,6 +4,7 @@ import math
 import platform
 from collections.abc import Sequence
 from dataclasses import replace
+from hashlib import sha256
 from importlib import import_module
 from typing import NamedTuple
 
@@ -113,6 +114,8 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         exclusions_vary=any(fit.study.exclusions != study.exclusions for fit in fits),
         n_rescued=round(np.mean([fit.study.n_rescued for fit in fits])),
         later_starts=find_later_starts(by_copy),
+        design_key=_design_key(by_copy),
+        n_unfollowed=study.primary.n_unfollowed if study.primary else 0,
         needs=tuple(item.key for item in obstacles(study, Settings(Weighting()))),
         few_events=few_events,
         early=None if few_events else find_early_times([fit.point for fit in fits]),
@@ -212,6 +215,19 @@ def _default_horizon(aligned: AnalysedRows) -> float:
     power = math.floor(math.log10(limit))
     candidates = (float(f"{number}e{power}") for number in _ROUND_NUMBERS)
     return max((time for time in candidates if time <= limit), default=float(limit))
+
+
+def _design_key(copies: Sequence[PatientResults]) -> str:
+    """Digest the design. Copies that differ in an endpoint's times alone count once."""
+
+    def digest(patients: PatientResults) -> bytes:
+        study, rows = patients.study, patients.aligned
+        key = sha256(repr((study.exclusions, study.terms.covariates)).encode())
+        for part in (rows.patient, rows.index_time, rows.weight):
+            key.update(part.data)
+        return key.digest()
+
+    return sha256(b"".join(dict.fromkeys(map(digest, copies)))).hexdigest()[:32]
 
 
 def _versions() -> dict[str, str]:

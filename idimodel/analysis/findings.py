@@ -48,6 +48,12 @@ class Findings:
     exclusions_vary: bool = False  # between completed copies, so that their counts are means
     n_rescued: int = 0  # controls who were treated when no longer eligible, and followed on
     later_starts: LaterStarts | None = None  # if controls are followed through their own starts
+    design_key: str = ""  # a digest of the aligned patients, their index dates and their weights
+    n_unfollowed: int = 0  # who lack a further endpoint, or are censored for it by an index date
+
+    def shares_design_with(self, other: "Findings") -> bool:
+        """Whether two fits have the same patients, dates and weights, and so the same Table 1."""
+        return bool(self.design_key) and self.design_key == other.design_key
 
     @cached_property
     def intervals(self) -> Intervals:

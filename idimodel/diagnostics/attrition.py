@@ -14,7 +14,7 @@ from idimodel.records.study import ARMS, COMPETING, CONTROL, OUTCOME, CheckedStu
 def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
     """Count patients by the reason they leave. A control counts by its share of the draws."""
     sample, settings = point.plan.sample, point.plan.settings
-    study, aligned, controls = patients.study, patients.aligned, sample.controls
+    study, aligned, controls = patients.study.as_designed, patients.aligned, sample.controls
     n_treated = int(study.treated.sum())
     rows: dict[str, tuple[float, float, float]] = {"input": (0, 0, 0)}
     rows |= dict.fromkeys(_criteria_rows(study), (0, 0, 0))

@@ -81,7 +81,7 @@ def estimate(
         raise NotEstimableError("no control was drawn")
     adjustment = settings.method.adjust(nuisance)
     if not settings.n_imputations:
-        n_draws = default_n_imputations(sample, endpoint, adjustment)
+        n_draws = default_n_imputations(sample, endpoint.primary or endpoint, adjustment)
         plan = plan._replace(settings=(settings := replace(settings, n_imputations=n_draws)))
     if settings.imputes_dates:
         alignment = draw_dates(sample, adjustment, settings.n_imputations, rng)

@@ -84,6 +84,7 @@ class Resample(NamedTuple):
 
 def prepare_sample(study: CheckedStudy) -> Sample:
     """Sort and scale a study. A wait that is control time is eligible until treatment starts."""
+    study = study.as_designed
     covariates = study.matrices.propensity.to_numpy()[:, 1:]
     outcome_terms = study.matrices.outcome.to_numpy()[:, 1:]
     covariate_basis, outcome_basis = find_basis(covariates), find_basis(outcome_terms)

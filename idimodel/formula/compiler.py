@@ -31,7 +31,9 @@ from idimodel.inputs.columns.vectors import Vector
 from idimodel.inputs.criteria import Verdict
 from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.drafts import Computed, Draft
+from idimodel.inputs.endpoints.reader import read_endpoint
 from idimodel.inputs.timeline.gaps import merge_gaps
+from idimodel.inputs.timeline.histories import Histories
 from idimodel.inputs.timeline.placeholders import doubts_about_subtracted_dates
 from idimodel.inputs.timeline.reader import read_timeline
 from idimodel.text.wording import named, suggestion
@@ -53,6 +55,7 @@ class FormulaDraft(Draft):
         namespace: Mapping[str, object],
         notes: list[str],
         screening: Screening,
+        endpoint: ParsedFormula | None,
     ) -> None:
         steps = [*[("subset", ~chosen)] * (not chosen.all()), *screening.removed]
         for _, removed in screening.removed:
@@ -103,6 +106,9 @@ class FormulaDraft(Draft):
                 operands = [with_dates(self.column(name)) for name in table.used_by(time)]
                 notes += doubts_about_subtracted_dates(roles, operands)
         self.left_out = reader.left_out(parsed, self.timeline, steps) if steps else ()
+        if endpoint is not None:
+            given = reader.endpoint(endpoint, roles, self.options)
+            self.endpoint = read_endpoint(given, self.timeline, Histories(roles, []), notes)
 
     def covariates(self) -> dict[str, Vector]:
         """Return the columns from which the models' terms are computed."""

@@ -93,7 +93,7 @@ def parse_formula(text: str) -> ParsedFormula:
         raise conditions[1].span.error("The formula may have only one when=. Join them with &.")
     patient, episode = next(map(special_terms.read_id, specials["id"]), (None, None))
     return ParsedFormula(
-        text=_on_one_line(text),
+        text=on_one_line(text),
         outcome=outcome,
         cohort=cohort,
         outcome_terms=tuple(before[1:]),
@@ -112,7 +112,7 @@ def parse_formula(text: str) -> ParsedFormula:
     )
 
 
-def _on_one_line(text: str) -> str:
+def on_one_line(text: str) -> str:
     """Join the lines of a formula, without its comments."""
     spans = [token.span for token in tokenize(text)]
     words = [spans[0].text]

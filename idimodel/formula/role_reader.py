@@ -23,6 +23,7 @@ from idimodel.inputs.columns.identifiers import number_episodes, read_identifier
 from idimodel.inputs.columns.roles import EligibilityTerm, Fixes, Origin, Roles, RowOptions, Status
 from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.inputs.doubts.subsets import cut_short
+from idimodel.inputs.endpoints.reader import EndpointRoles
 from idimodel.inputs.timeline.reader import Timeline
 from idimodel.records.study import Exclusion
 from idimodel.text.wording import PATIENT_IDS, count, noun_of, see_rows, shorten
@@ -95,6 +96,19 @@ class RoleReader:
             censoring_advice=f"+ censoring({shorten(_written(models['propensity']), 200)})",
             lost=None if lost is None else _one_column(evaluator, lost),
         )
+
+    def endpoint(self, formula: ParsedFormula, roles: Roles, options: RowOptions) -> EndpointRoles:
+        """Compute the outcome of an endpoint's `formula`, beside the model's `roles`."""
+        outcome = formula.outcome
+        own = replace(
+            roles,
+            time=self._times(outcome.time),
+            status=self._status(outcome.event),
+            left=None if outcome.left is None else self._times(outcome.left),
+            competing=self._status(formula.competing),
+        )
+        options = self.with_term_options(replace(options, cause=None, max_time=None), formula)
+        return EndpointRoles(formula.text, own, options)
 
     def condition(self, formula: ParsedFormula) -> Vector | None:
         """Compute the condition of ``eligible(when=)``."""

@@ -25,8 +25,10 @@ from idimodel.formula.criteria import (
     with_lone_columns,
 )
 from idimodel.formula.data_columns import DataColumns
-from idimodel.formula.parsed import parse_formula
+from idimodel.formula.endpoint import parse_endpoint
+from idimodel.formula.parsed import ParsedFormula, parse_formula
 from idimodel.formula.stacked_copies import find_copies, gaps_in
+from idimodel.formula.syntax.nodes import Name
 from idimodel.formula.syntax.tokens import tokenize
 from idimodel.formula.two_tables import stack_tables
 from idimodel.formula.update import updated_formula
@@ -40,6 +42,8 @@ from idimodel.inputs.missing_rules import Completed, Missing, rule_for
 
 class FormulaSource(Source):
     """The arguments of `IDI.from_formula`. The `choices` are those of `RowOptions`."""
+
+    _endpoint: ParsedFormula | None = None
 
     def __init__(
         self,
@@ -65,13 +69,7 @@ class FormulaSource(Source):
         self._parsed, self.missing = parse_formula(formula), missing
         self._options = RowOptions(missing=rule_for(missing), **choices)
         # Only what the formula may mean is kept, and any function, for a hint about a misspelling.
-        words = {
-            part
-            for text in (formula, *self._criteria.values())
-            for token in tokenize(text)
-            for word in [token.span.text.strip("`")]
-            for part in (word, word.partition(".")[0])
-        }
+        words = _words_in(formula, *self._criteria.values())
         self._namespace = {
             name: _own_setting(x) for name, x in namespace.items() if name in words or callable(x)
         }
@@ -109,6 +107,10 @@ class FormulaSource(Source):
             return self._frame
         tables = self._frame, self._controls
         shared = [name for name in self._screened if all(name in table for table in tables)]
+        if (endpoint := self._endpoint) is not None:
+            outcome = endpoint.outcome
+            nodes = outcome.time, outcome.event, outcome.left, endpoint.competing
+            shared += [x.name for node in nodes if node for x in node.walk() if isinstance(x, Name)]
         stacked = stack_tables(self._parsed, *tables, [*also, *shared], notes)
         return with_lone_columns(stacked, tables, self._screened)
 
@@ -147,13 +149,40 @@ class FormulaSource(Source):
         }
         # What the old formula meant by a name, it still means.
         meant = {name: x for name, x in self._namespace.items() if name in self._words}
-        return FormulaSource(
+        source = FormulaSource(
             formula if change is None else updated_formula(formula, change),
             self._frame,
             controls=self._controls,
             namespace={**self._namespace, **namespace, **in_change, **meant},
             **arguments,
         )
+        if self._endpoint is None:
+            return source
+        if source._parsed.outcome != self._parsed.outcome:
+            raise IDIError(
+                "An endpoint's model keeps both its outcomes. Update the model that it came from, "
+                "and call endpoint() again."
+            )
+        return source.with_endpoint(self._endpoint.text, self._namespace)
+
+    def with_endpoint(self, outcome: Any, namespace: Mapping[str, object]) -> "FormulaSource":
+        """Return the same data and design, to be followed to another outcome."""
+        text, in_outcome = read_code(outcome, "outcome")
+        source, endpoint = object.__new__(FormulaSource), parse_endpoint(text, self._parsed)
+        words = _words_in(endpoint.text)
+        meant = {name: x for name, x in self._namespace.items() if name in self._words}
+        new = {
+            name: _own_setting(x)
+            for name, x in {**in_outcome, **namespace}.items()
+            if name in words
+        }
+        vars(source).update(
+            vars(self),
+            _endpoint=endpoint,
+            _words=self._words | words,
+            _namespace=self._namespace | new | meant,
+        )
+        return source
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the caller's variables that are not needed, or cannot be pickled."""
@@ -171,6 +200,7 @@ class FormulaSource(Source):
             options=self._options,
             namespace=self._namespace,
             screening=screening,
+            endpoint=self._endpoint,
         )
         if not isinstance(self.missing, Completed):
             return [read(frame, chosen, notes=notes)]
@@ -191,6 +221,12 @@ class FormulaSource(Source):
             draft.positions = own[draft.positions]
             drafts.append(draft)
         return list(drafts)
+
+
+def _words_in(*texts: str) -> set[str]:
+    """List what some formulas may mean by a name."""
+    words = (token.span.text.strip("`") for text in texts for token in tokenize(text))
+    return {part for word in words for part in (word, word.partition(".")[0])}
 
 
 def _own_frame(data: Any, ids: Sequence[str]) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from idimodel.inputs.criteria import Verdict
 from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.doubts.repeats import doubts_about_rows
+from idimodel.inputs.endpoints.following import followed_to
 from idimodel.inputs.follow_up import ended_at, through_rescue
 from idimodel.inputs.missing_rules import Missing
 from idimodel.inputs.selection import select_rows
@@ -49,6 +50,7 @@ class Draft(ABC):
     left_out: Sequence[Exclusion] = ()  # by a subset, and by the criteria that are settled
     as_covariates = "them in `exog`."  # how to write outcome terms as covariates
     original_gaps: Mapping[str, Bools] = MappingProxyType({})  # of a copy completed elsewhere
+    endpoint: Timeline | None = None  # of a further outcome, by patient
     codes: Collection[str] = ()  # columns of numbers that a term reads as levels
 
     @abstractmethod
@@ -84,7 +86,9 @@ class Draft(ABC):
         """Compute the models' variables, with the `completed` columns in place of the data's."""
 
     @np.errstate(all="ignore")
-    def finish(self, timeline: Timeline, completed: Mapping[str, Vector]) -> CheckedStudy:
+    def finish(
+        self, timeline: Timeline, completed: Mapping[str, Vector], endpoint: Timeline | None = None
+    ) -> CheckedStudy:
         """Drop the incomplete patients, and build the study from these times and columns."""
         roles, options, notes = self.roles, self.options, list(self.notes)
         values, gaps, build, when, strata = self.compute(completed, notes)
@@ -109,7 +113,11 @@ class Draft(ABC):
         study = assemble_study(
             timeline, selection, designs, notes, cap, self.left_out, self.as_covariates, levels
         )
-        return ended_at(through_rescue(study), options.max_time)
+        design = ended_at(study := through_rescue(study), options.max_time)
+        if endpoint is None:
+            return design
+        patient = timeline.rows.patient[selection.rows]
+        return followed_to(endpoint, study, design, patient, options.missing)
 
 
 class Source(ABC):

@@ -285,6 +285,42 @@ class IDI(Model):  # type: ignore[misc]
             raise IDIError("update() needs a model made from a formula. Call IDI() again instead.")
         return self._of(source.updated(formula, options, _callers_variables()))
 
+    def endpoint(self, outcome: str) -> Self:
+        """Build a model of another outcome, for the same patients, weights and index dates.
+
+        With the same seed and options, its fit also has the same bootstrap resamples, Table 1 and
+        flow diagram. An event that can come before an index date must be in ``eligible()``.
+
+        Parameters
+        ----------
+        outcome : str
+            A ``Surv()``, on the clock of the model's own. Its ``cause=`` and ``max=``, and any
+            ``+ competing()``, are its own. With start/stop rows, give each patient's time and
+            status, or mark the row that ends with the event.
+
+        Returns
+        -------
+        IDI
+
+        Examples
+        --------
+        >>> import idimodel
+        >>> data = idimodel.datasets.load_colon_delay()
+        >>> data["pfs"] = data["progression"].fillna(data["time"])
+        >>> data["pfs_event"] = data["progression"].notna() | (data["event"] == 1)
+        >>> formula = "Surv(time, event) ~ cohort | age + index(R) + eligible(progression)"
+        >>> model = idimodel.idi(formula, data)
+        >>> second = model.endpoint("Surv(pfs, pfs_event)")
+        >>> second.fit(n_boot=0, rng=1).weights.equals(model.fit(n_boot=0, rng=1).weights)
+        True
+        """
+        from idimodel.formula.source import FormulaSource
+
+        source = require_source(self._source, "endpoint()")
+        if not isinstance(source, FormulaSource):
+            raise IDIError("endpoint() needs a model made from a formula. Use idimodel.idi().")
+        return self._of(source.with_endpoint(outcome, _callers_variables()), self._study.notes)
+
     @property
     def design(self) -> str:
         """The design that is assumed: "external" or "single_cohort"."""
@@ -493,9 +529,9 @@ class IDI(Model):  # type: ignore[misc]
         return model_summary(self._study).as_html() if self._studies else None
 
     @classmethod
-    def _of(cls, source: Source) -> Self:
+    def _of(cls, source: Source, told: Sequence[str] = ()) -> Self:
         model = cls.__new__(cls)
-        model._accept(source)
+        model._accept(source, told)
         return model
 
     @classmethod
@@ -506,11 +542,11 @@ class IDI(Model):  # type: ignore[misc]
         model._hold(studies, findings, findings.names)
         return model
 
-    def _accept(self, source: Source) -> None:
+    def _accept(self, source: Source, told: Sequence[str] = ()) -> None:
         (study,) = completed_copies(source, seed=0, first_only=True)
         check_criterion_names(study.labels)
         self._hold([study], study, study.matrices.outcome.columns, source)
-        for note in study.notes:
+        for note in (note for note in study.notes if note not in told):
             warn(note)
 
     def _hold(
@@ -525,6 +561,7 @@ class IDI(Model):  # type: ignore[misc]
             exog, time = pd.DataFrame([[0.0] * len(names)], columns=names), np.zeros(1)
         else:
             exog, time = study.matrices.outcome.copy(), study.rows.stop.copy()
+            time = time if study.primary is None else study.time[study.rows.patient]
         super().__init__(pd.Series(time, exog.index, name=about.labels.time), exog, hasconst=False)
         if study is None:
             self.endog = self.exog = None

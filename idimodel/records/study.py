@@ -88,6 +88,9 @@ class Labels:
     noun: str = "patient"  # what enters the pathway: a "patient", a "line" or an "episode"
     variables: tuple[tuple[str, str], ...] = ()  # columns, each with the user's words for it
     criteria: tuple[Criterion, ...] = ()
+    endpoint: str | None = None  # a further outcome, which `time` and `event` then describe
+    endpoint_advice: str = ""  # how to write it in eligible()
+    primary: tuple[str, ...] = ()  # then, what marks the formula's outcome and any competing event
 
     def words(self, term: str) -> str:
         """Return what a reader should see for a column, a term, a coded level or a condition."""
@@ -206,6 +209,15 @@ class Strata(NamedTuple):
     names: tuple[str, ...]
 
 
+class Primary(NamedTuple):
+    """The formula's own outcome, which the design reads when another endpoint is analysed."""
+
+    time: Floats
+    cause: Causes
+    has_competing: bool
+    n_unfollowed: int  # patients who lack the other endpoint, or are censored by an index date
+
+
 @dataclass(frozen=True, eq=False)
 class CheckedStudy:
     """The usable patients and their rows, in input order, with times from pathway entry.
@@ -242,6 +254,7 @@ class CheckedStudy:
     gaps: tuple[Gap, ...] = ()
     # For a control whom the changing criteria deny every index date, its place in their `stages`.
     unmet: Ints | None = None
+    primary: Primary | None = None  # if `time`, `cause` and `lost` are a further endpoint's
     strata: Strata | None = None
     # Studies saved in formats 1 and 2 lack the next two, and are analysed as they were then.
     lost: Bools | None = None  # censored by dropping out, and not by the end of the study
@@ -294,6 +307,15 @@ class CheckedStudy:
         return replace(self, features=self.features._replace(follows_later_starts=False))
 
     @property
+    def as_designed(self) -> CheckedStudy:
+        """The study with the formula's own outcome, which all its endpoints are aligned by."""
+        if self.primary is None:
+            return self
+        time, cause, competing, _ = self.primary
+        features = self.features._replace(competing=competing)
+        return replace(self, time=time, cause=cause, features=features, primary=None)
+
+    @property
     def n_rescued(self) -> int:
         """How many controls are followed on through treatment."""
         return 0 if self.rescued is None else int(self.rescued.sum())
@@ -341,4 +363,5 @@ class CheckedStudy:
     @property
     def eligible_until(self) -> Floats:
         """The end of each patient's known eligibility: the paper's E."""
-        return np.minimum(self.time, np.minimum(self.progression, self.assessed_until))
+        time = self.time if self.primary is None else np.minimum(self.time, self.primary.time)
+        return np.minimum(time, np.minimum(self.progression, self.assessed_until))

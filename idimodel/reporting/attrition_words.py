@@ -54,10 +54,11 @@ def check_criterion_names(labels: Labels) -> None:
 def meanings_of_keys(labels: Labels) -> dict[str, str]:
     """Explain the two keys that are named after death and progression, whatever the events are."""
     events = ", ".join(labels.eligibility) or "none is named"
+    outcome = labels.primary[0] if labels.primary else labels.outcome
     return criteria_meanings(labels) | {
         "trial_patients": f"trial, control and total count {labels.noun}s. The patients behind "
         "them are counted in the first and last rows.",
-        "died": f'"died" means had the outcome ({labels.outcome}) before the index date.',
+        "died": f'"died" means had the outcome ({outcome}) before the index date.',
         "progressed": f'"progressed" means had another event that ends eligibility ({events}).',
     }
 

@@ -36,6 +36,7 @@ def comparison_facts(analyst: Analyst, chosen: list[Comparator]) -> list[tuple[s
     study, options, labels = analyst.study, analyst.options, analyst.study.labels
     run, features, kind = analyst.run, study.features, KINDS[options.inference]
     facts = [("Formula", labels.formula)] if labels.formula else []
+    facts += [("Endpoint", labels.endpoint)] if labels.endpoint else []
     facts.append(("Design", study.design.title))
     for arm, name, level, rows in (
         ("trial", "Trial arm", labels.trial, study.in_trial_arm),

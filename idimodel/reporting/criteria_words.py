@@ -44,7 +44,7 @@ def criteria_sentences(labels: Labels, counts: Counts) -> Iterator[str]:
         lacking = f", and not measured in {mean_count(unknown[2])}" if unknown[2] else ""
         parts.append(
             f"{criterion.name}{', at the index date' * criterion.at_index} (not met by "
-            f"{count(fail[2], 'patient')}{lacking})"
+            f"{count(fail[2], labels.noun)}{lacking})"
         )
     if parts:
         yield f"Eligibility criteria were applied to both arms, in this order: {'; '.join(parts)}."

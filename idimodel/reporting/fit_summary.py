@@ -25,6 +25,7 @@ from idimodel.reporting.document import (
     format_interval,
     interval_heading,
 )
+from idimodel.reporting.endpoint_words import primary_events
 from idimodel.reporting.episode_words import episode_fact, episode_table
 from idimodel.text.wording import count, mean_count
 
@@ -69,6 +70,8 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     labels, settings, features = findings.labels, findings.settings, findings.features
     if labels.formula is not None:
         yield "Formula", " ".join(labels.formula.split())
+    if labels.endpoint is not None:
+        yield "Endpoint", f"{labels.endpoint}, with the formula's weights and index dates"
     yield "Design", findings.design.description
     population = _POPULATIONS[settings.method.target]
     if not settings.method.balances_covariates:
@@ -97,9 +100,10 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     others = f" or {events}" if features.eligibility_events else ""
     if features.competing:
         yield "Competing", labels.words(str(labels.competing))
-        others = f" or the competing one{others}"
+    ends = "the event" + " or the competing one" * features.competing
+    ends = " or ".join(primary_events(labels)) if labels.primary else ends
     holds = f", and with {labels.words(str(labels.when))}" if features.condition else ""
-    yield "Eligible", f"Still followed at the index date, without the event{others}{holds}"
+    yield "Eligible", f"Still followed at the index date, without {ends}{others}{holds}"
     if features.episodes:
         yield episode_fact(findings)
     if findings.n_rows is not None or findings.n_late_controls:

@@ -9,6 +9,7 @@ from idimodel.analysis.tables.estimates import unmeasured_dates
 from idimodel.estimation.censoring.exposure import STARTED_TERM, STATE_TERMS
 from idimodel.records.study import Completion, Labels
 from idimodel.reporting.criteria_words import attrition_counts, criteria_sentences
+from idimodel.reporting.endpoint_words import endpoint_sentences, primary_events
 from idimodel.reporting.episode_words import episode_sentences
 from idimodel.text.wording import count, mean_count, without_controls
 
@@ -34,7 +35,7 @@ def software_citation(findings: Findings) -> str:
 
 def methods_paragraph(findings: Findings) -> str:
     """Describe the design, the data, the estimator and the inference."""
-    parts = (_design, _gaps, _index_dates, _adjustment, _contrasts, _inference)
+    parts = (_design, _gaps, _index_dates, _adjustment, endpoint_sentences, _contrasts, _inference)
     software = (
         f"Analyses used the Python package idimodel, version {findings.versions['idimodel']}, "
         f"with the random seed {findings.seed}."
@@ -184,6 +185,7 @@ def _index_dates(findings: Findings) -> Iterator[str]:
         f"{source}."
     )
     events = ["the outcome", *["the competing event"] * features.competing]
+    events = primary_events(labels) if labels.primary else events
     events += map(labels.words, labels.eligibility)
     events += ["treatment"] * features.follows_later_starts
     condition = f", and met the condition {labels.words(str(labels.when))}" * features.condition

@@ -11,6 +11,7 @@ def model_summary(study: CheckedStudy) -> Summary:
     labels, matrices = study.labels, study.matrices
     facts = {
         "Formula": labels.formula,
+        "Endpoint": labels.endpoint,
         "Design": study.design.description,
         "Later starts": "Followed on (intention to treat)" * study.features.follows_later_starts,
         "Covariates": listing([*map(labels.words, matrices.propensity.columns[1:])], 30) or "None",

@@ -161,6 +161,7 @@ def subgroup_facts(
         intervals = "no intervals"
     facts = {
         "Formula": study.labels.formula,
+        "Endpoint": study.labels.endpoint,
         "Design": study.design.title,
         "Adjustment": f"Within each level, {_adjustment(study, settings.method)}",
         "Copies": _completion(copies) if copies else study.labels.copies,

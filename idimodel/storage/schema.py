@@ -35,6 +35,7 @@ from idimodel.records.study import (
     Features,
     Gap,
     Labels,
+    Primary,
     Strata,
     Terms,
 )
@@ -95,11 +96,12 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
-    "interval_advice variables criteria "
+    "interval_advice variables criteria endpoint primary "
     "episode noun "
     "strata index_window "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
+    primary=_TUPLE,
     variables=_each(_TUPLE),
     criteria=_each(_record(Criterion, "name condition at_index by_copy")),
     interval_advice=_TUPLE,
@@ -135,6 +137,7 @@ _COPY = _record(
 FINDINGS = _record(
     Findings,
     "n_episodes "
+    "design_key n_unfollowed "
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters "
     "later_starts n_rescued exclusions_vary",
@@ -162,8 +165,10 @@ _STUDY = _record(
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
     "episodes "
-    "unmet gaps remarks n_unknown_starts features terms lost rescued",
+    "primary unmet "
+    "gaps remarks n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
+    primary=_record(Primary, "time cause has_competing n_unfollowed"),
     strata=_record(Strata, "level names", names=_TUPLE),
     ids=Codec(encode_labels, decode_labels),
     episodes=_record(

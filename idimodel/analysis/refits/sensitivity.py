@@ -85,7 +85,7 @@ def _refit_each(
 def _with_earlier_events(study: CheckedStudy, lag: float) -> CheckedStudy:
     """Move the controls' eligibility events back by `lag`, as if they had been recorded late."""
     # A progression-free time also ends at death, whose date is not in doubt.
-    moved = ~study.treated & study.has_eligibility_event
+    moved = ~study.treated & study.as_designed.has_eligibility_event
     if not moved.any() and study.labels.eligibility:
         raise IDIError(
             f"No control has an event in {named(study.labels.eligibility)} before the outcome, so "
@@ -101,7 +101,10 @@ def _with_earlier_events(study: CheckedStudy, lag: float) -> CheckedStudy:
     if lag == 0:
         return study
     # An event that lands on an index time, but for rounding, must count as tied with it.
-    earlier, tolerance = np.maximum(study.progression - lag, 0), tie_tolerance(study.time)
+    earlier, tolerance = (
+        np.maximum(study.progression - lag, 0),
+        tie_tolerance(study.as_designed.time),
+    )
     starts = np.unique(np.append(study.index_time[study.treated], 0))
     below = starts[starts.searchsorted(earlier, "right") - 1]
     earlier = np.where(earlier - below <= tolerance, below, earlier)

@@ -16,7 +16,7 @@ from idimodel.text.wording import count, named
 
 def check_eligibility(fit: Fit) -> Iterator[Check]:
     """Check that loss of eligibility is recorded in both arms."""
-    study, sample = fit.study, fit.point.plan.sample
+    study, sample = fit.study.as_designed, fit.point.plan.sample
     if not study.features.eligibility_events:
         return
     seen = study.has_eligibility_event

@@ -41,7 +41,8 @@ def check_scans(fit: Fit) -> Iterator[Check]:
             f"missing for censored patients. If it is progression or death, add {term} too, which "
             "tells the two apart."
         )
-    if outcome and (study.enters_late or len(study.rows.patient) > len(study.time)):
+    has_rows = study.enters_late or len(study.rows.patient) > len(study.time)
+    if outcome and has_rows and study.primary is None:
         fix = (
             f"An outcome cannot be an interval in start/stop rows. Analyse overall survival with "
             f"{term}, or give one row for each patient who is followed from pathway entry, and "

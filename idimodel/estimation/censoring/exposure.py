@@ -89,7 +89,7 @@ def prepare_censoring(
     if waits and not follows:
         models.append(untreated.starting("treatment_start"))
 
-    pieces = _stretches(terms, trial, study.index_time, study.time)
+    pieces = _stretches(terms, trial, study.index_time, np.fmax(study.time, study.index_time))
     start, stop, ineligible_from = _since_treatment(study, pieces, ineligible_from)
     treated = _Arm(study, terms, pieces._replace(start=start, stop=stop), ineligible_from, ending)
     waited = {"(index time)": study.index_time[treated.pieces.patient]}

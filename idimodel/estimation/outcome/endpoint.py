@@ -1,6 +1,6 @@
 """The outcome's times, causes and model terms, in the order of a sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Endpoint:
     basis: Basis
     has_competing: bool
     censoring: CensoringData | None
+    primary: "Endpoint | None" = None  # the one that the design reads, if that is another
 
 
 def prepare_endpoint(study: CheckedStudy, sample: Sample) -> Endpoint:
@@ -30,7 +31,9 @@ def prepare_endpoint(study: CheckedStudy, sample: Sample) -> Endpoint:
     if study.censoring is not None:
         units = sample.units.of_patient
         censoring = prepare_censoring(study, study.censoring, trial, controls, units)
-    basis = find_basis(terms)
+    basis, primary = find_basis(terms), None
+    if study.primary is not None:
+        primary = prepare_endpoint(replace(study.as_designed, censoring=None), sample)
     return Endpoint(
         time=np.append(study.time[trial], study.untreated_until[controls]),
         cause=np.append(study.cause[trial], study.untreated_cause[controls]),
@@ -38,4 +41,5 @@ def prepare_endpoint(study: CheckedStudy, sample: Sample) -> Endpoint:
         basis=basis,
         has_competing=bool((study.cause == COMPETING).any()),
         censoring=censoring,
+        primary=primary,
     )

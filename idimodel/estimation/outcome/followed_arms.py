@@ -42,6 +42,8 @@ class FollowedArms:
         self.tolerance = alignment.sample.tolerance  # times this close are tied
         self.precision = nuisance.tolerance if settings.imputes_dates else TIGHT
         self.time = endpoint.time.take(alignment.member) - alignment.index_time
+        if endpoint.primary is not None:  # a further endpoint may be censored before an index date
+            np.maximum(self.time, 0, out=self.time)
         self.cause = endpoint.cause.take(alignment.member)
         self.weights = CensoringWeights(alignment.weights)
         if endpoint.censoring is not None and settings.imputes_dates and self.cause.any():

@@ -62,6 +62,10 @@ class Clock:
         """Whether the column of this name was read as dates."""
         return self._kinds.get(name) == "date"
 
+    def is_number(self, name: str) -> bool:
+        """Whether the column of this name held plain numbers."""
+        return self._kinds.get(name) == "number"
+
     def as_dates(self, times: Floats) -> Floats | None:
         """Return the calendar day of a time for each row, if times were counted from dates."""
         if self._origin is None or self._start is None:

@@ -9,6 +9,7 @@ from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector, as_factor, as_levels
 from idimodel.inputs.completion.covariates import CovariateImputer, imputed_gap, with_unfilled
+from idimodel.inputs.completion.endpoints import draw_endpoint, spread_endpoint, with_endpoint_draws
 from idimodel.inputs.completion.last_scans import doubtful_deaths, may_censor_deaths
 from idimodel.inputs.completion.scans import ScanImputer, may_draw_unseen
 from idimodel.inputs.completion.times import (
@@ -42,6 +43,8 @@ def completed_copies(
     imputes, timeline = first.options.missing == "impute", first.timeline
     if step is not None:
         check_resolution(timeline, step, first.roles.start is not None)
+        if first.endpoint is not None:
+            check_resolution(first.endpoint, step, False)
     imputer = CovariateImputer(first, plan.auxiliary)
     names, first.notes = imputer.names, [*first.notes, *imputer.notes]
     starts = [timeline.labels.index] if imputes and unknown_starts_of(timeline).any() else []
@@ -52,12 +55,20 @@ def completed_copies(
             f"covariates that were: {named([*names, *stacked]) or 'none'}."
         )
     intervals = tuple(interval.name for interval in timeline.intervals.each)
-    if len(drafts) == 1 and step is None and not (names or starts or intervals):
-        return [source.names.put_on(first.finish(timeline, imputer.carried_forward(timeline)))]
+    is_scanned = first.endpoint is not None and first.endpoint.intervals.outcome is not None
+    if is_scanned and step is not None:
+        raise IDIError(
+            "An endpoint that is an interval does not go with resolution=. Leave that out, or "
+            "make the interval the outcome of a model of its own."
+        )
+    if len(drafts) == 1 and step is None and not (names or starts or intervals or is_scanned):
+        study = first.finish(timeline, imputer.carried_forward(timeline), first.endpoint)
+        return [source.names.put_on(study)]
 
     check_memory("m", plan.m if len(drafts) == 1 else 0, bytes_each=300 * len(first.positions))
     drafts = drafts if len(drafts) > 1 else drafts * plan.m
     scans = ScanImputer(first) if intervals else None
+    own_scans = ScanImputer(first) if is_scanned else None  # the endpoint has models of its own
     studies, done = [], imputer.completion._replace(starts=bool(starts), spreads=step is not None)
     done = done._replace(
         intervals=intervals,
@@ -66,6 +77,7 @@ def completed_copies(
         censors_deaths=may_censor_deaths(timeline),
         doubtful_deaths=doubtful_deaths(timeline),
     )
+    done = with_endpoint_draws(done, first.endpoint, timeline)
     words = _describe(len(drafts), source.missing, [*imputer.labels, *starts], step, done)
     for number, draft in enumerate(drafts[:1] if first_only else drafts):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, number)))
@@ -75,11 +87,18 @@ def completed_copies(
                 if step is None
                 else spread_within_steps(draft.timeline, step, first.options.clock, rng)
             )
+            spread, endpoint = timeline, draft.endpoint
             timeline = impute_starts(timeline, rng) if imputes else timeline
             timeline = with_variation_marked(timeline, [first.timeline, drafts[-1].timeline])
             # These draws keep to their side of treatment start, and so exclude nobody.
             timeline = scans.complete(timeline, rng) if scans else timeline
             timeline, completed, gaps = imputer.fill(timeline, rng, shift)
+            # An endpoint draws last, so that it changes none of the design's draws.
+            if endpoint is not None and step is not None:
+                clock = first.options.clock
+                endpoint = spread_endpoint(endpoint, draft.timeline, spread, step, clock, rng)
+            if endpoint is not None and own_scans is not None:
+                endpoint = draw_endpoint(endpoint, draft.timeline, timeline, own_scans, rng)
         gaps += [
             imputed_gap(
                 Vector("number", timeline.index_time, name),
@@ -96,7 +115,7 @@ def completed_copies(
                 completed[name] = _shifted(by_copy[number], cells & controls, shift, first)
         if shift is not None:
             _check_shift(shift, gaps)
-        study = source.names.put_on(draft.finish(timeline, completed))
+        study = source.names.put_on(draft.finish(timeline, completed, endpoint))
         labels, features = (
             replace(study.labels, copies=words),
             study.features._replace(completion=done),

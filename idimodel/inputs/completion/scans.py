@@ -28,14 +28,14 @@ class ScanImputer:
     @np.errstate(all="ignore")
     def __init__(self, draft: Draft) -> None:
         rows = draft.timeline.rows.at(draft.timeline.index_time)
-        self._covariates = np.column_stack(
+        self.covariates = np.column_stack(
             [np.empty((len(rows), 0)), *map(_on_unit_scale, _predictors(draft, rows))]
         )
         self._models: dict[tuple[int, bool], IllnessDeath] = {}
 
     def complete(self, timeline: Timeline, rng: np.random.Generator) -> Timeline:
         """Put the outcome, and then each eligibility event, at a time within its interval."""
-        timeline = censor_late_deaths(timeline, self._covariates, rng)
+        timeline = censor_late_deaths(timeline, self.covariates, rng)
         outcome, terms, dies_at_right = timeline.intervals
         if outcome is not None:
             recorded, progression = timeline.time, timeline.progression
@@ -49,12 +49,14 @@ class ScanImputer:
             timeline = replace(
                 timeline,
                 time=time,
+                drawn=(np.where(timeline.event, time, np.inf),),
                 progression=np.where(is_later, np.inf, progression),
                 rows=timeline.rows._replace(stop=time),
             )
         for key, term in enumerate(terms, start=1):
             drawn = self._draw(key, timeline, *_window(term, timeline), timeline.event, rng)
-            timeline = replace(timeline, progression=np.minimum(timeline.progression, drawn))
+            progression = np.minimum(timeline.progression, drawn)
+            timeline = replace(timeline, progression=progression, drawn=(*timeline.drawn, drawn))
         return timeline
 
     def _draw(
@@ -77,7 +79,7 @@ class ScanImputer:
         waits = arms.trial & timeline.design.uses_waiting_time & (start <= time)
         left = np.where(treated, np.maximum(left, start), left)
         whole = Courses(
-            timeline.entry, left, right, time, seen, dies, np.zeros_like(seen), self._covariates
+            timeline.entry, left, right, time, seen, dies, np.zeros_like(seen), self.covariates
         )
         after, before = _since(start, whole), _until(start, whole, treated)
         # Those who had progressed when observation began say nothing of the hazards.

@@ -104,7 +104,7 @@ def read_intervals(
     """
     outcome, terms, dies_at_right = None, [], None
     if roles.left is not None:
-        outcome = _read_ends(roles.left, roles.time, histories, ends)
+        outcome = read_ends(roles.left, roles.time, histories, ends)
         histories.refuse(
             (outcome.left < outcome.right) & (outcome.right <= index_time),
             f"The outcome's interval ends (`{outcome.name}`) at or before treatment starts",
@@ -114,7 +114,7 @@ def read_intervals(
     for given in roles.eligibility:
         if given.left is None:
             continue
-        term = _read_ends(given.left, given.time, histories, ends)
+        term = read_ends(given.left, given.time, histories, ends)
         seen = ~np.isnan(term.right)
         if outcome is not None:
             _refuse_later_outcome(outcome, term, histories)
@@ -157,7 +157,7 @@ def _refuse_later_outcome(outcome: Interval, term: Interval, histories: Historie
         )
 
 
-def _read_ends(
+def read_ends(
     left: Vector, right: Vector, histories: Histories, ends: Mapping[Vector, Floats]
 ) -> Interval:
     """Give each row its patient's interval, which some of their rows may leave blank."""

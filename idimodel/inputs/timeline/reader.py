@@ -59,6 +59,7 @@ class Timeline:
     linked: Linked | None = None  # if so, each of the `patients` is an episode
     starts_vary: bool = False  # between completed copies, like the next
     eligibility_varies: bool = False
+    drawn: tuple[Floats, ...] = ()  # a copy's time of the event in each of the `intervals`, or inf
     # By column, the rows whose value was imputed for the index date, and is unknown before it.
     filled_at_index: dict[str, Bools] = field(default_factory=dict)
 
@@ -143,7 +144,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
                 "observation began. Add the index time to the trial arm's times, so that they "
                 'count from pathway entry, and remove clock="index".'
             )
-        _refuse_dates(
+        refuse_dates(
             clock, [roles.time.name, *(x.time_name for x in terms), *(x.name for x in ends)]
         )
         wait = np.where(arms.trial, index_time, 0.0)
@@ -239,10 +240,10 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         return timeline
     pairs = zip(roles.eligibility, decoded, strict=True)
     repeats_outcome = any(term.status is not None and own is None for term, own in pairs)
-    return _with_episodes(timeline, histories.owner, roles, clock, repeats_outcome, notes)
+    return with_episodes(timeline, histories.owner, roles, clock, repeats_outcome, notes)
 
 
-def _with_episodes(
+def with_episodes(
     timeline: Timeline,
     owner: Ints,
     roles: Roles,
@@ -337,7 +338,8 @@ def _has_index(roles: Roles, rows: Bools) -> bool:
         return any(letter.isdigit() for level in index.drop_unused().levels for letter in level)
 
 
-def _refuse_dates(clock: Clock, names: list[str]) -> None:
+def refuse_dates(clock: Clock, names: list[str]) -> None:
+    """Refuse dates where times are said to count from treatment start."""
     for name in filter(clock.is_date, names):
         raise IDIError(
             f'clock="index" says that times are counted from treatment start, but `{name}` holds '
