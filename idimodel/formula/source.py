@@ -15,6 +15,7 @@ from idimodel._r_session import read_code
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.files.typed_columns import variable_labels_of
+from idimodel.formula.absent_outcomes import outcome_columns, with_blank_outcomes
 from idimodel.formula.compiler import FormulaDraft
 from idimodel.formula.conditions import Condition
 from idimodel.formula.criteria import (
@@ -83,7 +84,9 @@ class FormulaSource(Source):
                     "With `controls`, the first table is the trial arm. Leave out `treated` and "
                     "Completed(), or stack the tables yourself."
                 )
-            self._options = replace(self._options, treated=1)
+            blanked = with_blank_outcomes(self._parsed, self._frame, self._controls)
+            self._trial = self._frame if blanked is None else blanked
+            self._options = replace(self._options, treated=1, lacks_outcomes=blanked is not None)
             self.labels = self.labels.append(self._controls.index)
         elif not len(self.labels):
             raise IDIError("The data has no rows.")
@@ -105,7 +108,7 @@ class FormulaSource(Source):
         """Return the one table, or stack the two with the columns that are needed."""
         if self._controls is None:
             return self._frame
-        tables = self._frame, self._controls
+        tables = self._trial, self._controls
         shared = [name for name in self._screened if all(name in table for table in tables)]
         if (endpoint := self._endpoint) is not None:
             outcome = endpoint.outcome
@@ -128,7 +131,9 @@ class FormulaSource(Source):
             index = self._parsed.index
             starts = DataColumns(frame, None, []).used_by(index.time if index else None)
             needed = [name for name in condition.names if name not in starts]
-            frame = stack_tables(self._parsed, frame, self._controls, needed, self._subset_notes)
+            frame = stack_tables(
+                self._parsed, self._trial, self._controls, needed, self._subset_notes
+            )
         table = DataColumns(frame, None, self._subset_notes)
         return condition_mask(condition.evaluate(table, namespace), table.labels)
 
@@ -168,7 +173,7 @@ class FormulaSource(Source):
     def with_endpoint(self, outcome: Any, namespace: Mapping[str, object]) -> "FormulaSource":
         """Return the same data and design, to be followed to another outcome."""
         text, in_outcome = read_code(outcome, "outcome")
-        source, endpoint = object.__new__(FormulaSource), parse_endpoint(text, self._parsed)
+        endpoint = parse_endpoint(text, self._parsed)
         words = _words_in(endpoint.text)
         meant = {name: x for name, x in self._namespace.items() if name in self._words}
         new = {
@@ -176,13 +181,22 @@ class FormulaSource(Source):
             for name, x in {**in_outcome, **namespace}.items()
             if name in words
         }
-        vars(source).update(
-            vars(self),
-            _endpoint=endpoint,
-            _words=self._words | words,
-            _namespace=self._namespace | new | meant,
-        )
+        namespace = self._namespace | new | meant
+        return self._with(_endpoint=endpoint, _words=self._words | words, _namespace=namespace)
+
+    def without_endpoint(self) -> "FormulaSource":
+        """Return the source of the design alone."""
+        return self if self._endpoint is None else self._with(_endpoint=None)
+
+    def _with(self, **changes: object) -> "FormulaSource":
+        source = object.__new__(FormulaSource)  # copy() would drop what cannot be pickled
+        vars(source).update(vars(self), **changes)
         return source
+
+    def outcome_columns(self) -> list[str]:
+        """List the columns that can tell what happened after an index date."""
+        frame = self._frame if self._controls is None else self._controls
+        return outcome_columns(self._parsed, frame)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the caller's variables that are not needed, or cannot be pickled."""

@@ -207,6 +207,7 @@ def test_those_who_cannot_be_followed_keep_their_weights_and_are_counted(people,
     assert "censored by an index date for 1 trial patient and 5 controls" in said
     assert "censored by an index date, for 11 patients" in second.methods()
     assert second._findings.shares_design_with(fit(model)._findings)
+    assert second.missingness().loc["t", ["trial", "control"]].tolist() == [2, 3]
     unfollowed = second.aligned_data().loc[[*trial[:3], *controls[:8]]]
     assert not unfollowed[["stop" if terms else "time", "event"]].any(axis=None)
     assert np.isfinite(fit(second.model, inference="influence").bse).all()
@@ -256,6 +257,9 @@ def test_the_tools_of_a_model_follow_the_endpoint(people, tmp_path):
         lambda x: fit(pickle.loads(pickle.dumps(x))).hazard_ratio_by_period(5),
     ):
         assert_allclose(table(second)["estimate"], table(own)["estimate"])
+    design = second.align(n_imputations=3, rng=1)
+    assert str(design.summary()) == str(model.align(n_imputations=3, rng=1).summary())
+    assert design.fit(n_boot=0).params.equals(fit(second).params)
     fit(second).save(tmp_path / "a.idi")
     loaded = IDIResults.load(tmp_path / "a.idi")
     assert_same_estimates(fit(loaded.model), fit(own))

@@ -10,7 +10,7 @@ from idimodel._typing import Bools, Floats, Ints
 from idimodel.exceptions import IDIError
 from idimodel.inputs.follow_up import ended_at
 from idimodel.inputs.timeline.reader import Timeline
-from idimodel.records.study import CENSORED, CheckedStudy, Primary
+from idimodel.records.study import CENSORED, CheckedStudy, Gap, Primary
 from idimodel.text.wording import count, counted_rows, see_rows
 
 
@@ -65,6 +65,7 @@ def followed_to(
         labels=labels,
         features=endpoint.features,
         notes=(*whole.notes, *notes),
+        gaps=(*whole.gaps, *_gap(whole, own.time, is_unknown)),
         remarks=(*whole.remarks, *_followed_on(whole, is_later)),
         primary=Primary(
             design.time, design.cause, design.features.competing, int((is_unknown | is_early).sum())
@@ -120,6 +121,14 @@ def _losses(
             f"The endpoint {endpoint} is censored by an index date for {whom(is_early)}. "
             f"From such a date, {fate[0].lower()}{fate[1:]}{see_rows(names, is_early)}"
         )
+
+
+def _gap(study: CheckedStudy, name: str, is_unknown: Bools) -> Iterator[Gap]:
+    def by_arm(marked: Bools) -> tuple[int, int]:
+        return int(marked[study.treated].sum()), int(marked[~study.treated].sum())
+
+    if is_unknown.any():
+        yield Gap(name, by_arm(is_unknown), by_arm(np.ones_like(is_unknown)))
 
 
 def _followed_on(whole: CheckedStudy, is_later: Bools) -> Iterator[str]:
