@@ -51,6 +51,11 @@ class ParsedFormula:
         return [node for node in nodes if node is not None]
 
     @property
+    def has_own_starts(self) -> bool:
+        """Whether the controls have index times too."""
+        return self.index is not None and self.index.has_own_starts
+
+    @property
     def outcome_nodes(self) -> list[Node]:
         """The expressions that can tell what happened after an index date."""
         timed = (self.outcome, *self.eligible)

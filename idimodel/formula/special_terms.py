@@ -50,6 +50,7 @@ class IndexTerm:
     clock: Node | None
     resolution: Node | None
     floor: Node | None = None
+    has_own_starts: bool = False
 
 
 @dataclass(frozen=True)
@@ -132,16 +133,23 @@ def read_censoring(call: Call) -> CensoringTerm:
 
 
 def read_index(call: Call) -> IndexTerm:
-    """Read ``index(time, max=, clock=, resolution=, min=)``."""
-    given = match_arguments(call, ("time",), ("max", "clock", "resolution", "min"))
+    """Read ``index(time, max=, clock=, resolution=, min=, controls=)``."""
+    given = match_arguments(call, ("time",), ("max", "clock", "resolution", "min", "controls"))
     for argument in call.arguments:
         refuse_nested_specials(argument)
+    controls, own = given.get("controls"), Constant(call.span, "own")
+    if controls not in (None, own, Constant(call.span, "imputed")):
+        raise given["controls"].span.error(
+            'Write controls="own" if the controls started a treatment too. The default is '
+            'controls="imputed".'
+        )
     return IndexTerm(
         given["time"],
         given.get("max"),
         given.get("clock"),
         given.get("resolution"),
         floor=given.get("min"),
+        has_own_starts=controls == own,
     )
 
 

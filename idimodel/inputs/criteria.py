@@ -38,7 +38,8 @@ def unmeasured_note(criterion: Criterion, labels: pd.Index, unknown: Bools, refu
             'its columns, or leave those patients out with missing="drop".'
         )
     whom = count(int(unknown.sum()), noun_of(labels))
-    when = " at treatment start or, in a control, at any time" * criterion.at_index
+    when = " at treatment start" * criterion.at_index
+    when += " or, in a control, at any time" * criterion.at_many_dates
     return f'Left out {whom} for whom "{name}" is not measured{when}.{see_rows(labels, unknown)}'
 
 
@@ -58,13 +59,13 @@ def judge(
         return Judgement(barred, counted, exclusions)
     by_row, rows = _stage_reached(verdicts), timeline.rows
     reached = _furthest(by_row, rows.patient, size)
-    has_start = arms.trial & ~np.isnan(timeline.index_time)
+    has_start = timeline.starters & ~np.isnan(timeline.index_time)
     reached[has_start] = by_row[rows.at(timeline.index_time)][has_start]
     for place, (criterion, _) in enumerate(verdicts):
         unknown, fails, never = reached == 2 * place, reached == 2 * place + 1, None
         if criterion.at_index:
             never, unknown, fails = (
-                unknown & dropped & arms.control,
+                unknown & dropped & ~timeline.starters & arms.control,
                 unknown & has_start,
                 fails & has_start,
             )
@@ -92,7 +93,7 @@ def unmet_at_every_date(
     Each gets the furthest of the `stages` that they reach at such a date. Everyone else gets -1.
     """
     verdicts = [verdict for verdict in verdicts if verdict.criterion.at_index]
-    if not verdicts:
+    if not verdicts or timeline.design.has_own_starts:
         return None
     rows, keys = timeline.rows, stages(verdict.criterion for verdict in verdicts)
     counts = (timeline.n_index_dates(dates) > 0) & kept[rows.patient]

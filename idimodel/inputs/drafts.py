@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Bools, Ints
+from idimodel.exceptions import IDIError
 from idimodel.inputs.assembly import ModelColumns, assemble_study, kept_labels
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.vectors import Vector
@@ -18,7 +19,7 @@ from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.doubts.repeats import doubts_about_rows
 from idimodel.inputs.endpoints.following import followed_to
-from idimodel.inputs.follow_up import ended_at, through_rescue
+from idimodel.inputs.follow_up import ended_at, from_own_starts, through_rescue
 from idimodel.inputs.missing_rules import Missing
 from idimodel.inputs.selection import select_rows
 from idimodel.inputs.strata import cross_levels
@@ -95,6 +96,11 @@ class Draft(ABC):
         if when is not None:
             roles, timeline = replace(roles, when=when), with_condition(timeline, when)
         apart = {name: gaps.pop(name) for name in ["censoring"] if name in gaps}
+        if "truncation" in gaps and timeline.design.has_own_starts:
+            raise IDIError(
+                "An active comparator needs no truncation model, because both arms lived to start "
+                "treatment. Leave its terms out, or make them covariates."
+            )
         selection = select_rows(
             timeline,
             merge_gaps(*gaps.values()),
@@ -115,7 +121,7 @@ class Draft(ABC):
         )
         design = ended_at(study := through_rescue(study), options.max_time)
         if endpoint is None:
-            return design
+            return from_own_starts(design)
         patient = timeline.rows.patient[selection.rows]
         return followed_to(endpoint, study, design, patient, options.missing)
 

@@ -16,6 +16,7 @@ from idimodel.analysis.comparators.analyst import Analyst, checked_options
 from idimodel.analysis.comparators.catalogue import (
     choose_comparators,
     default_comparators,
+    for_own_starts,
     refusals,
 )
 from idimodel.analysis.design_stage import align_arms, design_settings
@@ -47,7 +48,7 @@ from idimodel.reporting.attrition_words import check_criterion_names
 from idimodel.reporting.model_summary import model_summary
 from idimodel.reporting.subgroup_summary import subgroup_facts
 
-DesignName = Literal["external", "single_cohort"]
+DesignName = Literal["external", "single_cohort", "active_comparator"]
 
 
 class IDI(Model):  # type: ignore[misc]
@@ -67,8 +68,9 @@ class IDI(Model):  # type: ignore[misc]
     cohort : array_like
         Two levels: the trial arm and the controls.
     index : array_like
-        Time from pathway entry to treatment start. It is read for the trial arm only. It may be
-        left out if `cohort` changes at that time.
+        Time from pathway entry to treatment start. It may be left out if `cohort` changes at that
+        time. It is read for the trial arm only, unless `design` is "active_comparator", which
+        stands for a formula's ``index(controls="own")``.
     status : array_like, optional
         The event indicator, unless `endog` holds it.
     eligible : array_like or list, optional
@@ -327,7 +329,7 @@ class IDI(Model):  # type: ignore[misc]
 
     @property
     def design(self) -> str:
-        """The design that is assumed: "external" or "single_cohort"."""
+        """The design that is assumed: "external", "single_cohort" or "active_comparator"."""
         return self._design
 
     @design.setter
@@ -500,6 +502,8 @@ class IDI(Model):  # type: ignore[misc]
         chosen = choose_comparators(
             default_comparators(self._study, inference) if analyses is None else analyses
         )
+        if self._study.design.has_own_starts:
+            chosen = [*map(for_own_starts, chosen)]
         for analysis in chosen:
             for feature in refusals(analysis, self._study):
                 raise IDIError(

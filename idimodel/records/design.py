@@ -1,4 +1,4 @@
-"""The two designs, which differ in whose follow-up is control time."""
+"""The designs, which differ in whose follow-up is control time."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -14,8 +14,10 @@ class Design(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     description: ClassVar[str]
+    analysis: ClassVar[str] = "Index Date Imputation"  # for the titles of summaries
     untreated: ClassVar[str]  # what the patients of the other cohort are called
     uses_waiting_time: ClassVar[bool] = False  # the wait for treatment is control time
+    has_own_starts: ClassVar[bool] = False  # the controls start a treatment too, so none is imputed
 
     def __reduce__(self) -> str:
         return self.name.upper()  # each design is one object, also after a pickle
@@ -50,5 +52,12 @@ class _SingleCohort(Design):
         return [np.union1d(trial, controls)]
 
 
-EXTERNAL, SINGLE_COHORT = _External(), _SingleCohort()
-DESIGNS = {design.name: design for design in (EXTERNAL, SINGLE_COHORT)}
+class _ActiveComparator(_External):
+    name, title = "active_comparator", "An active comparator"
+    description = "Active comparator (new users of two treatments, each from their own start)"
+    analysis, untreated = "Active comparator", "active controls"
+    has_own_starts = True
+
+
+EXTERNAL, SINGLE_COHORT, ACTIVE_COMPARATOR = _External(), _SingleCohort(), _ActiveComparator()
+DESIGNS = {design.name: design for design in (EXTERNAL, SINGLE_COHORT, ACTIVE_COMPARATOR)}

@@ -72,6 +72,11 @@ def episode_sentences(findings: Findings, names: list[str]) -> Iterator[str]:
             f"{mean_count(later.n_controls)} of these ({later.share:.0%} of their weight) it was "
             "started later, and follow-up went on."
         )
+    elif findings.design.has_own_starts:
+        yield (
+            f"In an active-comparator, new-user design, we compared {trial} who started the "
+            f"treatment under study{names[0]} with {controls} who started another{names[1]}."
+        )
     elif waits:
         yield (
             f"Within one cohort, we compared {trial} in which treatment was started{names[0]} with "

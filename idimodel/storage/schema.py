@@ -98,12 +98,12 @@ _LABELS = _record(
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice variables criteria endpoint primary "
     "episode noun "
-    "strata index_window "
+    "strata index_window wait_advice "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
     primary=_TUPLE,
     variables=_each(_TUPLE),
-    criteria=_each(_record(Criterion, "name condition at_index by_copy")),
+    criteria=_each(_record(Criterion, "name condition at_index by_copy at_own_start")),
     interval_advice=_TUPLE,
     eligibility=_TUPLE,
 )
@@ -150,7 +150,9 @@ FINDINGS = _record(
     terms=_TERMS,
     design=_DESIGN,
     settings=_record(
-        Settings, "method imputation n_imputations ties interval inference", method=_METHOD
+        Settings,
+        "method imputation n_imputations ties interval inference own_starts",
+        method=_METHOD,
     ),
     names=_TUPLE,
     copies=_each(_COPY),
@@ -162,6 +164,7 @@ _MATRICES = dict.fromkeys(["truncation", "propensity", "outcome"], _FRAME)
 _STUDY = _record(
     CheckedStudy,
     "strata "
+    "own_start "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
     "episodes "

@@ -3,6 +3,7 @@
 import pickle
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -90,6 +91,39 @@ def test_it_equals_rows_cut_by_hand_with_its_own_censoring_models(rows, design, 
     by_hand = idimodel.idi(formula, cut_by_hand(rows), design=design)
     fits = [fit(model, n_boot=4, inference=inference) for model in (second, by_hand)]
     assert_same_estimates(*fits, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("term", "options"),
+    [
+        ("strata(g) + cluster(id %% 17)", {}),
+        ("index(R, min=1, max=5)", {"design": "single_cohort"}),
+        ("censoring(lab)", {"design": "single_cohort", "later_starts": "follow"}),
+        ('index(own, controls="own") + censoring(lab)', {"treated": 1}),
+        ("g", {"criteria": {"Low": "lab < 1.5"}}),
+    ],
+)
+def test_the_other_designs_equal_rows_cut_by_hand(rows, term, options):
+    rows = rows.assign(own=rows["R"].fillna(rows["pfs"] * (1 + rows["id"] % 7) / 9))
+    second, by_hand = (
+        idimodel.idi(ROWS, x, **options).update(f". ~ . + {term}")
+        for x in (rows, cut_by_hand(rows))
+    )
+    fits = [
+        fit(model, n_imputations=None if "own" in term else 3, inference="influence")
+        for model in (second.endpoint(PFS), by_hand)
+    ]
+    assert_same_estimates(*fits, atol=1e-6)
+
+
+def test_with_episodes_a_progression_counts_in_each_line():
+    lines = pd.read_csv(Path(__file__).parents[1] / "reference" / "lines" / "lines.csv")
+    lines["pfs"] = lines["next_start"].fillna(lines["time"])
+    lines["pfs_event"] = lines["next_start"].notna() | (lines["died"] == 1)
+    model = idimodel.idi(PLAIN + " + id(patient, episode=line)", lines, design="single_cohort")
+    second, own = (fit(x, n_boot=3) for x in (model.endpoint(PFS), model.update(PFS + " ~ .")))
+    assert_same_estimates(second, own)
+    assert second._findings.table("cohorts").equals(own._findings.table("cohorts"))
 
 
 def test_tied_starts_do_not_change_the_resamples(people):

@@ -23,7 +23,7 @@ def doubts_about_times(
     notes = []
     names, time, start = timeline.labels, timeline.time, timeline.index_time
     instant = trial & (start == time) & ~(timeline.arms.trial & timeline.features.blinded)
-    if instant.any():
+    if instant.any() and not timeline.design.has_own_starts:
         notes.append(
             f"Follow-up ends as treatment starts (`{names.index}` equals `{names.time}`) for "
             f"{count(int(instant.sum()), f'trial {names.noun}')}, "

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from idimodel._typing import Bools, Floats, Ints
+from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.exceptions import IDIError
-from idimodel.inputs.follow_up import ended_at
+from idimodel.inputs.follow_up import ended_at, from_own_starts
 from idimodel.inputs.timeline.reader import Timeline
 from idimodel.records.study import CENSORED, CheckedStudy, Gap, Primary
 from idimodel.text.wording import count, counted_rows, see_rows
@@ -23,23 +23,8 @@ def followed_to(
     """
     kept, own = pd.unique(patient), endpoint.labels
     time, cause, names = endpoint.time[kept], endpoint.cause[kept], endpoint.patients[kept]
-    is_unknown, dates = np.isnan(time), np.unique(design.index_time[design.in_trial_arm])
-    is_early = _by_an_index_date(design, time, dates)
-    # A trial patient's event on the day of treatment counts, as it does for any outcome.
-    _refuse_early_events(
-        endpoint,
-        names,
-        (cause != CENSORED) & (is_early | (design.in_trial_arm & (time < design.index_time))),
-    )
-    is_early = (cause == CENSORED) & (
-        is_early | (design.in_trial_arm & (time <= design.index_time))
-    )
-    for arm, words in ((design.in_trial_arm, "trial patient"), (~design.treated, "control")):
-        if arm.any() and not (time > np.fmax(design.index_time, dates[0]))[arm].any():
-            raise IDIError(
-                f"The endpoint {own.endpoint} follows no {words} past an index date. Check that "
-                "it is recorded in both arms, on the clock of the model's own outcome."
-            )
+    is_unknown, is_early = np.isnan(time), _cut_short(design, endpoint, time, cause, names)
+    _refuse_unfollowed_arm(design, own.endpoint, time)
     if rule == "raise" and is_unknown.any():
         raise IDIError(
             f"The endpoint {own.endpoint} is missing for {counted_rows(names, is_unknown)}. Fill "
@@ -56,28 +41,62 @@ def followed_to(
             "own outcome, who are taken to have reached the end of the study. To mark them, build "
             f"the model on the later outcome.{see_rows(names, unsure)}"
         )
-    labels = replace(own, primary=_events_of(whole))
+    primary = from_own_starts(design)
+    n_unfollowed = int((is_unknown | is_early).sum())
     study = replace(
         whole,
         time=np.where(is_observed, time, whole.entry),
         cause=cause * is_observed,
         lost=endpoint.lost[kept] | is_unknown,
-        labels=labels,
+        labels=replace(own, primary=_events_of(whole)),
         features=endpoint.features,
         notes=(*whole.notes, *notes),
         gaps=(*whole.gaps, *_gap(whole, own.time, is_unknown)),
         remarks=(*whole.remarks, *_followed_on(whole, is_later)),
-        primary=Primary(
-            design.time, design.cause, design.features.competing, int((is_unknown | is_early).sum())
-        ),
+        primary=Primary(primary.time, primary.cause, primary.features.competing, n_unfollowed),
     )
-    return replace(
-        ended_at(study, own.max_time), progression=whole.progression, rescued=whole.rescued
-    )
+    study = ended_at(study, own.max_time)
+    study = replace(study, progression=whole.progression, rescued=whole.rescued)
+    if study.design.has_own_starts:
+        study = replace(study, time=np.maximum(study.time, study.index_time))
+    return from_own_starts(study)
 
 
-def _by_an_index_date(design: CheckedStudy, time: Floats, dates: Floats) -> Bools:
-    """Mark the controls who can be given one of the `dates` at or after a time of their own."""
+def _cut_short(
+    design: CheckedStudy, endpoint: Timeline, time: Floats, cause: Causes, names: pd.Index
+) -> Bools:
+    """Mark those who are censored by an index date, and refuse anyone whose event precedes one."""
+    starts = design.in_trial_arm | design.design.has_own_starts
+    by_a_date = _by_an_index_date(design, time)
+    # An event on the day of treatment counts, as it does for any outcome.
+    too_soon = (cause != CENSORED) & (by_a_date | (starts & (time < design.index_time)))
+    if too_soon.any():
+        labels = endpoint.labels
+        raise IDIError(
+            f"The endpoint {labels.endpoint} can come before the index date, as it does for "
+            f"{counted_rows(names, too_soon)}. Nobody is at risk of it then, so it must end "
+            "eligibility in the model that the endpoints share. Add "
+            f"+ eligible({labels.endpoint_advice}) to that model's formula."
+        )
+    return np.asarray((cause == CENSORED) & (by_a_date | (starts & (time <= design.index_time))))
+
+
+def _refuse_unfollowed_arm(design: CheckedStudy, endpoint: str | None, time: Floats) -> None:
+    first = design.index_time[design.in_trial_arm].min()
+    is_followed = time > np.where(np.isnan(design.index_time), first, design.index_time)
+    for arm, words in ((design.in_trial_arm, "trial patient"), (~design.treated, "control")):
+        if arm.any() and not is_followed[arm].any():
+            raise IDIError(
+                f"The endpoint {endpoint} follows no {words} past an index date. Check that it is "
+                "recorded in both arms, on the clock of the model's own outcome."
+            )
+
+
+def _by_an_index_date(design: CheckedStudy, time: Floats) -> Bools:
+    """Mark the controls who can be given an index date at or after a time of their own."""
+    if design.design.has_own_starts:
+        return np.zeros(len(time), dtype=bool)
+    dates = np.unique(design.index_time[design.in_trial_arm])
     rows, until = design.rows, np.minimum(design.eligible_until, design.waits_until)
     first = dates.searchsorted(np.maximum(rows.start, time[rows.patient]))
     has_date = rows.eligible & (
@@ -85,18 +104,6 @@ def _by_an_index_date(design: CheckedStudy, time: Floats, dates: Floats) -> Bool
     )
     marked = np.bincount(rows.patient[has_date], minlength=len(time)) > 0
     return marked & design.design.gives_control_time(design.treated)
-
-
-def _refuse_early_events(endpoint: Timeline, names: pd.Index, marked: Bools) -> None:
-    if not marked.any():
-        return
-    labels = endpoint.labels
-    raise IDIError(
-        f"The endpoint {labels.endpoint} can come before the index date, as it does for "
-        f"{counted_rows(names, marked)}. Nobody is at risk of it then, so it must end eligibility "
-        f"in the model that the endpoints share. Add + eligible({labels.endpoint_advice}) to that "
-        "model's formula."
-    )
 
 
 def _losses(

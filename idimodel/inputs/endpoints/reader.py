@@ -42,7 +42,7 @@ def read_endpoint(
     )
     endings, patient = read_endings(roles, options.cause, notes), design.rows.patient
     notes += doubts_about_placeholders(replace(roles, index=None, eligibility=()))
-    roles, _ = at_one_precision(roles, design.arms.trial[patient], histories)
+    roles, _ = at_one_precision(roles, design.starters[patient], histories)
     clock, is_read = Clock(roles.origin, roles.fixes), ~np.isnan(design.time)[patient]
     columns = [roles.time] if roles.left is None else [roles.time, roles.left]
     ends = {column: clock.read(column) for column in columns}
