@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from idimodel._typing import Bools, ByColumn, Floats, Ints
 from idimodel.estimation.sample import Sample
 from idimodel.records.patients import AnalysedRows
-from idimodel.records.study import CheckedStudy, Strata
+from idimodel.records.study import CONTROL, TRIAL, CensoringTerms, CheckedStudy, Labels, Strata
 from idimodel.text.wording import count, listing, shorten
+
+_MOST_INDICATORS = 8
 
 
 def control_rows(study: CheckedStudy) -> Ints:
@@ -35,7 +38,8 @@ def strata_table(
     """Give each level's sizes, its analysed trial patients, and Kish's number of its controls."""
     trial, controls = level_sizes(study, strata, sample)
     level, own, n_levels = strata.level[aligned.row], ~aligned.treated, len(strata.names)
-    levels, place = _by_patient(aligned.patient[own], level[own], n_levels)
+    patient = aligned.patient if study.episodes is None else study.episodes.patient[aligned.patient]
+    levels, place = _by_patient(patient[own], level[own], n_levels)
     weights = np.bincount(place, aligned.weight[own])
     total, squares = (np.bincount(levels, x, n_levels) for x in (weights, np.square(weights)))
     return {
@@ -76,16 +80,39 @@ def last_index_times(study: CheckedStudy, sample: Sample) -> Floats:
     return last[sample.controls.patient]
 
 
+def level_indicators(study: CheckedStudy) -> pd.DataFrame:
+    """Code by row the levels with most trial patients, for checks that need them as columns."""
+    level = study.level_in(np.arange(len(study.covariates)))
+    sizes = np.bincount(level[study.baseline_rows(TRIAL)[study.in_trial_arm]])
+    largest = np.argsort(-sizes, kind="stable")[: min(_MOST_INDICATORS, np.count_nonzero(sizes))]
+    marks = {f"(stratum {at})": (level == at).astype(float) for at in largest}
+    return pd.DataFrame(marks if len(marks) > 1 else {}, study.covariates.index)
+
+
+def with_levels(study: CheckedStudy, terms: CensoringTerms) -> CensoringTerms:
+    """Add the `level_indicators` to the terms of censoring models."""
+    if study.strata is None:
+        return terms
+    marks = level_indicators(study)
+    row = np.arange(len(marks))
+    if len(terms.matrix) > len(row):  # a row that lacks covariates takes the patient's first level
+        own, wanted = (pd.MultiIndex.from_arrays(x[:3]) for x in (study.rows, terms.rows))
+        row = own.get_indexer(wanted)
+        row = np.where(row < 0, study.baseline_rows(CONTROL)[terms.rows.patient], row)
+    matrix = np.hstack([terms.matrix, marks.to_numpy()[row]])
+    return terms._replace(matrix=matrix, names=(*terms.names, *marks.columns))
+
+
 def counted_levels(names: Sequence[str], sizes: Floats, noun: str) -> str:
     """List the levels that have some patients, the largest first, with how many they have."""
     places = [at for at in np.argsort(-sizes, kind="stable")[:9] if sizes[at]]
     return listing([f'"{shorten(names[at])}" ({count(sizes[at], noun)})' for at in places])
 
 
-def one_sided_levels(table: ByColumn) -> tuple[str, str]:
+def one_sided_levels(table: ByColumn, labels: Labels) -> tuple[str, str]:
     """List the levels that only the trial arm has, and those that only the controls have."""
     trial, controls = (np.asarray(table[arm]) for arm in ("trial", "control"))
     return (
-        counted_levels(table["level"], trial * (controls == 0), "trial patient"),
-        counted_levels(table["level"], controls * (trial == 0), "control"),
+        counted_levels(table["level"], trial * (controls == 0), f"trial {labels.noun}"),
+        counted_levels(table["level"], controls * (trial == 0), labels.control_noun),
     )

@@ -98,7 +98,7 @@ _LABELS = _record(
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice variables criteria endpoint primary "
     "episode noun "
-    "strata index_window wait_advice "
+    "strata strata_factor index_window wait_advice "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
     primary=_TUPLE,
