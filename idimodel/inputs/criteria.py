@@ -38,7 +38,8 @@ def unmeasured_note(criterion: Criterion, labels: pd.Index, unknown: Bools, refu
             'its columns, or leave those patients out with missing="drop".'
         )
     whom = count(int(unknown.sum()), noun_of(labels))
-    when = " at treatment start or, in a control, at any time" * criterion.at_index
+    when = " at treatment start" * criterion.at_index
+    when += " or, in a control, at any time" * criterion.at_many_dates
     return f'Left out {whom} for whom "{name}" is not measured{when}.{see_rows(labels, unknown)}'
 
 

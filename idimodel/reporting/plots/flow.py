@@ -72,7 +72,7 @@ def _boxes(attrition: pd.DataFrame, arm: str, labels: Labels) -> Iterator[_Box |
         words |= {
             key: f"{x}: {criterion.name}" for key, x in zip(criterion.keys, fates, strict=True)
         }
-        early += criterion.keys[2 if criterion.at_index and arm == "control" else 0 :]
+        early += criterion.keys[2 if criterion.at_many_dates and arm == "control" else 0 :]
 
     def number(n: float) -> str:
         return mean_count(n) if patients is None else count(n, labels.noun)
