@@ -99,7 +99,10 @@ def screen(
         unknown = left & np.isnan(holds)
         imputes = options.missing == "impute" and bool(unknown.any())
         if _changes(holds[left], history[left]):
-            at_index.append((Criterion(name, text, True, imputes or copies is not None), condition))
+            varies = imputes or copies is not None
+            at_index.append(
+                (Criterion(name, text, True, varies, formula.has_own_starts), condition)
+            )
         elif waits := waits or imputes:
             by_copy.append((Criterion(name, text, by_copy=True), condition))
         else:

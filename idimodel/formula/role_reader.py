@@ -23,6 +23,7 @@ from idimodel.inputs.columns.identifiers import number_episodes, read_identifier
 from idimodel.inputs.columns.roles import EligibilityTerm, Fixes, Origin, Roles, RowOptions, Status
 from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.inputs.doubts.subsets import cut_short
+from idimodel.inputs.endpoints.reader import EndpointRoles
 from idimodel.inputs.timeline.reader import Timeline
 from idimodel.records.study import Exclusion
 from idimodel.text.wording import PATIENT_IDS, count, noun_of, see_rows, shorten
@@ -75,6 +76,10 @@ class RoleReader:
         index, evaluator = formula.index, Evaluator(self._table, self._namespace)
         clock = f'index({index.time.span.text if index else "start"}, clock="index")'
         lost = formula.censoring.lost if formula.censoring else None
+        strata = models.get("strata", ())
+        levels = f"{'interaction' if len(strata) > 1 else 'factor'}({_written(strata, ', ')})"
+        terms = [shorten(_written(models["propensity"]), 200)] * bool(models["propensity"])
+        terms += [levels] * bool(strata)
         return Roles(
             labels=self._table.labels,
             time=time,
@@ -92,11 +97,25 @@ class RoleReader:
             clusters=None if formula.cluster is None else self._ids(formula.cluster, self._table),
             when=self.condition(formula),
             competing=self._status(formula.competing),
-            strata=", ".join(node.label for (node,) in models.get("strata", ())) or None,
+            strata=", ".join(node.label for (node,) in strata) or None,
+            strata_factor=levels if strata else "",
             censoring=_written(models["censoring"]) if "censoring" in models else None,
-            censoring_advice=f"+ censoring({shorten(_written(models['propensity']), 200)})",
+            censoring_advice=f"+ censoring({' + '.join(terms) or '1'})",
             lost=None if lost is None else _one_column(evaluator, lost),
         )
+
+    def endpoint(self, formula: ParsedFormula, roles: Roles, options: RowOptions) -> EndpointRoles:
+        """Compute the outcome of an endpoint's `formula`, beside the model's `roles`."""
+        outcome = formula.outcome
+        own = replace(
+            roles,
+            time=self._times(outcome.time),
+            status=self._status(outcome.event),
+            left=None if outcome.left is None else self._times(outcome.left),
+            competing=self._status(formula.competing),
+        )
+        options = self.with_term_options(replace(options, cause=None, max_time=None), formula)
+        return EndpointRoles(formula.text, own, options)
 
     def condition(self, formula: ParsedFormula) -> Vector | None:
         """Compute the condition of ``eligible(when=)``."""
@@ -251,13 +270,13 @@ def _keeps_labels(node: Node) -> bool:
     return isinstance(node, Name) or (isinstance(node, Call) and node.function in _LABELLING)
 
 
-def _written(terms: Sequence[Term]) -> str:
+def _written(terms: Sequence[Term], between: str = " + ") -> str:
     def text(node: Node) -> str:
         if not isinstance(node, Name):
             return node.label if isinstance(node, Call) else f"({node.label})"
         return node.name if node.name.replace(".", "_").isidentifier() else f"`{node.name}`"
 
-    return " + ".join(":".join(map(text, term)) for term in terms) or "1"
+    return between.join(":".join(map(text, term)) for term in terms) or "1"
 
 
 def _one_column(evaluator: Evaluator, node: Node) -> Vector:

@@ -19,6 +19,7 @@ from idimodel.inputs.criteria import Verdict
 from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.doubts.repeats import doubts_about_rows
+from idimodel.inputs.endpoints.following import followed_to
 from idimodel.inputs.follow_up import ended_at, from_own_starts, through_rescue
 from idimodel.inputs.missing_rules import Missing
 from idimodel.inputs.selection import select_rows
@@ -52,6 +53,7 @@ class Draft(ABC):
     left_out: Sequence[Exclusion] = ()  # by a subset, and by the criteria that are settled
     as_covariates = "them in `exog`."  # how to write outcome terms as covariates
     original_gaps: Mapping[str, Bools] = MappingProxyType({})  # of a copy completed elsewhere
+    endpoint: Timeline | None = None  # of a further outcome, by patient
     codes: Collection[str] = ()  # columns of numbers that a term reads as levels
 
     @abstractmethod
@@ -87,7 +89,9 @@ class Draft(ABC):
         """Compute the models' variables, with the `completed` columns in place of the data's."""
 
     @np.errstate(all="ignore")
-    def finish(self, timeline: Timeline, completed: Mapping[str, Vector]) -> CheckedStudy:
+    def finish(
+        self, timeline: Timeline, completed: Mapping[str, Vector], endpoint: Timeline | None = None
+    ) -> CheckedStudy:
         """Drop the incomplete patients, and build the study from these times and columns."""
         roles, options, notes = self.roles, self.options, list(self.notes)
         values, gaps, build, when, strata = self.compute(completed, notes)
@@ -117,7 +121,11 @@ class Draft(ABC):
         study = assemble_study(
             timeline, selection, designs, notes, cap, self.left_out, self.as_covariates, levels
         )
-        return from_own_starts(ended_at(through_rescue(study), options.max_time))
+        design = ended_at(study := through_rescue(study), options.max_time)
+        if endpoint is None:
+            return from_own_starts(design)
+        patient = timeline.rows.patient[selection.rows]
+        return followed_to(endpoint, study, design, patient, options.missing)
 
 
 class Source(ABC):
@@ -127,6 +135,10 @@ class Source(ABC):
     labels: pd.Index  # of all its rows
     names: DisplayNames = DisplayNames()
     steps: Recipe = ()  # the calls that made it
+
+    def without_endpoint(self) -> "Source":
+        """Return the source of the design alone."""
+        return self
 
     def outcome_columns(self) -> list[str]:
         """List the columns, of those that can be named, that tell what followed an index date."""

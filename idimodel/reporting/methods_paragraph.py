@@ -9,6 +9,7 @@ from idimodel.analysis.tables.estimates import unmeasured_dates
 from idimodel.estimation.censoring.exposure import STARTED_TERM, STATE_TERMS
 from idimodel.records.study import Completion, Labels
 from idimodel.reporting.criteria_words import attrition_counts, criteria_sentences
+from idimodel.reporting.endpoint_words import endpoint_sentences, primary_events
 from idimodel.reporting.episode_words import episode_sentences
 from idimodel.text.wording import count, joined_with_and, mean_count, without_controls
 
@@ -34,7 +35,7 @@ def software_citation(findings: Findings) -> str:
 
 def methods_paragraph(findings: Findings) -> str:
     """Describe the design, the data, the estimator and the inference."""
-    parts = (_design, _gaps, _index_dates, _adjustment, _contrasts, _inference)
+    parts = (_design, _gaps, _index_dates, _adjustment, endpoint_sentences, _contrasts, _inference)
     software = (
         f"Analyses used the Python package idimodel, version {findings.versions['idimodel']}, "
         f"with the random seed {findings.seed}."
@@ -178,15 +179,16 @@ def _imputation(completion: Completion, labels: Labels) -> Iterator[str]:
 def _index_dates(findings: Findings) -> Iterator[str]:
     labels, settings, features = findings.labels, findings.settings, findings.features
     events = ["the outcome", *["the competing event"] * features.competing]
+    events = primary_events(labels) if labels.primary else events
     events += map(labels.words, labels.eligibility)
     events += ["treatment"] * features.follows_later_starts
     condition = f", and met the condition {labels.words(str(labels.when))}" * features.condition
     if settings.own_starts:
         yield (
-            "Each patient's index date was their own treatment start, when covariates were read "
+            f"Each {labels.noun}'s index date was the treatment start, when covariates were read "
             "and follow-up began."
         )
-        yield f"A patient counted only if free of {joined_with_and(events)} until then{condition}."
+        yield f"Each counted only if free of {joined_with_and(events)} until then{condition}."
         return
     method = "Index Date Imputation (Le Coent et al., arXiv:2509.14183)"
     source = "the treated patients' times to treatment, corrected for left truncation"

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from idimodel.analysis.findings import Findings
 from idimodel.records.study import Labels
 from idimodel.reporting.document import Table
+from idimodel.reporting.endpoint_words import primary_events
 from idimodel.reporting.episode_words import how_followed
 from idimodel.reporting.plain_words import in_plain_words
 from idimodel.text.wording import joined_with_and, without_controls
@@ -84,6 +85,7 @@ def _named(terms: Iterable[str], labels: Labels) -> str:
 def _eligibility(findings: Findings) -> _Cells:
     labels, features, reasons = findings.labels, findings.features, findings.tables["attrition"]
     events = ["the outcome", *["the competing event"] * features.competing]
+    events = primary_events(labels) if labels.primary else events
     events += map(labels.words, labels.eligibility)
     own_starts = findings.design.has_own_starts
     untreated = "either treatment" if own_starts else "the treatment"

@@ -21,7 +21,7 @@ from idimodel.diagnostics.balance import balance_table
 from idimodel.diagnostics.by_patient import mean_influence, most_influential
 from idimodel.diagnostics.prognostic import prognostic_score
 from idimodel.diagnostics.sizes import patients_in
-from idimodel.diagnostics.table_one import design_characteristics, table_one
+from idimodel.diagnostics.table_one import add_strata, design_characteristics, table_one
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.support import why_not_smooth
 from idimodel.exceptions import IDIError
@@ -67,6 +67,11 @@ def balance(record: FitRecord, at: str, prognostic: Any) -> pd.DataFrame:
     """Return a table of balance, with a row for a prognostic score if one is asked for."""
     check_choice("at", at, ("index", "entry"))
     findings, name = record.findings, f"balance_{at}"
+    if at == "entry" and findings.design.has_own_starts:
+        raise IDIError(
+            "An active comparator reads its covariates only at each patient's own start, so it "
+            'has no balance at entry. Leave at="entry" out.'
+        )
     if prognostic is not None and prognostic is not False:
         target = findings.settings.method.target
         tables = [
@@ -127,6 +132,8 @@ def _all_descriptions(record: FitRecord, variables: Any) -> pd.DataFrame:
             [copy.study for copy in patients.copies],
             None if variables is None else read_names(variables),
         )
+    if variables is None:
+        add_strata(patients, by_copy)
     return table_one(patients, by_copy, settings.method.target, settings.n_imputations)
 
 

@@ -53,25 +53,13 @@ def _shared_design(own: Findings, primary: Findings, numbering: Numbering) -> st
         [numbering.labels[x] for x in ("flow", "table_one") if x in numbering.labels]
     )
 
-    def agree(table: str, *columns: str) -> bool:
-        first, second = (x.table(table)[list(columns)] for x in (own, primary))
-        is_aligned = first.index.equals(second.index)
-        return is_aligned and np.allclose(first, second, rtol=1e-9, atol=1e-9, equal_nan=True)
-
-    before = "trial_before", "control_before"
-    if agree("weights", "patients", "total", "max", "ess") and agree("balance_index", *before):
-        if agree("cohorts", "analysed", "ess") and agree("balance_index", "control_after"):
-            return (
-                f"It has the patients, weights and index dates of the primary endpoint ({shown})."
-            )
-        if own.settings.method.draws_from_risk_sets:
-            return (
-                f"It has the patients and weights of the primary endpoint ({shown}), but the "
-                "controls' index dates were drawn afresh."
-            )
+    if own.shares_design_with(primary):
+        return f"It has the patients, weights and index dates of the primary endpoint ({shown})."
+    reason = "Its patients, weights or index dates are not those of the primary endpoint"
+    if not (own.design_key and primary.design_key):  # older files kept no means of telling
+        reason = "It is not known to have the patients and weights of the primary endpoint"
     return (
-        "It does not share the design of the primary endpoint: its patients, weights or index "
-        f"dates differ, so {shown} may not describe it. It analysed {analysed_words(own)}."
+        f"{reason}, so {shown} may not describe it. It analysed {analysed_words(own)}."
         + _other_question(own, primary, "It")
     )
 

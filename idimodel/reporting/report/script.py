@@ -62,7 +62,9 @@ class Script:
     def add(self, heading: str, name: str, recipe: Recipe, formula: str | None = None) -> str:
         """Return the lines that assign an analysis to `name`, given the lines before."""
         lines, owner = _comment(heading), "idimodel"
-        if formula and len(recipe) > 2:  # it is not spelt out below
+        if formula and any(
+            step.function == "update" for step in recipe
+        ):  # which gives only changes
             lines += _comment(f"Formula: {formula}")
         for end, step in enumerate(recipe[:-1], start=1):
             if recipe[:end] not in self._models:

@@ -129,7 +129,7 @@ def test_older_files_give_what_they_can_and_say_what_they_lack():
     with pytest.raises(IDIError, match=r"follow_up\(\) needs the patients' data"):
         loaded.follow_up()
     with pytest.raises(IDIError, match="kept no medians"):
-        loaded.table_one(medians=True)
+        IDIResults.load(SAVED / "format-3.idi").table_one(medians=True)
 
 
 def test_the_weighted_rate_has_the_censoring_weights():

@@ -135,13 +135,20 @@ def test_a_separated_model_has_the_derivatives_of_its_limit(who, tick):
 
 
 @pytest.mark.parametrize(
-    ("method", "design"),
-    [("weighting", "external"), ("entropy", "external"), ("riskset", "single_cohort")],
+    ("method", "design", "n_levels"),
+    [
+        ("weighting", "external", 0),
+        ("entropy", "external", 0),
+        ("riskset", "single_cohort", 0),
+        ("riskset", "single_cohort", 3),
+    ],
 )
-def test_influence_passes_through_the_design_and_the_censoring_models(method, design):
+def test_influence_passes_through_the_design_and_the_censoring_models(method, design, n_levels):
     data = tied_data(histories=method == "riskset")
     formula = """Surv(start, stop, status == 1) ~ cohort | x + z + index(R) + id(id)
         + competing(status == 2) + censoring(x)"""
+    if n_levels:
+        data, formula = data.assign(level=data["id"] % n_levels), f"{formula} + strata(level)"
     model = idimodel.idi(formula, data, design=design)
     results = model.fit(method, inference="influence", n_imputations=1000, rng=1)
     settings = replace(results._record.findings.settings, n_imputations=1)
