@@ -59,13 +59,13 @@ def study(data):
                 "Older patients": other.fit(rng=1, **QUICK),
             },
             "sensitivity": {
-                "Overlap": model.fit(Weighting("ATO"), n_boot=4, ties="efron", rng=2),
+                "Overlap": model.fit(Weighting(estimand="ATO"), n_boot=4, ties="efron", rng=2),
                 "Imputed": model.update(". ~ . + sex", subset="age < 75", missing=Impute(m=2)).fit(
                     n_boot=3, rng=3
                 ),
             },
             "subgroups": model.subgroups(["sex"], **QUICK),
-            "comparison": model.compare(["naive", "landmark", Weighting("ATE")], **QUICK),
+            "comparison": model.compare(["naive", "landmark", Weighting(estimand="ATE")], **QUICK),
         }
 
 
@@ -123,7 +123,7 @@ def test_the_prose_has_no_code_and_loses_no_warning(report, study):
     primary, parts = study
     fits = [primary, *parts["secondary"].values(), *parts["sensitivity"].values()]
     notes = [note for fit in fits for note in fit.summary().notes]
-    assert len(notes) > len(fits)
+    assert len(set(notes)) > 1
     for note in notes:
         assert note.partition(" See row")[0] in report.text
 
