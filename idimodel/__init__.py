@@ -8,6 +8,7 @@ from idimodel.exceptions import IDIError, IDIWarning
 
 __all__ = [
     "IDI",
+    "Cloning",
     "Completed",
     "Entropy",
     "IDIError",
@@ -31,12 +32,14 @@ _HOMES = {
     **dict.fromkeys(["Completed", "Impute"], "inputs.missing_rules"),
     "merge_visits": "inputs.visits.merge",
     "read_data": "files",
-    **dict.fromkeys(["Entropy", "Matching", "RiskSet", "Weighting"], "estimation.methods"),
+    **dict.fromkeys(
+        ["Cloning", "Entropy", "Matching", "RiskSet", "Weighting"], "estimation.methods"
+    ),
 }
 
 if TYPE_CHECKING:
     from idimodel import datasets, simulation
-    from idimodel.estimation.methods import Entropy, Matching, RiskSet, Weighting
+    from idimodel.estimation.methods import Cloning, Entropy, Matching, RiskSet, Weighting
     from idimodel.files import read_data
     from idimodel.inputs.missing_rules import Completed, Impute
     from idimodel.inputs.visits.merge import merge_visits

@@ -19,6 +19,7 @@ from idimodel.diagnostics.by_patient import collect_patients
 from idimodel.diagnostics.censoring import censoring_model_table, censoring_weight_table
 from idimodel.diagnostics.checks import Fit, check_table, run_checks
 from idimodel.diagnostics.checks.precision import check_replicates
+from idimodel.diagnostics.clones import clone_labels, clone_notes, clone_tables, collect_clones
 from idimodel.diagnostics.effective_sizes import find_early_times, find_few_events, pool_few_events
 from idimodel.diagnostics.later_starts import find_later_starts
 from idimodel.diagnostics.missingness import missingness_table
@@ -26,7 +27,9 @@ from idimodel.diagnostics.overlap import explain_failure, refuse_separation
 from idimodel.diagnostics.sizes import cohort_table, weight_table
 from idimodel.diagnostics.strata import strata_table
 from idimodel.diagnostics.submodels import index_table, propensity_table, truncation_table
+from idimodel.estimation.cloning.followed import FollowedClones
 from idimodel.estimation.failure import NO_COHORT_COEFFICIENT, NotEstimableError
+from idimodel.estimation.methods import Cloning
 from idimodel.estimation.methods.weighting import Weighting
 from idimodel.estimation.outcome.cox_model import undetermined_terms
 from idimodel.estimation.outcome.quantities import USUAL, Quantity
@@ -62,7 +65,8 @@ def analyse(
     points = []
     for number, (study, sample, endpoint) in enumerate(copies):
         own = tuple(quantity.of_copy(number) for quantity in quantities)
-        points.append(_estimate(study, Plan(sample, endpoint, settings, own), run.seed))
+        plan = Plan(sample, endpoint, settings, own).for_method(study)
+        points.append(_estimate(study, plan, run.seed))
         settings = points[0].plan.settings  # so that all copies have the same number of draws
     spreads = KINDS[settings.inference].measure(copies[0].study, points, run)
     return [
@@ -77,7 +81,7 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     """Tabulate and check a fit, and pool what its copies show."""
     study, point = fits[0].study, fits[0].point
     sample, fits = point.plan.sample, [*map(_with_influence, fits)]
-    by_copy = [collect_patients(fit.study, fit.point, fit.influence) for fit in fits]
+    by_copy = [*map(_collect, fits)]
     few_events = pool_few_events([fit.few_events for fit in fits])
     tabulated = [
         fit._replace(tables=_tabulate(fit.point, own), few_events=few_events)
@@ -88,8 +92,11 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     losses = [x.advice for x in checks if x.counts_losses and x.passed and x.value]
     fit_notes = [*outcome_model_warnings(fits), *losses]
     aligned = [patients.aligned for patients in by_copy]
+    labels, notes = study.labels, study.notes
+    if isinstance(method := point.plan.settings.method, Cloning):
+        labels, notes = clone_labels(labels, method), clone_notes(study)
     findings = Findings(
-        labels=study.labels,
+        labels=labels,
         design=study.design,
         features=study.features,
         terms=study.terms,
@@ -106,7 +113,7 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
         tolerance=sample.tolerance,
         tables=pool_tables([fit.tables for fit in tabulated])
         | {"checks": check_table(checks), "missingness": missingness_table(study)},
-        notes=(*map(without_rows, study.notes), *study.remarks, *fit_notes),
+        notes=(*map(without_rows, notes), *study.remarks, *fit_notes),
         n_rows=None if study.ids is None else len(study.covariates),
         n_late_controls=int((study.entry[sample.controls.patient] > 0).sum()),
         exclusions_vary=any(fit.study.exclusions != study.exclusions for fit in fits),
@@ -146,8 +153,16 @@ def _with_influence(fit: Fit) -> Fit:
     return fit._replace(influence=patient_influence(fit.point)) if fit.influence is None else fit
 
 
+def _collect(fit: Fit) -> PatientResults:
+    if isinstance(arms := fit.point.arms, FollowedClones):
+        return collect_clones(fit.study, arms, fit.influence)
+    return collect_patients(fit.study, fit.point, fit.influence)
+
+
 def _tabulate(point: Steps, patients: PatientResults) -> dict[str, ByColumn]:
     study, settings = patients.study, point.plan.settings
+    if isinstance(arms := point.arms, FollowedClones):
+        return clone_tables(point, arms, patients, _followed_until(patients.aligned, TRIAL, 0.2))
     tables = {
         "cohorts": cohort_table(patients, settings.n_imputations),
         "attrition": attrition_table(patients, point),

@@ -13,6 +13,7 @@ from idimodel.analysis.inference.uncertainty import Propagated, Uncertainty
 from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents
 from idimodel.diagnostics.later_starts import LaterStarts
 from idimodel.diagnostics.layouts import LAYOUTS
+from idimodel.estimation.methods import Cloning
 from idimodel.estimation.settings import Settings
 from idimodel.records.design import Design
 from idimodel.records.study import Features, Labels, Terms
@@ -67,6 +68,11 @@ class Findings:
     def censors_at_starts(self) -> bool:
         """Whether a control's follow-up ends when it starts the treatment."""
         return self.design.uses_waiting_time and not self.features.follows_later_starts
+
+    @property
+    def cloning(self) -> Cloning | None:
+        """The method, if the arms are strategies that clones follow from pathway entry."""
+        return self.settings.method if isinstance(self.settings.method, Cloning) else None
 
     @property
     def has_competing(self) -> bool:

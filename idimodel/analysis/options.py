@@ -12,7 +12,7 @@ from idimodel._options import (
     whole_number,
 )
 from idimodel.analysis.inference.kinds import KINDS
-from idimodel.estimation.methods import METHODS, Method
+from idimodel.estimation.methods import METHODS, Cloning, Method
 from idimodel.estimation.settings import Imputation, Inference, Interval, Run, Settings
 from idimodel.estimation.support import check_support, default_method
 from idimodel.exceptions import IDIError
@@ -32,6 +32,11 @@ def checked_settings(
     inference: Inference,
 ) -> Settings:
     """Fill in the defaults, and refuse choices that contradict each other or the data."""
+    if method is Cloning or (isinstance(method, str) and method == Cloning.name):
+        raise IDIError(
+            "Cloning needs a grace period, in the unit of the data: write "
+            "method=idimodel.Cloning(30)."
+        )
     if isinstance(method, type) and issubclass(method, Method):
         raise IDIError(f"`method` needs its brackets: write method={method.__name__}().")
     if method is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from idimodel._typing import ByColumn, Floats, Ints
 from idimodel.numerics.sums import sum_by_group
+from idimodel.records.clone_paths import ClonePaths
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import CONTROL, TRIAL, Strata
 
@@ -43,6 +44,8 @@ class Group:
 
     def moments(self, column: Floats) -> Moments:
         """Return the weighted mean and variance."""
+        if not len(self.rows):
+            return Moments(math.nan, math.nan)
         values = column[self.rows]
         offsets = values - values[0]  # so that a constant has a variance of exactly 0
         mean = float(self.shares.dot(offsets))
@@ -71,7 +74,7 @@ def balance_table(
         names += [f"strata({study.labels.strata})[{name}]" for name in study.strata.names]
         by_level = level_moments(study.strata, by_row)
         rows += [_compare(moments, estimand, is_binary=True) for moments in by_level]
-    if at == "index":
+    if at == "index" and patients.clones is None:
         # Before alignment the controls' time zero is pathway entry.
         start = np.where(study.treated, study.index_time, 0.0)[study.rows.patient]
         moments = [group.moments(start) for group in groups[:3]]
@@ -96,6 +99,8 @@ def level_moments(strata: Strata, by_row: list[Floats]) -> list[list[Moments]]:
 def row_weights(patients: PatientResults, at: str) -> list[Floats]:
     """Weight the study's rows for the trial arm and the controls: unadjusted, and then adjusted."""
     study = patients.study
+    if patients.clones is not None:
+        return _clone_weights(patients, patients.clones, at)
     aligned, n_rows = patients.aligned, len(study.covariates)
     baseline = {arm: study.baseline_rows(arm) for arm in (TRIAL, CONTROL)}
 
@@ -109,6 +114,20 @@ def row_weights(patients: PatientResults, at: str) -> list[Floats]:
         by_arm = (aligned.weight * (aligned.treated == arm) for arm in baseline)
         adjusted = [sum_by_group(aligned.row, weights, n_rows) for weights in by_arm]
     return [*at_baseline(study.in_trial_arm, ~study.treated), *adjusted]
+
+
+def _clone_weights(patients: PatientResults, paths: ClonePaths, at: str) -> list[Floats]:
+    """Take the clones who outlast the grace period, then; or all who kept to it, at entry."""
+    study, aligned = patients.study, patients.aligned
+    rows, weights = aligned.row, aligned.weight
+    if at != "entry":
+        ends = np.full(len(study.time), paths.grace + paths.tolerance)
+        rows, weights = study.rows.at(ends)[aligned.patient], paths.past_grace()
+    return [
+        sum_by_group(rows, x * (aligned.treated == arm), len(study.covariates))
+        for x in ((weights > 0) * 1.0, weights)
+        for arm in (TRIAL, CONTROL)
+    ]
 
 
 def standardised_differences(moments: list[Moments], estimand: str) -> list[float]:

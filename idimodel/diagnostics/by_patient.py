@@ -12,8 +12,7 @@ from idimodel._typing import Floats
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.outcome.followed_arms import FollowedArms
 from idimodel.estimation.pipeline import Steps
-from idimodel.records.changing_weights import ChangingWeights
-from idimodel.records.patients import AnalysedRows, PatientResults
+from idimodel.records.patients import AnalysedRows, Changes, PatientResults
 from idimodel.records.study import CONTROL, TRIAL, CheckedStudy
 from idimodel.text.wording import listing, shorten
 
@@ -38,9 +37,7 @@ def collect_patients(study: CheckedStudy, point: Steps, influence: Floats | None
     return PatientResults(study, rows, weights, zeta, scores, changes, influence=influence)
 
 
-def analysed_rows(
-    arms: FollowedArms, n_patients: int
-) -> tuple[AnalysedRows, ChangingWeights | None]:
+def analysed_rows(arms: FollowedArms, n_patients: int) -> tuple[AnalysedRows, Changes | None]:
     """Return the aligned rows, by draw and then by patient, and how their weights change."""
     aligned = arms.alignment
     draw = np.zeros(len(aligned.member), dtype=np.intp)
@@ -56,8 +53,7 @@ def analysed_rows(
         weight=aligned.weights,
     )
     order = (rows.draw * n_patients + rows.patient).argsort()  # only a resample has ties in this
-    changes = arms.weights.changes
-    changes = changes and changes._replace(first=changes.first[order])
+    changes = arms.changes and arms.changes.reordered(order)
     return AnalysedRows._make(part[order] for part in rows), changes
 
 

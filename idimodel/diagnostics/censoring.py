@@ -9,11 +9,13 @@ from idimodel._typing import ByColumn
 from idimodel.diagnostics.submodels import cox_table
 from idimodel.estimation.censoring.exposure import CensoringModel, prepare_censoring
 from idimodel.estimation.censoring.models import Hazard, estimate_hazards
+from idimodel.estimation.cloning.layout import dropout_exposure
 from idimodel.estimation.outcome.followed_arms import FollowedArms
 from idimodel.estimation.pipeline import Steps
 from idimodel.numerics.distributions import weighted_quantiles
 from idimodel.numerics.grouped_cox import GroupedCox
 from idimodel.numerics.newton import LOOSE
+from idimodel.records.changing_weights import ChangingWeights
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import ARMS, CENSORED, CensoringTerms, CheckedStudy
 
@@ -46,6 +48,8 @@ def unmarked_models(study: CheckedStudy, point: Steps) -> list[CensoringModel]:
     if study.censoring is None or study.lost is None:
         return []
     others, sample = replace(study, lost=(study.cause == CENSORED) & ~study.lost), point.plan.sample
+    if point.plan.endpoint.clones is not None:
+        return [*dropout_exposure(others, sample.controls.patient, sample.units.of_patient).models]
     patients = (sample.trial.patient, sample.controls.patient, sample.units.of_patient)
     data = prepare_censoring(others, study.censoring, *patients)
     # In one cohort, late starters reach the end sooner, and the terms may predict who they are.
@@ -102,7 +106,9 @@ def censoring_weight_table(patients: PatientResults, horizon: float) -> ByColumn
     for name, arm in ARMS.items():
         own = np.flatnonzero(aligned.treated == arm)
         final = early = np.ones(len(own))
-        if changes is not None:  # a row's weight only rises, so its last is its largest
+        if isinstance(
+            changes, ChangingWeights
+        ):  # a row's weight only rises, so its last is its largest
             first, time = changes.first[own], aligned.time[own]
             final = changes.factors[first + changes.ends.searchsorted(time)]
             early = changes.factors[first + changes.ends.searchsorted(np.minimum(time, horizon))]

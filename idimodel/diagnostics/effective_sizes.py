@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Bools, Floats, Ints
+from idimodel.estimation.cloning.followed import FollowedClones
 from idimodel.estimation.pipeline import Steps
 from idimodel.numerics.distributions import effective_sample_size
 from idimodel.numerics.kaplan_meier import survival_at
@@ -42,7 +43,7 @@ def size_at(known: FewEvents | EarlyTimes, arm: int, times: Floats) -> Floats:
 def find_few_events(point: Steps) -> FewEvents | None:
     """Return the effective sizes, if an arm has fewer than `FEWEST_EVENTS`."""
     is_event = point.arms.cause == OUTCOME
-    if event_counts(point, is_event).min() >= FEWEST_EVENTS:
+    if own_event_counts(point, is_event).min() >= FEWEST_EVENTS:
         return None
     times = _time_grid(point, np.inf)
     events = effective_events(point, is_event, point.estimates.values["params"][0])
@@ -65,6 +66,8 @@ def _when_enough_events(point: Steps, arm: int) -> list[float]:
     patients who are worth 75 say no more than two or three would.
     """
     arms, alignment, rows = point.arms, point.alignment, point.alignment.of_arm(arm)
+    if isinstance(arms, FollowedClones):
+        return _when_enough_own_events(arms, arm)
     time, cause, weights = arms.time[rows], arms.cause[rows], alignment.weights[rows]
     per_weight = _effective(alignment.member[rows], weights) / weights.sum()
     n_draws = alignment.draws.n_imputations if arm == CONTROL else 1
@@ -75,6 +78,25 @@ def _when_enough_events(point: Steps, arm: int) -> list[float]:
         so_far = np.minimum(number, per_weight * weights[events].cumsum())
         place = so_far.searchsorted(FEWEST_EVENTS - 1e-9)
         found.append(time[events[place]] - arms.tolerance if place < len(events) else np.inf)
+    return found
+
+
+def _when_enough_own_events(arms: FollowedClones, arm: int) -> list[float]:
+    """Do the same for clones, of whose events only the unshared part tells the strategies apart.
+
+    The effective size falls over the grace period, so the events may be enough and then not.
+    """
+    rows, found = arms.alignment.of_arm(arm), []
+    time, cause, shares = arms.time[rows], arms.cause[rows], arms.own_shares[rows]
+    ended = np.flatnonzero(shares)
+    ended = ended[time[ended].argsort()]
+    settled = arms.layout.grace + 2 * arms.tolerance
+    _, total, squares = arms.changes.at_risk(np.minimum(time[ended], settled))[:, arm]
+    for counts in (shares[ended], shares[ended] * (cause[ended] == OUTCOME)):
+        weight = (counts * arms.weights.final[rows][ended]).cumsum()
+        is_few = np.minimum(counts.cumsum(), weight * total / squares) < FEWEST_EVENTS - 1e-9
+        place = np.flatnonzero(is_few).max(initial=-1) + 1
+        found.append(time[ended[place]] - arms.tolerance if place < len(ended) else np.inf)
     return found
 
 
@@ -90,6 +112,10 @@ def _sizes_behind_curves(point: Steps, times: Floats) -> Floats:
     """Return Peto's effective sizes: those still followed, over the share who have lasted."""
     arms, alignment, tolerance = point.arms, point.alignment, point.arms.tolerance
     before = survival_at(arms.table.times, arms.survival, times, -2 * tolerance)
+    if isinstance(arms, FollowedClones):
+        _, total, squares = arms.changes.at_risk(times)
+        kish = np.square(total) / np.where(squares > 0, squares, 1)
+        return np.asarray(np.minimum(kish / np.maximum(before, 1e-12), len(arms.layout.unit)))
     sizes = np.zeros((2, len(times)))
     for arm in (CONTROL, TRIAL):
         rows = alignment.of_arm(arm)
@@ -114,13 +140,19 @@ def _effective_followed(patients: Ints, weights: Floats, time: Floats, times: Fl
     return np.array([(total + x.sum()) ** 2 / (squares + x.dot(x) or 1) for x in left])
 
 
-def event_counts(point: Steps, is_event: Bools) -> Floats:
+def event_counts(point: Steps, is_event: Bools | Floats) -> Floats:
     """Count events while both arms are followed; the controls' as a mean over their draws."""
     time, (controls, trial) = point.arms.time, map(point.alignment.of_arm, (CONTROL, TRIAL))
     end = min(time[trial].max(), time[controls].max()) + point.arms.tolerance
-    counts = is_event & (time <= end)  # a later event says nothing of how the arms compare
+    counts = is_event * (time <= end)  # a later event says nothing of how the arms compare
     n_draws = point.alignment.draws.n_imputations
     return np.array([counts[controls].sum() / n_draws, counts[trial].sum()])
+
+
+def own_event_counts(point: Steps, is_event: Bools) -> Floats:
+    """Count as `event_counts` does, but only so much of a clone's event as its twin's lacks."""
+    shares = point.arms.own_shares if isinstance(point.arms, FollowedClones) else 1.0
+    return event_counts(point, is_event * shares)
 
 
 def effective_events(point: Steps, is_event: Bools, log_ratio: float) -> Floats:

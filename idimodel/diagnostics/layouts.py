@@ -22,6 +22,7 @@ LAYOUTS = {
     "censoring_models": Layout(("model", "term"), has_std_errs=True),
     "censoring_weights": _BY_ARM,
     "checks": Layout(("check",)),
+    "clones": Layout(("reason",), ("trial", "control", "total")),
     "cohorts": _BY_ARM,
     "index_distribution": Layout(("time",), ("n_observed", "probability"), is_sorted=True),
     "missingness": Layout(("variable",)),

@@ -63,7 +63,8 @@ class _Arms:
 
     def __init__(self, patients: PatientResults, estimand: str, n_imputations: int) -> None:
         self._patients, self._estimand = patients, estimand
-        self._weights, treated = row_weights(patients, "index"), patients.aligned.treated
+        at, treated = "entry" if patients.clones else "index", patients.aligned.treated
+        self._weights = row_weights(patients, at)
         analysed = treated.sum(), (~treated).sum() / n_imputations
         self.sizes = np.array([*(weights.sum() for weights in self._weights[:2]), *analysed])
 
@@ -95,6 +96,8 @@ class _Arms:
 
     def index_times(self) -> Iterator[_Row]:
         study, aligned = self._patients.study, self._patients.aligned
+        if self._patients.clones:
+            return
         waits = Group(study.in_trial_arm.astype(float)).moments(study.index_time)
         after = (
             Group(aligned.weight * (aligned.treated == arm)).moments(aligned.index_time)

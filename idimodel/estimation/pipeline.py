@@ -7,10 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from idimodel.estimation.censoring.models import Hazard, estimate_hazards
+from idimodel.estimation.cloning.followed import FollowedClones
+from idimodel.estimation.cloning.plan import clone
 from idimodel.estimation.default_draws import default_n_imputations
 from idimodel.estimation.design.alignment import Adjustment, Alignment, align_at_entry, draw_dates
 from idimodel.estimation.design.nuisance import Batch, Coefficients, Nuisance
 from idimodel.estimation.failure import NotEstimableError
+from idimodel.estimation.methods import Cloning
 from idimodel.estimation.outcome.endpoint import Endpoint, prepare_endpoint
 from idimodel.estimation.outcome.followed_arms import FollowedArms
 from idimodel.estimation.outcome.quantities import USUAL, Estimates, Quantity, contrast
@@ -28,6 +31,13 @@ class Plan(NamedTuple):
     endpoint: Endpoint
     settings: Settings
     quantities: tuple[Quantity, ...] = USUAL
+
+    def for_method(self, study: CheckedStudy) -> "Plan":
+        """Put every patient in both arms, if the method is cloning."""
+        if not isinstance(method := self.settings.method, Cloning):
+            return self
+        settings = replace(self.settings, n_imputations=1)
+        return Plan(*clone(study, self.sample, self.endpoint, method), settings, self.quantities)
 
 
 class Prepared(NamedTuple):
@@ -83,11 +93,12 @@ def estimate(
     if not settings.n_imputations:
         n_draws = default_n_imputations(sample, endpoint, adjustment)
         plan = plan._replace(settings=(settings := replace(settings, n_imputations=n_draws)))
-    if settings.imputes_dates:
+    if settings.imputes_dates and endpoint.clones is None:
         alignment = draw_dates(sample, adjustment, settings.n_imputations, rng)
     else:
         alignment = align_at_entry(sample, adjustment)
-    arms = FollowedArms(alignment, endpoint, nuisance, settings, hazards)
+    follow = FollowedArms if endpoint.clones is None else FollowedClones
+    arms = follow(alignment, endpoint, nuisance, settings, hazards)
     return Steps(plan, nuisance, adjustment, alignment, arms, contrast(arms, quantities))
 
 

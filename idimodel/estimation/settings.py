@@ -26,7 +26,8 @@ class Settings:
     @property
     def corrects_truncation(self) -> bool:
         """Whether steps 1a and 1b allow for those who never reached treatment."""
-        return self.imputation == "idi" and not self.method.draws_from_risk_sets
+        method = self.method
+        return self.imputation == "idi" and not (method.draws_from_risk_sets or method.clones)
 
 
 class Run(NamedTuple):

@@ -146,6 +146,7 @@ def assemble_study(
         kept=selection.rows,
         lost=timeline.lost[kept],
         remarks=tuple(remarks),
+        index_notes=selection.index_notes,
         n_unknown_starts=selection.n_unknown_starts,
     )
 

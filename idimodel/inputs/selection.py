@@ -33,6 +33,7 @@ class Selection:
     has_holes: bool  # some control time lacks its covariates
     exclusions: tuple[Exclusion, ...]
     notes: tuple[str, ...]
+    index_notes: tuple[str, ...]
     remarks: tuple[str, ...]
     n_unknown_starts: int
     gaps: tuple[Gap, ...]
@@ -95,6 +96,7 @@ def select_rows(
             f"{cause}.{waiting}{see_rows(patients, marked)}"
         )
 
+    n_general = len(notes)
     as_controls = "Their waiting time still counts as untreated."
     if timeline.features.follows_later_starts:
         as_controls = "They are still controls at the index dates before their start."
@@ -112,7 +114,7 @@ def select_rows(
         as_controls = "Such treatment is usual care, so they are followed through it as controls."
         notes.append(report(ineligible, cause, as_controls, timeline.eligibility_varies))
         exclusions.append(Exclusion("ineligible", int(ineligible.sum()), 0))
-    excluded = early | late | ineligible | unfit
+    excluded, index_notes = early | late | ineligible | unfit, notes[n_general:]
     if not (trial & ~excluded).any():
         raise IDIError(" ".join(["No trial patient is left.", *notes]))
 
@@ -134,6 +136,7 @@ def select_rows(
     ):
         if marked.any():
             notes.append(_report_holes(timeline, columns, marked, fate, options))
+            index_notes += notes[-1:] * (marked is holes)
     is_told = (start == timeline.time)[trial & ~excluded].any()  # by the note on zero follow-up
     # Start/stop rows say for themselves who was at risk in each step.
     is_settled = coarse is None or roles.start is not None or coarse.is_shifted or is_told
@@ -146,6 +149,7 @@ def select_rows(
         has_holes=bool(holes.any()),
         exclusions=tuple(exclusions),
         notes=tuple(notes),
+        index_notes=tuple(index_notes),
         remarks=timeline.remarks + ((coarse.advice,) if coarse and not is_settled else ()),
         unmet=unmet_at_every_date(verdicts, timeline, kept, start[trial & ~excluded]),
         n_unknown_starts=int(_unknown_starts(timeline).sum()),

@@ -6,7 +6,7 @@ from dataclasses import fields
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from idimodel.estimation.methods import METHODS
+from idimodel.estimation.methods import ALL_METHODS
 from idimodel.text.wording import suggestion
 
 _P = ParamSpec("_P")
@@ -57,7 +57,7 @@ def _advice(name: str, value: object, known: Collection[str]) -> str:
     for right, synonyms in _SYNONYMS.items():
         if name in synonyms and right in known:
             return f" Write {right}={shown}."
-    for method in METHODS.values():
+    for method in ALL_METHODS.values():
         if name in (field.name for field in fields(method)):
             call = f"idimodel.{method.__name__}({name}={shown})"
             spelling = f"compare([{call}])" if "analyses" in known else f"fit({call})"

@@ -27,6 +27,10 @@ class ChangingWeights(NamedTuple):
     factors: Floats
     scale: Floats  # keeps each arm's total weight at risk what it was
 
+    def reordered(self, order: Ints) -> "ChangingWeights":
+        """Follow the aligned rows into a new order."""
+        return self._replace(first=self.first[order])
+
     def split(self, time: Floats, treated: Bools, weights: Floats) -> SplitRows:
         """Cut each row's follow-up at the ends of the periods."""
         n_periods = self.ends.searchsorted(time) + 1

@@ -7,8 +7,11 @@ import numpy as np
 
 from idimodel._typing import Bools, Causes, Floats, Ints
 from idimodel.records.changing_weights import ChangingWeights
+from idimodel.records.clone_paths import ClonePaths
 from idimodel.records.data_column import DataColumn
 from idimodel.records.study import CONTROL, TRIAL, CheckedStudy
+
+Changes = ChangingWeights | ClonePaths
 
 
 class AnalysedRows(NamedTuple):
@@ -34,7 +37,7 @@ class PatientResults:
     weights: Floats
     zeta: Floats  # 1 for controls, and where no correction is made
     scores: Floats  # propensity scores; NaN if the model could not be fitted
-    changes: ChangingWeights | None = None  # of the aligned rows' weights
+    changes: Changes | None = None  # of the aligned rows' weights
     others: tuple["PatientResults", ...] = ()  # those of the further completed copies
     influence: Floats | None = None  # on the log hazard ratio, where that is smooth
     # The caller's covariates, which are put here for a saved file, as it lacks their table.
@@ -44,6 +47,11 @@ class PatientResults:
     def copies(self) -> tuple["PatientResults", ...]:
         """The results of each completed copy of the data, this one's first."""
         return (self, *self.others)
+
+    @property
+    def clones(self) -> ClonePaths | None:
+        """How the weights change, if the aligned rows are clones."""
+        return self.changes if isinstance(self.changes, ClonePaths) else None
 
     @property
     def own_weights(self) -> Floats:

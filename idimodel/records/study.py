@@ -82,6 +82,7 @@ class Labels:
     interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
     strata: str | None = None  # the variables whose crossed levels they are
     index_window: str | None = None  # the index times that are kept, if there is a lower limit
+    time_zero: str = "the index date"  # from which the curves count
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
     variables: tuple[tuple[str, str], ...] = ()  # columns, each with the user's words for it
     criteria: tuple[Criterion, ...] = ()
@@ -222,6 +223,7 @@ class CheckedStudy:
     covariates_change: bool = False  # or are missing for a while
     censoring: CensoringTerms | None = None
     remarks: tuple[str, ...] = ()  # notes under the summary that are no warnings
+    index_notes: tuple[str, ...] = ()  # those of the `notes` that are not true of cloning
     n_unknown_starts: int = 0  # treated patients who were dropped for want of an index time
     clusters: Ints | None = None  # a number for each
     gaps: tuple[Gap, ...] = ()

@@ -14,12 +14,13 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.kinds import Copy
 from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents
 from idimodel.diagnostics.later_starts import LaterStarts
-from idimodel.estimation.methods import METHODS
+from idimodel.estimation.methods import ALL_METHODS
 from idimodel.estimation.outcome.quantities import Estimates
 from idimodel.estimation.settings import Settings
 from idimodel.estimation.uncertainty.bootstrap import Replicates
 from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.changing_weights import ChangingWeights
+from idimodel.records.clone_paths import ClonePaths
 from idimodel.records.criteria import Criterion
 from idimodel.records.data_column import DataColumn
 from idimodel.records.design import DESIGNS
@@ -84,7 +85,7 @@ _TUPLE = Codec(list, tuple)
 _DESIGN = Codec(lambda design: design.name, DESIGNS.__getitem__)
 _METHOD = Codec(  # its options are public keywords, which never change either
     lambda method: {"name": method.name, "options": asdict(method)},
-    lambda saved: METHODS[saved["name"]](**saved["options"]),
+    lambda saved: ALL_METHODS[saved["name"]](**saved["options"]),
 )
 _FRAME = Codec(  # the row labels are saved once for all frames
     lambda frame: {"columns": list(frame.columns), "values": frame.to_numpy(dtype=float)},
@@ -94,7 +95,7 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
-    "interval_advice variables criteria "
+    "interval_advice time_zero variables criteria "
     "strata index_window "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
@@ -157,8 +158,9 @@ _STUDY = _record(
     "strata "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
-    "unmet gaps remarks n_unknown_starts features terms lost rescued",
+    "unmet gaps remarks index_notes n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
+    index_notes=_TUPLE,
     strata=_record(Strata, "level names", names=_TUPLE),
     ids=Codec(encode_labels, decode_labels),
     censoring=_record(CensoringTerms, "rows matrix names max_weight", rows=_ROWS, names=_TUPLE),
@@ -181,12 +183,17 @@ _STUDY = _record(
     exclusions=_each(_record(Exclusion, "reason trial control unknown")),
     notes=_TUPLE,
 )
+_CHANGES = _record(ChangingWeights, "ends first factors scale")
+_PATHS = _record(ClonePaths, "clone bounds stop weight grace tolerance opening")
 PATIENTS: Codec = _record(
     PatientResults,
     "study aligned weights zeta scores changes others influence columns",
     columns=_each(_record(DataColumn, "name values levels is_ordered", levels=_TUPLE)),
     others=_each(Codec(lambda copy: PATIENTS.write(copy), lambda saved: PATIENTS.read(saved))),
-    changes=_record(ChangingWeights, "ends first factors scale"),
+    changes=Codec(
+        lambda x: (_PATHS if isinstance(x, ClonePaths) else _CHANGES).write(x),
+        lambda saved: (_PATHS if "clone" in saved else _CHANGES).read(saved),
+    ),
     study=_STUDY,
     aligned=_record(
         AnalysedRows, "patient row treated imputation=draw index_time time cause weight"

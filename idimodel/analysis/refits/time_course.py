@@ -14,7 +14,12 @@ from idimodel.analysis.inference.kinds import intervals_of
 from idimodel.analysis.inference.uncertainty import Uncertain
 from idimodel.analysis.record import FitRecord, Repeat
 from idimodel.analysis.refits.refit import refit_with
-from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, effective_events, event_counts
+from idimodel.diagnostics.effective_sizes import (
+    FEWEST_EVENTS,
+    effective_events,
+    event_counts,
+    own_event_counts,
+)
 from idimodel.estimation.outcome.time_course import PeriodRatios, Trend
 from idimodel.exceptions import IDIError, warn
 from idimodel.records.study import CONTROL, OUTCOME, TRIAL
@@ -59,9 +64,10 @@ def period_table(record: FitRecord, cuts: Floats, repeat: Repeat) -> pd.DataFram
             for point, period in zip(points, periods, strict=True)
         ]
         counts = np.mean([event_counts(*pair) for pair in events], axis=0)
+        fewest = np.mean([own_event_counts(*pair) for pair in events], axis=0).min()
         if np.isnan(ratio.values).any():
             empty.append(f"from {start:g} to {stop:g}")
-        elif counts.min() < FEWEST_EVENTS and uncertainty.has_errors:
+        elif fewest < FEWEST_EVENTS and uncertainty.has_errors:
             with np.errstate(all="ignore"):
                 sizes = [effective_events(*pair, ratio.values.mean()) for pair in events]
             ratio = ExactRatio.of(ratio, np.mean(sizes, axis=0))

@@ -12,9 +12,9 @@ from idimodel._typing import ByColumn
 from idimodel.analysis.record import FitRecord
 from idimodel.exceptions import IDIError
 from idimodel.inputs.given_columns import given_columns
-from idimodel.records.changing_weights import ChangingWeights
+from idimodel.records.clone_paths import ClonePaths
 from idimodel.records.data_column import DataColumn
-from idimodel.records.patients import AnalysedRows, PatientResults
+from idimodel.records.patients import AnalysedRows, Changes, PatientResults
 from idimodel.records.study import CheckedStudy
 
 
@@ -30,7 +30,7 @@ class AlignedFrames:
         self._strata = study.strata and np.array(study.strata.names, object)[study.strata.level]
         self._by_row |= {column.name: _decoded(column, study) for column in covariates}
 
-    def frame(self, rows: AnalysedRows, changes: ChangingWeights | None) -> pd.DataFrame:
+    def frame(self, rows: AnalysedRows, changes: Changes | None) -> pd.DataFrame:
         """Return the rows that the outcome model saw: start/stop rows, where weights change."""
         times: ByColumn = {"time": rows.time.copy()}
         extra: ByColumn = {}
@@ -52,6 +52,9 @@ class AlignedFrames:
             "weight": rows.weight.copy(),
             **extra,
         }
+        if isinstance(changes, ClonePaths):
+            for name in ("imputation", "index_time", "censoring_weight"):
+                del columns[name]
         for name, column in self._by_row.items():
             while name in columns or name in self._reserved:  # a covariate may be called weight
                 name = f"{name}_term"

@@ -2,6 +2,7 @@
 
 from idimodel.diagnostics.checks.base import Check, Fit, check_table
 from idimodel.diagnostics.checks.censoring import check_censoring
+from idimodel.diagnostics.checks.clones import check_clones
 from idimodel.diagnostics.checks.covariates import check_covariates
 from idimodel.diagnostics.checks.hidden_imbalance import check_hidden_imbalance
 from idimodel.diagnostics.checks.index_dates import (
@@ -37,8 +38,18 @@ _IN_ORDER = (
     check_influence,
     check_leverage,
 )
+_OF_CLONES = (
+    check_clones,
+    check_sizes,
+    check_scans,
+    check_missed_scans,
+    check_starts,
+    check_clusters,
+    check_influence,
+)
 
 
 def run_checks(fit: Fit) -> list[Check]:
     """Run every check that applies to this fit, or to this copy of it."""
-    return [check for group in _IN_ORDER for check in group(fit)]
+    groups = _OF_CLONES if fit.point.plan.settings.method.clones else _IN_ORDER
+    return [check for group in groups for check in group(fit)]

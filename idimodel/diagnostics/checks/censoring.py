@@ -20,7 +20,11 @@ from idimodel.text.wording import count, named
 
 _CLEAR = 0.05  # a p-value below which censoring is taken to depend on its terms
 _LARGE_WEIGHT = 20.0
-_DROPOUT_MODELS = {"control_dropout": "the controls", "trial_dropout": "the trial arm"}
+_DROPOUT_MODELS = {
+    "control_dropout": "the controls",
+    "trial_dropout": "the trial arm",
+    "dropout": "the cohort",
+}
 
 
 def check_censoring(fit: Fit) -> Iterator[Check]:
@@ -29,11 +33,16 @@ def check_censoring(fit: Fit) -> Iterator[Check]:
         yield from _need_for_weights(fit)
     else:
         yield _largest_weight(fit)
-        yield _unmarked_dropout(fit) if fit.study.features.marks_dropouts else _end_of_study(fit)
+        yield check_dropout_labels(fit)
     if fit.study.features.eligibility_events:
-        yield _lost_with_eligibility(fit)
+        yield lost_with_eligibility(fit)
     if not fit.point.estimates.failure:
         yield _follow_up_limit(fit)
+
+
+def check_dropout_labels(fit: Fit) -> Check:
+    """Check that dropout is told from the end of the study."""
+    return _unmarked_dropout(fit) if fit.study.features.marks_dropouts else _end_of_study(fit)
 
 
 def _need_for_weights(fit: Fit) -> Iterator[Check]:
@@ -124,7 +133,8 @@ def _unmarked_dropout(fit: Fit) -> Check:
     )
 
 
-def _lost_with_eligibility(fit: Fit) -> Check:
+def lost_with_eligibility(fit: Fit) -> Check:
+    """Check that follow-up does not end with eligibility."""
     study = fit.study
     lost = study.cause == CENSORED if study.lost is None else study.lost
     at_once = lost & (study.progression == study.time)

@@ -9,7 +9,7 @@ import numpy as np
 from idimodel.diagnostics.checks.base import Check, Fit
 from idimodel.diagnostics.checks.strata import left_out_by_level
 from idimodel.diagnostics.checks.trimming import LARGEST_SHARE, trimming_advice
-from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, event_counts
+from idimodel.diagnostics.effective_sizes import FEWEST_EVENTS, own_event_counts
 from idimodel.diagnostics.leverage import std_err_shortfall
 from idimodel.estimation.uncertainty.influence import Covariances
 from idimodel.records.study import OUTCOME
@@ -23,8 +23,9 @@ LEVERAGE_THRESHOLD = 0.05  # a standard error this far short leaves a 95% interv
 def check_sizes(fit: Fit) -> Iterator[Check]:
     """Check that each arm has enough patients and events, and that no weight dominates."""
     tables, point = fit.tables, fit.point
-    events = float(event_counts(point, point.arms.cause == OUTCOME).min())
+    events = float(own_event_counts(point, point.arms.cause == OUTCOME).min())
     when = " while both are followed" if events < min(tables["cohorts"]["events"]) - 1e-9 else ""
+    when = " that the other does not share" if point.plan.settings.method.clones else when
     size = min(tables["cohorts"]["ess"])
     share = max(tables["weights"]["largest_share_aligned"])
     advice = (

@@ -5,10 +5,10 @@ times are tied, events come first and then those three in that order: a patient 
 one reason is not at risk of the later ones.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -50,6 +50,16 @@ class Exposure:
     start: Floats
     models: tuple[CensoringModel, ...]
 
+    @classmethod
+    def of(
+        cls, pieces: Pieces, patients: Ints, units: Ints, models: Sequence[CensoringModel]
+    ) -> Self:
+        """Find these `patients` among the stretches, and keep the models that have events."""
+        patient = pieces.patient
+        first, after = (patient.searchsorted(patients, side) for side in ("left", "right"))
+        used = tuple(model for model in models if len(model.intervals.times))
+        return cls(first, after - first, patient, units[patient], pieces.start, used)
+
 
 class CensoringData(NamedTuple):
     """What the censoring weights of any resample are made from."""
@@ -65,10 +75,7 @@ def prepare_censoring(
     """Follow these `controls` from pathway entry, and the `trial` arm from treatment start."""
 
     def exposure(patients: Ints, arm: _Arm, *models: CensoringModel) -> Exposure:
-        patient, start = arm.pieces.patient, arm.pieces.start
-        first, after = (patient.searchsorted(patients, side) for side in ("left", "right"))
-        used = tuple(model for model in models if len(model.intervals.times))
-        return Exposure(first, after - first, patient, units[patient], start, used)
+        return Exposure.of(arm.pieces, patients, units, models)
 
     ending = _endings(study)
     ineligible_from = np.where(study.has_eligibility_event, study.progression, np.inf)
@@ -79,7 +86,7 @@ def prepare_censoring(
     # A start is known to whoever leaves on that very day.
     started = np.nextafter(study.index_time, -np.inf)
     if waits:
-        pieces = _cut_at(pieces, started if follows else study.waits_until)
+        pieces = cut_at(pieces, started if follows else study.waits_until)
     untreated = _Arm(study, terms, pieces, ineligible_from, waiting)
     has_started = untreated.pieces.start >= started[untreated.pieces.patient]
     models = [
@@ -140,10 +147,10 @@ class _Arm:
             # The slack keeps the dropout that marks a window's end inside it.
             for name, window in zip(_RECENT_TERMS, windows, strict=False):
                 recent_until[name] = ineligible_from + window * (1 + 1e-6)
-                pieces = _cut_at(pieces, recent_until[name])
+                pieces = cut_at(pieces, recent_until[name])
             # A loss of eligibility is known to whoever leaves on that very day.
             ineligible_from = np.nextafter(ineligible_from, -np.inf)
-        self.pieces = pieces = _cut_at(pieces, ineligible_from)
+        self.pieces = pieces = cut_at(pieces, ineligible_from)
         self._ending = np.where(pieces.is_last, ending[pieces.patient], _DROPOUT + 1)
         self._has_ended = pieces.start >= ineligible_from[pieces.patient]
         self._recent = {
@@ -215,7 +222,7 @@ def _since_treatment(
     return start, stop, times
 
 
-def _cut_at(pieces: Pieces, times: Floats) -> Pieces:
+def cut_at(pieces: Pieces, times: Floats) -> Pieces:
     """Cut the stretch in which each patient's time falls."""
     at = times[pieces.patient]
     is_cut = (pieces.start < at) & (at < pieces.stop)

@@ -55,8 +55,7 @@ def through_hazards(
         fit._replace(rates=steady_rates(model.intervals, fit))
         for model, fit in zip(exposure.models, fitted, strict=True)
     ]
-    sums = [_at_readings(exposure, number, fit, readings) for number, fit in enumerate(fits)]
-    _add_whole_stretches(exposure, fits, readings, sums)
+    sums = by_fits(exposure, fits, readings)
     return [
         term._replace(columns=columns)
         for model, fit, own in zip(exposure.models, fitted, sums, strict=True)
@@ -64,6 +63,15 @@ def through_hazards(
             model.intervals, model.covariates, fit, model.groups_ties, exposure.patient, *own
         )
     ]
+
+
+def by_fits(
+    exposure: Exposure, fits: Sequence[Hazard], readings: Sequence[Readings]
+) -> list[tuple[Floats, Floats]]:
+    """Return the derivatives by each model's coefficients, and by its cumulative baseline."""
+    sums = [_at_readings(exposure, number, fit, readings) for number, fit in enumerate(fits)]
+    _add_whole_stretches(exposure, fits, readings, sums)
+    return sums
 
 
 def _at_readings(

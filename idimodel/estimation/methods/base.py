@@ -25,6 +25,7 @@ class Method(ABC):
     balances_covariates: ClassVar[bool] = True
     draws_from_risk_sets: ClassVar[bool] = False  # rather than from the paper's F_R
     matches: ClassVar[bool] = False  # so that it leaves patients out, and is not smooth
+    clones: ClassVar[bool] = False  # each patient into both arms, and draws no index dates
     trial_left_out: ClassVar[str] = ""  # why it may leave trial patients out, to follow "who"
 
     @abstractmethod

@@ -14,10 +14,16 @@ from idimodel.estimation.outcome.cox_model import OutcomeRows
 from idimodel.estimation.outcome.endpoint import Endpoint
 from idimodel.estimation.settings import Settings
 from idimodel.numerics.cox import two_arm_log_hazard_ratio
-from idimodel.numerics.kaplan_meier import aalen_johansen, kaplan_meier, two_arm_risk_table
+from idimodel.numerics.kaplan_meier import (
+    RiskTable,
+    aalen_johansen,
+    kaplan_meier,
+    two_arm_risk_table,
+)
 from idimodel.numerics.newton import TIGHT
 from idimodel.numerics.risk_intervals import RiskIntervals
 from idimodel.numerics.ties import snap_ties
+from idimodel.records.patients import Changes
 from idimodel.records.study import OUTCOME
 
 
@@ -43,23 +49,13 @@ class FollowedArms:
         self.precision = nuisance.tolerance if settings.imputes_dates else TIGHT
         self.time = endpoint.time.take(alignment.member) - alignment.index_time
         self.cause = endpoint.cause.take(alignment.member)
-        self.weights = CensoringWeights(alignment.weights)
-        if endpoint.censoring is not None and settings.imputes_dates and self.cause.any():
-            from_entry = not settings.method.draws_from_risk_sets
-            self.weights = censoring_weights(
-                alignment,
-                self.time,
-                self.cause > 0,
-                endpoint.censoring,
-                hazards,
-                from_entry,
-                keeps_cells,
-            )
-        final, steps = self.weights.final, self.weights.steps
-        self.table = two_arm_risk_table(
-            self.time, self.cause, alignment.treated, final, self.tolerance, steps
-        )
+        self.weights, self.table = self._follow(keeps_cells)
         self.log_ratio = two_arm_log_hazard_ratio(self.table, self.precision)  # marginal
+
+    @property
+    def changes(self) -> Changes | None:
+        """How the aligned rows' weights change over follow-up, if they do."""
+        return self.weights.changes
 
     @cached_property
     def survival(self) -> Floats:
@@ -96,3 +92,16 @@ class FollowedArms:
         if len(design) > 1:
             design[1:] = self.endpoint.terms.take(alignment.row.take(source), axis=1)
         return OutcomeRows(RiskIntervals(start, stop, event), design, weights), source
+
+    def _follow(self, keeps_cells: bool) -> tuple[CensoringWeights, RiskTable]:
+        """Weight the rows over follow-up, and tabulate them."""
+        alignment, settings, data = self.alignment, self.settings, self.endpoint.censoring
+        weights = CensoringWeights(alignment.weights)
+        if data is not None and settings.imputes_dates and self.cause.any():
+            from_entry = not settings.method.draws_from_risk_sets
+            weights = censoring_weights(
+                alignment, self.time, self.cause > 0, data, self.hazards, from_entry, keeps_cells
+            )
+        return weights, two_arm_risk_table(
+            self.time, self.cause, alignment.treated, weights.final, self.tolerance, weights.steps
+        )

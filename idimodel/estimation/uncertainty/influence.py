@@ -18,10 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idimodel._typing import Bools, Floats, Ints
+from idimodel._typing import Bools, Causes, Floats, Ints
+from idimodel.estimation.cloning.followed import FollowedClones
+from idimodel.estimation.cloning.slopes import clone_slopes, probes
 from idimodel.estimation.design.row_slopes import RowSlopes
 from idimodel.estimation.outcome.changing_slopes import with_probes
-from idimodel.estimation.outcome.derivative import side_by_side
+from idimodel.estimation.outcome.derivative import Derivative, side_by_side
 from idimodel.estimation.outcome.quantities import Quantity
 from idimodel.estimation.pipeline import Steps
 from idimodel.estimation.resampling import Units
@@ -78,6 +80,9 @@ def _by_patient(
     point: Steps, quantities: Sequence[Quantity], places: Ints
 ) -> tuple[list[Factored], dict[str, Floats]]:
     """Return terms that add up to db / dc, and by quantity the numbers that have no derivative."""
+    if isinstance(arms := point.arms, FollowedClones):
+        derivatives, unknown = _derivatives(point, quantities, places, probes(arms))
+        return clone_slopes(arms, derivatives), unknown
     by_row, censoring, unknown = _by_row(point, quantities, places)
     through = point.plan.settings.method.differentiate(point.nuisance, point.adjustment, by_row)
     return [by_row.trial, by_row.controls, *through, *censoring], unknown
@@ -91,23 +96,35 @@ def _by_row(
     It is its own function, so that the large parts are freed when it returns.
     """
     arms, alignment = point.arms, point.alignment
-    curves = [arms.survival, *([arms.incidence] if arms.endpoint.has_competing else [])]
     followed = arms.time, arms.cause, alignment.treated, arms.weights.final
     if (changes := arms.weights.changes) is not None:
         followed = with_probes(*followed, changes.ends)
+    derivatives, unknown = _derivatives(point, quantities, places, followed)
+    if changes is not None:
+        return *censored_slopes(arms, derivatives), unknown
+    owner = alignment.patient
+    trial, controls = (
+        side_by_side(derivatives, owner, alignment.of_arm(arm)) for arm in (TRIAL, CONTROL)
+    )
+    return RowSlopes(trial, controls, alignment.draws), [], unknown
+
+
+def _derivatives(
+    point: Steps,
+    quantities: Sequence[Quantity],
+    places: Ints,
+    followed: tuple[Floats, Causes, Bools, Floats],
+) -> tuple[list[Derivative], dict[str, Floats]]:
+    """Differentiate each quantity by rows with these times, causes, arms and weights."""
+    arms = point.arms
+    curves = [arms.survival, *([arms.incidence] if arms.endpoint.has_competing else [])]
     rows = TwoArmSlopes(arms.table, np.array(curves), *followed)
     found = {
         x.name: x.differentiate(arms, point.estimates.values[x.name], rows, places)
         for x in quantities
     }
-    smooth, owner = {name: x for name, x in found.items() if x is not None}, alignment.patient
-    derivatives, unknown = [*smooth.values()], {name: x.unknown for name, x in smooth.items()}
-    if changes is not None:
-        return *censored_slopes(arms, derivatives), unknown
-    trial, controls = (
-        side_by_side(derivatives, owner, alignment.of_arm(arm)) for arm in (TRIAL, CONTROL)
-    )
-    return RowSlopes(trial, controls, alignment.draws), [], unknown
+    smooth = {name: x for name, x in found.items() if x is not None}
+    return [*smooth.values()], {name: x.unknown for name, x in smooth.items()}
 
 
 def _covariances(terms: list[Factored], units: Units, sizes: list[int]) -> list[Floats]:

@@ -1,0 +1,1 @@
+"""Clone, censor and weight: follow every patient under two strategies, from pathway entry."""
