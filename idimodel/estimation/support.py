@@ -77,6 +77,7 @@ FEATURES = (
     ),
     Feature("censoring", "censoring()", _has("censoring"), tuple(METHODS)),
     Feature("competing", "competing()", _has("competing"), tuple(METHODS)),
+    Feature("episodes", "id(episode=)", _has("episodes"), tuple(METHODS)),
     Feature("clusters", "cluster()", _has("clusters"), tuple(METHODS)),
     Feature("completion", "Completed copies", _has("completion"), tuple(METHODS)),
     Feature(

@@ -19,13 +19,13 @@ from idimodel.formula.syntax.nodes import Call, Name, Node
 from idimodel.formula.terms import Term
 from idimodel.formula.values import labels_of, numbers, single_number, single_text
 from idimodel.inputs.columns.cohort import Arms, match_arms
-from idimodel.inputs.columns.identifiers import read_identifiers
+from idimodel.inputs.columns.identifiers import number_episodes, read_identifiers
 from idimodel.inputs.columns.roles import EligibilityTerm, Fixes, Origin, Roles, RowOptions, Status
 from idimodel.inputs.columns.vectors import Vector, as_levels
 from idimodel.inputs.doubts.subsets import cut_short
 from idimodel.inputs.timeline.reader import Timeline
 from idimodel.records.study import Exclusion
-from idimodel.text.wording import PATIENT_IDS, count, see_rows, shorten
+from idimodel.text.wording import PATIENT_IDS, count, noun_of, see_rows, shorten
 
 _LABELLING = ("factor", "as.factor", "as.character", "interaction", "I", "C")
 
@@ -38,7 +38,8 @@ FIXES = Fixes(
     durations='Add + origin(unit="days") to the formula, or weeks, months or years',
     competing="competing({name})",
     patient="id({name})",
-    cluster="cluster({name})",
+    episode="id({name}, episode=line)",
+    ends_eligibility="eligible({events})",
     start_stop="Surv(start, stop, event)",
     late_entry="Surv(start, stop, event), with {name} as the start",
     flag="!is.na({name})",
@@ -85,6 +86,7 @@ class RoleReader:
             start=None if formula.outcome.start is None else self._times(formula.outcome.start),
             left=None if formula.outcome.left is None else self._times(formula.outcome.left),
             ids=None if formula.patient is None else self._ids(formula.patient, self._table),
+            episodes=None if formula.episode is None else self._ids(formula.episode, self._table),
             clusters=None if formula.cluster is None else self._ids(formula.cluster, self._table),
             when=self.condition(formula),
             competing=self._status(formula.competing),
@@ -127,11 +129,14 @@ class RoleReader:
         return options
 
     def patients(self, formula: ParsedFormula) -> tuple[Ints, pd.Index]:
-        """Return each row's patient as a number, and what the caller calls the patients."""
-        if formula.patient is None or formula.outcome.start is None:
+        """Return each row's patient, or else episode, as a number, and the caller's names."""
+        if formula.patient is None or not (formula.outcome.start or formula.episode):
             return np.arange(len(self._table)), self._table.labels
         patient, ids = pd.factorize(self._ids(formula.patient, self._table), use_na_sentinel=False)
-        return patient, pd.Index(ids, name=PATIENT_IDS)
+        ids = pd.Index(ids, name=PATIENT_IDS)
+        if formula.episode is None:
+            return patient, ids
+        return number_episodes(patient, ids, self._ids(formula.episode, self._table))
 
     def left_out(
         self, formula: ParsedFormula, timeline: Timeline, steps: Sequence[tuple[str, Bools]]
@@ -150,7 +155,14 @@ class RoleReader:
         for reason, removed in steps:
             chosen &= ~removed
             before, inside = inside, with_any(chosen)
-            exclusions.append(Exclusion(reason, *arms.tally(before & ~inside)))
+            gone = Exclusion(reason, *arms.tally(before & ~inside))
+            if formula.episode is not None:
+                n_trial, n_controls = (
+                    len(np.setdiff1d(ids.codes[0][arm & before], ids.codes[0][arm & inside]))
+                    for arm in (arms.trial, arms.control)
+                )
+                gone = replace(gone, patients=(n_trial, n_controls))
+            exclusions.append(gone)
         if formula.outcome.start is None or not (split := inside & with_any(~chosen)).any():
             return exclusions
         start, stop = map(self._all_times, (formula.outcome.start, formula.outcome.time))
@@ -158,7 +170,7 @@ class RoleReader:
             split = cut_short(patient, chosen, start, stop, timeline)
         if split.any():
             self._table.notes.append(
-                f"`subset` keeps only some of the rows of {count(int(split.sum()), 'patient')}, "
+                f"`subset` keeps only some of the rows of {count(int(split.sum()), noun_of(ids))}, "
                 "whose follow-up is cut short. If the rows were chosen by a value that changes, "
                 f"that biases the estimate: use eligible(when=) instead.{see_rows(ids, split)}"
             )

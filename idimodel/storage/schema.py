@@ -24,6 +24,7 @@ from idimodel.records.clone_paths import ClonePaths
 from idimodel.records.criteria import Criterion
 from idimodel.records.data_column import DataColumn
 from idimodel.records.design import DESIGNS
+from idimodel.records.episodes import Episodes
 from idimodel.records.patients import AnalysedRows, PatientResults
 from idimodel.records.rows import Rows
 from idimodel.records.study import (
@@ -96,6 +97,7 @@ _LABELS = _record(
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
     "interval_advice time_zero variables criteria "
+    "episode noun "
     "strata index_window "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
@@ -106,6 +108,7 @@ _LABELS = _record(
 )
 _FEATURES = _record(
     Features,
+    "episodes outcome_recurs "
     "strata min_index "
     "changing_criteria "
     "eligibility_events condition competing censoring clusters completion marks_dropouts "
@@ -132,6 +135,7 @@ _COPY = _record(
 )
 FINDINGS = _record(
     Findings,
+    "n_episodes "
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters "
     "later_starts n_rescued exclusions_vary",
@@ -158,11 +162,15 @@ _STUDY = _record(
     "strata "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
+    "episodes "
     "unmet gaps remarks index_notes n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
     index_notes=_TUPLE,
     strata=_record(Strata, "level names", names=_TUPLE),
     ids=Codec(encode_labels, decode_labels),
+    episodes=_record(
+        Episodes, "patient names n_read", names=Codec(encode_labels, decode_labels), n_read=_TUPLE
+    ),
     censoring=_record(CensoringTerms, "rows matrix names max_weight", rows=_ROWS, names=_TUPLE),
     design=_DESIGN,
     gaps=_each(
@@ -180,7 +188,7 @@ _STUDY = _record(
     labels=_LABELS,
     features=_FEATURES,
     terms=_TERMS,
-    exclusions=_each(_record(Exclusion, "reason trial control unknown")),
+    exclusions=_each(_record(Exclusion, "reason trial control unknown patients", patients=_TUPLE)),
     notes=_TUPLE,
 )
 _CHANGES = _record(ChangingWeights, "ends first factors scale")

@@ -23,6 +23,7 @@ from idimodel.estimation.cloning.followed import FollowedClones
 from idimodel.estimation.cloning.layout import Readings
 from idimodel.estimation.outcome.derivative import Derivative, side_by_side
 from idimodel.numerics.factored import Factored
+from idimodel.numerics.sums import accumulate_rows
 from idimodel.records.study import TRIAL
 
 
@@ -113,18 +114,20 @@ def _through_dates(arms: FollowedClones, waiting: Factored, started: Factored) -
     plain = replace(exposure, models=(model._replace(covariates=model.covariates[:0]),))
     rates = model.is_exposed * 1.0
     fit = Hazard(np.zeros(0), np.zeros((0, 0)), rates, assigned)
-    ((_, slopes),) = hazards.by_fits(plain, [fit], readings)
+    sums = hazards.HazardSums(plain, {model.name: fit}, np.arange(waiting.right.shape[1]))
+    sums.add(readings)
+    (slopes,) = sums.by_baselines()
 
     at_end = (assigned * still[-1]) @ slopes
     slopes *= still[:, None]
     slopes[-1] -= at_end
-    np.cumsum(slopes[::-1], axis=0, out=slopes[::-1])
+    accumulate_rows(slopes[::-1])
     n_starting, n_waiting = layout.waiting.tally(arms.nuisance.resample.counts)
     shares = n_starting / n_waiting
     by_time = shares / (n_waiting - n_starting) / (1 - still[-1])
     by_time[: layout.waiting.opening] = 0
     slopes *= np.append(0, by_time)[:, None]
-    np.cumsum(slopes, axis=0, out=slopes)
+    accumulate_rows(slopes)
     first, stop = model.intervals.first, model.intervals.stop
     at_start = model.intervals.of_own_event(1 / shares)
     places = np.column_stack([first, np.maximum(stop - 1, 0), stop])
