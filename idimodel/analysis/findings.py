@@ -80,6 +80,13 @@ class Findings:
         """Whether some patient had an event that competes with the outcome."""
         return "incidence" in self.copies[0].estimates.values
 
+    @property
+    def attrition(self) -> pd.DataFrame:
+        """The table of attrition, and under it that of what became of any clones."""
+        return pd.concat(
+            [self.table(name) for name in ("attrition", "clones") if name in self.tables]
+        )
+
     def table(self, name: str) -> pd.DataFrame:
         """Return a copy of one of the `tables`, with its keys for an index."""
         table, keys = pd.DataFrame(self.tables[name], copy=True), LAYOUTS[name].keys

@@ -39,6 +39,11 @@ class FitRecord(NamedTuple):
             )
         return self.patients
 
+    def refuse_clones(self, wanted: str, reason: str) -> None:
+        """Refuse something that makes no sense for a fit by cloning."""
+        if self.findings.cloning:
+            raise UnavailableError(f"{wanted} does not apply to cloning. {reason}")
+
     def require_source(self, wanted: str) -> Source:
         """Return the caller's data, or say that what is `wanted` needs them."""
         self.require(wanted)

@@ -5,7 +5,8 @@ from importlib.resources import files
 import pandas as pd
 
 
-def _load(name: str) -> pd.DataFrame:
+def read_packaged(name: str) -> pd.DataFrame:
+    """Read one of the package's own CSV files."""
     with (files("idimodel.datasets") / "data" / f"{name}.csv").open("rb") as stream:
         return pd.read_csv(stream)
 
@@ -46,7 +47,7 @@ def load_colon_delay() -> pd.DataFrame:
     >>> load_colon_delay()["cohort"].value_counts().to_dict()
     {0: 315, 1: 239}
     """
-    return _load("colon_delay")
+    return read_packaged("colon_delay")
 
 
 def load_myeloma() -> pd.DataFrame:
@@ -81,7 +82,7 @@ def load_myeloma() -> pd.DataFrame:
     >>> load_myeloma()["cohort"].value_counts().to_dict()
     {0: 2194, 1: 1688}
     """
-    return _load("myeloma")
+    return read_packaged("myeloma")
 
 
 def load_stanford_heart() -> pd.DataFrame:
@@ -117,7 +118,7 @@ def load_stanford_heart() -> pd.DataFrame:
     >>> load_stanford_heart()["cohort"].value_counts().to_dict()
     {1: 69, 0: 34}
     """
-    return _load("stanford_heart")
+    return read_packaged("stanford_heart")
 
 
 def load_pbc_visits() -> pd.DataFrame:
@@ -157,7 +158,7 @@ def load_pbc_visits() -> pd.DataFrame:
     >>> load_pbc_visits().groupby("cohort")["id"].nunique().to_dict()
     {0: 154, 1: 101}
     """
-    return _load("pbc_visits")
+    return read_packaged("pbc_visits")
 
 
 def load_coumarin() -> pd.DataFrame:
@@ -191,4 +192,4 @@ def load_coumarin() -> pd.DataFrame:
     >>> load_coumarin()["cohort"].value_counts().to_dict()
     {0: 1013, 1: 173}
     """
-    return _load("coumarin")
+    return read_packaged("coumarin")

@@ -1,4 +1,4 @@
-"""A synthetic maintenance trial with external controls and a known effect."""
+"""Synthetic data with known effects: a maintenance trial, and a cohort with early harm."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Floats
+from idimodel.datasets._real import read_packaged
 
 TRUE_HAZARD_RATIO = 0.75
 
@@ -25,6 +26,40 @@ class _Population(NamedTuple):
 
 _TRIAL = _Population(63.0, (0.07, 0.27, 0.57, 0.09), 0.56)
 _REGISTRY = _Population(66.0, (0.05, 0.15, 0.74, 0.06), 0.76)
+
+
+def load_early_harm() -> pd.DataFrame:
+    """Load a **simulated** cohort in which treatment harms at first, and helps later.
+
+    No row is a real patient. Treatment multiplies the weekly risk of death by 4 for four weeks,
+    and by 0.4 after that, as surgery might. Starts are heavily tied, and none comes after week 12.
+
+    The true survival at 26 weeks is 0.665 with no treatment, and 0.626 if everyone who is still
+    waiting starts at a deadline of 11.6 weeks. Each kind of patient appears in proportion to its
+    exact probability, and rounding those counts can move an estimate by 0.01. A model of these data
+    warns that their times come in weekly steps. Here those are exact, so the warning does not apply.
+
+    Returns
+    -------
+    pandas.DataFrame
+        5,000 patients, with times in weeks from pathway entry:
+
+        - ``id``: the patient.
+        - ``x``: 1 raises the risk of death, and lowers the chance of starting.
+        - ``treated``, ``start``: 1 if treatment was started, and when; missing otherwise.
+        - ``time``, ``event``: follow-up, and 1 for death.
+
+    Notes
+    -----
+    Made for this package, and under its licence (BSD-3-Clause).
+
+    Examples
+    --------
+    >>> from idimodel.datasets import load_early_harm
+    >>> load_early_harm()["treated"].value_counts().to_dict()
+    {0: 2591, 1: 2409}
+    """
+    return read_packaged("early_harm")
 
 
 def load_maintenance_trial() -> pd.DataFrame:

@@ -18,15 +18,20 @@ from idimodel.records.study import ARMS, CENSORED, COMPETING, OUTCOME, CheckedSt
 
 
 def clone_labels(labels: Labels, method: Cloning) -> Labels:
-    """Name the arms after the strategies, unless the user has named them, and the clock."""
+    """Name the clock, and the arms unless the user has. A criterion that changes is in `when`."""
     within = f"within {labels.with_unit(method.grace)}"
     arms = labels.arms or (f"Start {within}", f"No start {within}")
-    return replace(labels, arms=arms, time_zero="pathway entry")
+    criteria = tuple(x for x in labels.criteria if not x.at_index)
+    return replace(labels, arms=arms, criteria=criteria, time_zero="pathway entry")
 
 
 def clone_notes(study: CheckedStudy) -> tuple[str, ...]:
     """Return the study's notes, without those on patients whom only other methods leave out."""
-    return tuple(note for note in study.notes if note not in study.index_notes)
+    notes = [note for note in study.notes if note not in study.index_notes]
+    has_limit = any(gone.reason == "late_index" for gone in study.exclusions)
+    if has_limit and (study.waiting_only & study.is_censored_by_treatment).any():
+        notes.append("The latest start allowed plays no part in cloning: the grace period decides.")
+    return tuple(notes)
 
 
 def collect_clones(
@@ -102,7 +107,7 @@ def _spread(arms: FollowedClones, horizon: float) -> ByColumn:
         own = arms.alignment.of_arm(arm)
         final, pieces = (
             arms.weights.final[own][~departs],
-            slice(*paths.bounds[[own.start, own.stop]]),
+            slice(*paths.bounds[[own.start or 0, own.stop]]),
         )
         median, most = weighted_quantiles(final, np.ones(len(final)), np.array([0.5, 0.99]))
         early = paths.weight[pieces][paths.starts()[pieces] < horizon].max()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from idimodel.estimation.methods import METHODS, Matching, Method
+from idimodel.estimation.methods import METHODS, Cloning, Matching, Method
 from idimodel.estimation.settings import Settings
 from idimodel.exceptions import IDIError
 from idimodel.records.design import SINGLE_COHORT
@@ -18,6 +18,11 @@ class Feature(NamedTuple):
     is_used: Callable[[CheckedStudy, Settings], bool]
     methods: tuple[str, ...]
     reason: str = ""  # why the other methods cannot
+    not_cloned: str = "Cloning has no rule for it."  # why that cannot, or "" if it can
+
+    def allows(self, name: str) -> bool:
+        """Tell whether the method of this name can go with the feature."""
+        return not self.not_cloned if name == Cloning.name else name in self.methods
 
 
 def _has(name: str) -> Callable[[CheckedStudy, Settings], bool]:
@@ -25,7 +30,16 @@ def _has(name: str) -> Callable[[CheckedStudy, Settings], bool]:
 
 
 _ONE_POOL = "The other methods give each control one weight, from its covariates at pathway entry."
+_BY_GRACE = "With cloning, the grace period decides which starts count."
 FEATURES = (
+    Feature(
+        "external",
+        'design="external"',
+        lambda study, _: study.design is not SINGLE_COHORT,
+        tuple(METHODS),
+        not_cloned="Cloning needs everyone who might have been treated, from pathway entry. If "
+        'the data are such a cohort, build the model with design="single_cohort".',
+    ),
     Feature(
         "single_cohort",
         'design="single_cohort"',
@@ -33,6 +47,7 @@ FEATURES = (
         ("riskset",),
         "Never-treated controls were selected by dying first, which the other methods do not "
         "repair.",
+        not_cloned="",
     ),
     Feature(
         "late_entry",
@@ -41,9 +56,16 @@ FEATURES = (
         ("riskset",),
         "A control can be given an index date only while it is observed, and the other methods "
         "draw all dates from one distribution.",
+        not_cloned="Cloning follows everyone from pathway entry, so keep only those "
+        "seen from then.",
     ),
     Feature(
-        "criteria", "A criterion that changes", _has("changing_criteria"), ("riskset",), _ONE_POOL
+        "criteria",
+        "A criterion that changes",
+        _has("changing_criteria"),
+        ("riskset",),
+        _ONE_POOL,
+        not_cloned="",
     ),
     Feature(
         "covariates_change",
@@ -51,6 +73,7 @@ FEATURES = (
         lambda study, _: study.covariates_change,
         ("riskset",),
         _ONE_POOL,
+        not_cloned="",
     ),
     Feature(
         "condition",
@@ -58,6 +81,7 @@ FEATURES = (
         lambda study, _: study.features.condition and not study.features.changing_criteria,
         ("riskset",),
         _ONE_POOL,
+        not_cloned="",
     ),
     Feature(
         "strata",
@@ -66,6 +90,7 @@ FEATURES = (
         ("riskset",),
         "The other methods draw all index dates from one distribution, whatever the level. To use "
         "one of them, put factor() of the variable after the bar instead.",
+        not_cloned="Cloning pairs no patients, so put factor() of the variable after the bar.",
     ),
     Feature(
         "min_index",
@@ -74,18 +99,64 @@ FEATURES = (
         ("riskset",),
         "The other methods learn who survives the wait from the trial arm, and without the early "
         "starters it shows nothing of the first part of the wait.",
+        not_cloned=_BY_GRACE,
     ),
-    Feature("censoring", "censoring()", _has("censoring"), tuple(METHODS)),
-    Feature("competing", "competing()", _has("competing"), tuple(METHODS)),
-    Feature("episodes", "id(episode=)", _has("episodes"), tuple(METHODS)),
-    Feature("clusters", "cluster()", _has("clusters"), tuple(METHODS)),
-    Feature("completion", "Completed copies", _has("completion"), tuple(METHODS)),
+    Feature(
+        "later_starts",
+        'later_starts="follow"',
+        _has("follows_later_starts"),
+        ("riskset",),
+        "It is for a single cohort.",
+        not_cloned=_BY_GRACE,
+    ),
+    Feature("censoring", "censoring()", _has("censoring"), tuple(METHODS), not_cloned=""),
+    Feature("competing", "competing()", _has("competing"), tuple(METHODS), not_cloned=""),
+    Feature(
+        "episodes",
+        "id(episode=)",
+        _has("episodes"),
+        tuple(METHODS),
+        not_cloned="Cloning takes one pathway entry for each patient, so choose one "
+        "episode with `subset`.",
+    ),
+    Feature("clusters", "cluster()", _has("clusters"), tuple(METHODS), not_cloned=""),
+    Feature("completion", "Completed copies", _has("completion"), tuple(METHODS), not_cloned=""),
+    Feature(
+        "imputed_at_start",
+        "Imputing a covariate that changes",
+        lambda study, _: bool(study.features.completion and study.features.completion.at_index),
+        tuple(METHODS),
+        not_cloned="Only those who start get a value, and cloning would then choose patients by "
+        "their future. Carry the last value forward, or use Completed().",
+    ),
+    Feature(
+        "outcome_terms",
+        "An outcome term",
+        lambda study, _: study.matrices.outcome.shape[1] > 1,
+        tuple(METHODS),
+        not_cloned="Cloning compares two marginal curves, so move the term after the bar.",
+    ),
+    Feature(
+        "efron",
+        'ties="efron"',
+        lambda _, settings: settings.ties == "efron",
+        tuple(METHODS),
+        not_cloned="It would take the two clones of one death for two tied deaths.",
+    ),
+    Feature(
+        "draws",
+        "n_imputations=",
+        lambda _, settings: settings.n_imputations > 1,
+        tuple(METHODS),
+        not_cloned="Cloning draws no dates.",
+    ),
     Feature(
         "influence",
         'inference="influence"',
         lambda _, settings: settings.inference == "influence",
         ("weighting", "none", "entropy", "riskset"),
         f"{Matching().not_smooth} Use the bootstrap.",
+        not_cloned="",
     ),
     Feature(
         "ptdm",
@@ -93,6 +164,7 @@ FEATURES = (
         lambda _, settings: settings.imputation == "ptdm",
         ("weighting", "matching", "none", "entropy"),
         "Risk-set balancing draws index times from the risk sets, so leave `imputation` out.",
+        not_cloned="Cloning draws no dates.",
     ),
 )
 
@@ -100,7 +172,7 @@ FEATURES = (
 def obstacles(study: CheckedStudy, settings: Settings) -> Iterator[Feature]:
     """List the features of this fit that its method does not support."""
     name = settings.method.name
-    return (item for item in FEATURES if name not in item.methods and item.is_used(study, settings))
+    return (item for item in FEATURES if not item.allows(name) and item.is_used(study, settings))
 
 
 def default_method(study: CheckedStudy) -> Method:
@@ -112,6 +184,8 @@ def default_method(study: CheckedStudy) -> Method:
 def check_support(study: CheckedStudy, settings: Settings) -> None:
     """Refuse a combination that cannot work, before any time is spent on it."""
     for feature in obstacles(study, settings):
+        if settings.method.clones:
+            raise IDIError(f"{feature.label} does not go with Cloning. {feature.not_cloned}")
         name, first, *others = settings.method.name, *feature.methods
         verdict = "does not apply to method=" if others else f'needs method="{first}", not '
         raise IDIError(f'{feature.label} {verdict}"{name}". {feature.reason}')

@@ -38,6 +38,7 @@ from idimodel.model.step_results import (
     TruncationResults,
 )
 from idimodel.reporting.attrition_words import meanings_of_keys, strata_left_out
+from idimodel.reporting.clone_words import KEY_MEANINGS
 from idimodel.reporting.document import Summary
 from idimodel.reporting.figures import FitFigures, RiskTable
 from idimodel.reporting.fit_summary import fit_summary
@@ -46,6 +47,11 @@ from idimodel.reporting.plots.adjustment import draw_balance
 from idimodel.reporting.report.contents import report_sections
 from idimodel.reporting.table_one import formatted_table_one
 from idimodel.storage.saved_fit import load_fit, save_fit
+
+_TREATED_AT_ONCE = (
+    "Its formula is for two groups who differ in treatment from the start, and the clones are the "
+    "same patients."
+)
 
 
 @with_shared_help
@@ -368,6 +374,9 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
     @property
     def weights(self) -> pd.Series:
         """Each patient's adjustment weight before alignment; 0 for one who is left out."""
+        self._record.refuse_clones(
+            "weights", "A patient has two, which change. See aligned_data()."
+        )
         return mean_by_patient(
             self._record.require("weights"), "weight", lambda copy: copy.own_weights
         )
@@ -456,11 +465,13 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             over the draws. ``total`` includes rows of unknown cohort. In a single cohort,
             ``waiting_time_added`` joins the controls; every other reason subtracts. ``died``
             stands for the outcome and ``progressed`` for the events of ``eligible()``, whatever
-            those are, as the printed table says.
+            those are, as the printed table says. With `Cloning`, further rows say what became of
+            the clones by the end of the grace period.
         """
         meanings = meanings_of_keys(self._findings.labels)
         meanings |= strata_left_out(self._findings.tables.get("strata"))
-        return AnnotatedTable.explaining(self._findings.table("attrition"), meanings)
+        meanings |= KEY_MEANINGS if self._findings.cloning else {}
+        return AnnotatedTable.explaining(self._findings.attrition, meanings)
 
     def balance(
         self, at: Literal["index", "entry"] = "index", *, prognostic: Any = None
@@ -471,7 +482,9 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         ----------
         at : {"index", "entry"}
             "index" compares the analysed arms, and has a row for the index time. "entry" compares
-            the zeta-weighted trial arm with all the weighted controls.
+            the zeta-weighted trial arm with all the weighted controls. With `Cloning`, the default
+            compares the clones who outlast the grace period, as they are then, and "entry" the
+            values at entry of all clones that their strategy does not censor.
         prognostic : True or estimator, optional
             Add a row for a prognostic score, fitted to the controls by a Cox model or by a copy
             of this scikit-survival estimator.
@@ -553,6 +566,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             of the confidence limit on the side of 1. An interval that holds 1 has an E-value of 1.
             When over 80% of both arms have the event, it prints with a ``caveat``.
         """
+        self._record.refuse_clones("evalue()", _TREATED_AT_ONCE)
         table = EValueTable(evalue_table(self._findings, rare, alpha))
         table.caveat = evalue_caveat(self._findings)
         return table
@@ -588,6 +602,9 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             and ``controls_analysed``, ``n_failed`` replicates, and ``n_failed_checks``. A check
             that this fit passes, but a lag fails, gives a warning.
         """
+        self._record.refuse_clones(
+            "eligibility_sensitivity()", "Both arms have the same records of eligibility."
+        )
         repeat = self._record.repeat(
             "eligibility_sensitivity()", n_boot, alpha, n_jobs, progress, inference
         )
@@ -683,6 +700,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             and ``ci_upper``. Its ``tipping_point`` says in words what would explain the result
             away, and `plot_sensitivity` draws that.
         """
+        self._record.refuse_clones("confounding_sensitivity()", _TREATED_AT_ONCE)
         found = confounding_table(
             self._findings, hazard_ratios, trial_prevalence, control_prevalences, alpha
         )

@@ -26,6 +26,12 @@ REASONS = SELECTION | {
     "progressed": "lost eligibility first",
     "started_treatment": "started treatment first",
     "follow_up_ended": "no longer followed",
+    "not_eligible_at_entry": "not eligible or not measured at entry",
+    "censored_by_strategy": "departed from the strategy",
+    "outcome_in_grace": "had the outcome in the grace period",
+    "competing_in_grace": "had the competing event in the grace period",
+    "lost_in_grace": "last seen in the grace period",
+    "followed_past_grace": "followed beyond the grace period",
 }
 
 

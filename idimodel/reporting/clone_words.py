@@ -7,6 +7,10 @@ import numpy as np
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.tables.estimates import unmeasured_dates
 from idimodel.estimation.methods import Cloning
+from idimodel.records.study import ARMS
+from idimodel.reporting.attrition_words import REASONS
+from idimodel.reporting.criteria_words import attrition_counts, criteria_facts, criteria_sentences
+from idimodel.reporting.document import Table
 from idimodel.text.wording import count, mean_count
 
 TITLE = "Clone, censor and weight results"
@@ -14,13 +18,6 @@ SOURCE = (
     "Hernán. How to estimate the effect of treatment duration on survival outcomes using "
     "observational data. BMJ 2018;360:k182."
 )
-FATES = {
-    "censored_by_strategy": "censored by the strategy",
-    "outcome_in_grace": "had the outcome in the grace period",
-    "competing_in_grace": "had the competing event in the grace period",
-    "lost_in_grace": "last seen in the grace period",
-    "followed_past_grace": "followed beyond the grace period",
-}
 KEY_MEANINGS = {
     "analysed": 'Down to "analysed" the rows count patients, each of whom has a clone in both '
     "arms. The rest say what became of those clones.",
@@ -81,14 +78,61 @@ def strategy_facts(findings: Findings, method: Cloning) -> Iterator[tuple[str, s
     )
 
 
+def patient_facts(findings: Findings) -> Iterator[tuple[str, str]]:
+    """Give the summary's lines on who is cloned."""
+    labels, features = findings.labels, findings.features
+    counts = attrition_counts(findings.tables["attrition"])
+    parts = [
+        f"without {', '.join(map(labels.words, labels.eligibility))}"
+    ] * features.eligibility_events
+    parts += [f"with {labels.words(str(labels.when))}"] * features.condition
+    if parts:
+        yield "Eligible", f"At entry and at a start, {' and '.join(parts)}"
+    if "subset" in counts:
+        whole = counts["input"][2]
+        yield (
+            "Subset",
+            f"A subgroup of {whole - counts['subset'][2]:,.0f} of the {whole:,.0f} patients",
+        )
+    yield from criteria_facts(labels, counts, by_arm=False)
+    if n := counts["not_eligible_at_entry"][2]:
+        yield "Not cloned", f"{count(n, 'patient')} {REASONS['not_eligible_at_entry']}"
+    if findings.n_rows is not None:
+        yield "Rows", f"{findings.n_rows:,} start/stop rows, with covariates read at each start"
+    if words := gap_words(findings):
+        yield "Gaps", words
+
+
+def weight_facts(findings: Findings) -> Iterator[tuple[str, str]]:
+    """Give the summary's lines on the weights."""
+    labels, words = findings.labels, adjustment(findings)
+    yield "Weights", words[0].upper() + words[1:]
+    if findings.features.censoring:
+        marked = f"; dropouts are marked by {labels.words(str(labels.lost))}"
+        terms = labels.censoring_terms + marked * findings.features.marks_dropouts
+        yield "Censoring", f"Further weights from a Cox model of dropout, {terms}"
+
+
+def arm_table(findings: Findings) -> Table:
+    """Count each strategy's clones, and those whom it censors."""
+    table, fates = findings.tables["cohorts"], findings.table("clones")
+    rows = []
+    for at, arm in enumerate(ARMS):
+        counts = table["patients"][at], fates[arm].iloc[0], table["events"][at], table["ess"][at]
+        rows.append([findings.labels.name_of(arm), *map(mean_count, counts)])
+    return Table(["Strategy", "Clones", "Departed", "Events", "Effective size"], rows)
+
+
 def gap_words(findings: Findings) -> str:
-    """Say what is done where a covariate is missing for part of follow-up."""
+    """Say what is done where a covariate is missing for part of the wait, if one is."""
     names = ", ".join(map(findings.labels.words, unmeasured_dates(findings)))
-    return names and f"Where a row lacks {names}, the last complete row is carried forward"
+    return names and f"Where a row lacked {names}, the last complete row was carried forward"
 
 
-def design_sentences(findings: Findings, method: Cloning) -> Iterator[str]:
+def design_sentences(findings: Findings) -> Iterator[str]:
     """Begin the methods paragraph."""
+    method = findings.cloning
+    assert method is not None
     labels, n_cloned = findings.labels, findings.tables["cohorts"]["patients"][0]
     yield (
         "Within one cohort, we emulated a trial of two strategies by cloning, censoring and "
@@ -108,6 +152,9 @@ def design_sentences(findings: Findings, method: Cloning) -> Iterator[str]:
     ):
         if n := attrition.get(reason, 0):
             yield f"We left out {count(n, 'patient')} who were {words}."
+    yield from criteria_sentences(labels, attrition_counts(findings.tables["attrition"]))
+    if labels.max_time is not None:
+        yield f"Follow-up ended at {labels.with_unit(labels.max_time)} from pathway entry."
 
 
 def weight_sentences(findings: Findings) -> Iterator[str]:
@@ -116,7 +163,8 @@ def weight_sentences(findings: Findings) -> Iterator[str]:
     if features.eligibility_events:
         yield f"Eligibility ended at {', '.join(map(labels.words, labels.eligibility))}."
     if features.condition:
-        yield f"A patient was eligible only while meeting the condition {eligible_when(findings)}."
+        condition = labels.words(str(labels.when))
+        yield f"A patient was eligible only while meeting the condition {condition}."
     yield (
         "A copy was censored when it departed from its strategy, so an event before any departure "
         f"counted under both. Copies were weighted by {adjustment(findings)}."
@@ -127,8 +175,3 @@ def weight_sentences(findings: Findings) -> Iterator[str]:
             "also allowed for having started treatment or lost eligibility (Robins and "
             "Finkelstein, Biometrics 2000)."
         )
-
-
-def eligible_when(findings: Findings) -> str:
-    """Word the condition that must hold at entry and at a start."""
-    return findings.labels.words(str(findings.labels.when))

@@ -23,16 +23,19 @@ def settled_counts(study: CheckedStudy) -> Counts:
     return {x.reason: (x.trial, x.control, x.trial + x.control + x.unknown) for x in settled}
 
 
-def criteria_facts(labels: Labels, counts: Counts) -> Iterator[tuple[str, str]]:
+def criteria_facts(
+    labels: Labels, counts: Counts, by_arm: bool = True
+) -> Iterator[tuple[str, str]]:
     """Give each criterion a line of a summary."""
+    words = _by_arm if by_arm else lambda counts: mean_count(counts[2])
     for number, criterion in enumerate(labels.criteria, start=1):
         text = f"{criterion.name} ({labels.words(criterion.condition)})"
         text += ", at the index date" * criterion.at_index
         text += ", in each completed copy" * criterion.by_copy
         if criterion.name in counts:
             fail, unknown = _numbers(criterion, counts)
-            text += f"; not met: {_by_arm(fail)}"
-            text += f"; not measured: {_by_arm(unknown)}" if unknown[2] else ""
+            text += f"; not met: {words(fail)}"
+            text += f"; not measured: {words(unknown)}" if unknown[2] else ""
         yield f"Criterion {number}", text
 
 

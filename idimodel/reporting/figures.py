@@ -26,6 +26,7 @@ from idimodel.reporting.plots.sensitivity import draw_imputed, draw_tipping_line
 
 RiskTable = bool | Literal["weights", "both"]
 RISK_TABLES = {True: ["patients"], "weights": ["weight"], "both": ["patients", "weight"]}
+_NO_DATES = "Every clone starts at entry. The strategy's starts are in results.index_distribution."
 
 
 class FitFigures(FitRecord):
@@ -83,7 +84,7 @@ class FitFigures(FitRecord):
 
     def flow(self, ax: Axes | None) -> Axes:
         """Draw the flow diagram."""
-        return draw_flow(ax, self.findings.table("attrition"), self.findings.labels)
+        return draw_flow(ax, self.findings.attrition, self.findings.labels)
 
     def confounding(self, ax: Axes | None, grid: pd.DataFrame, alpha: float = 0.05) -> Axes:
         """Draw the tipping lines over the range of a grid of confounders."""
@@ -127,6 +128,7 @@ class FitFigures(FitRecord):
 
     def overlap(self, ax: Axes | None) -> Axes:
         """Draw the propensity scores."""
+        self.refuse_clones("plot_overlap()", "It has no propensity score. See results.censoring.")
         patients = self.require("plot_overlap()")
         return adjustment.draw_overlap(
             ax, plot_data.score_histogram(patients), self.findings.labels
@@ -134,6 +136,7 @@ class FitFigures(FitRecord):
 
     def index_distributions(self, ax: Axes | None) -> Axes:
         """Draw the cumulative distributions of the index time."""
+        self.refuse_clones("plot_index()", _NO_DATES)
         table = self.findings.tables["index_distribution"]
         cdfs = plot_data.index_cdfs(
             table, self.findings.settings.corrects_truncation, self.patients
@@ -142,11 +145,13 @@ class FitFigures(FitRecord):
 
     def index_quantiles(self, ax: Axes | None) -> Axes:
         """Draw the Q-Q plot of the index times."""
+        self.refuse_clones("plot_index()", _NO_DATES)
         quantiles = plot_data.index_quantiles(self.require("The Q-Q plot"))
         return index_times.draw_quantiles(ax, quantiles, self.findings.labels)
 
     def timeline(self, ax: Axes | None, n: int = 10, seed: int | None = None) -> Axes:
         """Draw the follow-up of `n` patients from each arm."""
+        self.refuse_clones("plot_timeline()", "Every clone starts at entry. See plot_flow().")
         findings, patients = self.findings, self.require("plot_timeline()")
         rng = np.random.default_rng(findings.seed if seed is None else seed)
         table = plot_data.sample_timelines(patients, findings.settings.n_imputations, n, rng)

@@ -13,9 +13,10 @@ from idimodel.analysis.tables.estimates import (
     missing_information,
     unmeasured_dates,
 )
-from idimodel.estimation.methods import Method
+from idimodel.estimation.methods import Cloning, Method
 from idimodel.estimation.support import FEATURES
 from idimodel.records.study import ARMS
+from idimodel.reporting import clone_words
 from idimodel.reporting.attrition_words import REASONS
 from idimodel.reporting.criteria_words import attrition_counts, criteria_facts
 from idimodel.reporting.document import (
@@ -39,12 +40,16 @@ _POPULATIONS = {
 
 def fit_summary(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Summary:
     """Describe a fit, given its `summary_frame`."""
-    header = ["From the index date", "Estimate", interval_heading(alpha), "p-value"]
+    header = [f"From {findings.labels.time_zero}", "Estimate", interval_heading(alpha), "p-value"]
     names = list(estimates)
     rows = [dict(zip(names, row, strict=True)) for row in estimates.to_numpy().tolist()]
     tables = [_cohorts(findings), Table(header, list(_estimates(findings, rows)))]
     failed = filter(None, findings.tables["checks"]["advice"])
     notes = [*failed, *findings.notes, *_disagreement(findings, rows, alpha)]
+    if findings.cloning:
+        return Summary(
+            clone_words.TITLE, [*_clone_facts(findings, findings.cloning)], tables, notes
+        )
     return Summary("Index Date Imputation results", list(_facts(findings)), tables, notes)
 
 
@@ -127,9 +132,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         )
         yield "Gaps", f"Controls lack {lacking} of their index dates, and are not used at those"
     if features.completion is not None:
-        share = missing_information(findings)
-        lost = "" if math.isnan(share) else f"; {share:.0%} of the information is missing"
-        yield "Copies", f"{labels.copies}; pooled by Rubin's rules{lost}"
+        yield "Copies", _copies(findings)
         left = {
             key: attrition[key]
             for key in ("early_index", "late_index", "ineligible")
@@ -166,10 +169,39 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
             "Censoring",
             f"Weights from Cox models of dropout in each arm{starts}, {terms} (an extension)",
         )
+    yield from _inference_facts(findings)
+
+
+def _clone_facts(findings: Findings, method: Cloning) -> Iterator[tuple[str, str]]:
+    labels, features = findings.labels, findings.features
+    if labels.formula is not None:
+        yield "Formula", " ".join(labels.formula.split())
+    yield "Design", "Single cohort, with a clone of each patient in both arms (an extension)"
+    yield from clone_words.strategy_facts(findings, method)
+    yield "Event", labels.words(labels.outcome) + f"; times in {labels.unit}" * bool(labels.unit)
+    if features.competing:
+        yield "Competing", labels.words(str(labels.competing))
+    yield from clone_words.patient_facts(findings)
+    if features.completion is not None:
+        yield "Copies", _copies(findings)
+    yield from clone_words.weight_facts(findings)
+    yield from _inference_facts(findings)
+
+
+def _copies(findings: Findings) -> str:
+    share = missing_information(findings)
+    lost = "" if math.isnan(share) else f"; {share:.0%} of the information is missing"
+    return f"{findings.labels.copies}; pooled by Rubin's rules{lost}"
+
+
+def _inference_facts(findings: Findings) -> Iterator[tuple[str, str]]:
+    labels, settings = findings.labels, findings.settings
     conditional = ", conditional on the outcome terms; curves are marginal"
     scope = conditional if len(findings.names) > 1 else ", marginal"
     if findings.has_competing:
         scope += ". The subdistribution ratio is Fine and Gray's, marginal and with Breslow ties"
+    if findings.cloning:
+        scope += ". The arms share their early events, so it is only a summary of the curves"
     yield "Hazard ratio", f"Weighted Cox model ({settings.ties.title()} ties){scope}"
     has_errors = findings.uncertainty.has_errors
     yield "Inference", findings.intervals.describe() if has_errors else "None (n_boot=0)"
@@ -217,6 +249,8 @@ def _cohorts(findings: Findings) -> Table:
         f"{labels.name_of('control')} ({labels.cohort} = {labels.control}"
         f"{', and waiting time' * findings.design.uses_waiting_time})",
     ]
+    if findings.cloning:
+        return clone_words.arm_table(findings)
     if findings.features.episodes:
         return episode_table(findings, names)
     rows = [
@@ -242,6 +276,7 @@ def _estimates(findings: Findings, rows: list[_Row]) -> Iterator[list[str]]:
     competes, labels = findings.has_competing, findings.labels
     trial, control = labels.arms or ARMS
     ratio = "Cause-specific hazard ratio" if competes else "Hazard ratio"
+    ratios = []
     for quantity, name in (
         ("hazard_ratio", ratio),
         ("subdistribution_hazard_ratio", "Subdistribution hazard ratio"),
@@ -249,7 +284,8 @@ def _estimates(findings: Findings, rows: list[_Row]) -> Iterator[list[str]]:
         for place, row in enumerate(row for row in rows if row["quantity"] == quantity):
             term = labels.words(row["term"]) if labels.variables else row["term"]  # as in `params`
             whose = f", {term}" if place else "" if competes else f", {trial} against {control}"
-            yield line(name + whose, row, 3)
+            ratios.append(line(name + whose * (not findings.cloning), row, 3))
+    yield from () if findings.cloning else ratios
     headings = {
         "survival": "Survival at {}",
         "rmst": "Restricted mean survival to {}",
@@ -277,3 +313,4 @@ def _estimates(findings: Findings, rows: list[_Row]) -> Iterator[list[str]]:
         is_time = row["quantity"] not in ("survival", "incidence") and row["term"] != "ratio"
         name = labels.name_of(row["term"]) if row["term"] in ARMS else row["term"].title()
         yield line(f"  {name}", row, time_decimals if is_time else 3)
+    yield from ratios if findings.cloning else ()

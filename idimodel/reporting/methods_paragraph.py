@@ -1,6 +1,6 @@
 """A paragraph for the methods section of a paper, which says what this fit did."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.tables.estimates import unmeasured_dates
 from idimodel.estimation.censoring.exposure import STARTED_TERM, STATE_TERMS
 from idimodel.records.study import Completion, Labels
+from idimodel.reporting import clone_words
 from idimodel.reporting.criteria_words import attrition_counts, criteria_sentences
 from idimodel.reporting.episode_words import episode_sentences
 from idimodel.text.wording import count, mean_count, without_controls
@@ -34,7 +35,10 @@ def software_citation(findings: Findings) -> str:
 
 def methods_paragraph(findings: Findings) -> str:
     """Describe the design, the data, the estimator and the inference."""
+    parts: Sequence[Callable[[Findings], Iterator[str]]]
     parts = (_design, _gaps, _index_dates, _adjustment, _contrasts, _inference)
+    if findings.cloning:
+        parts = (clone_words.design_sentences, _gaps, clone_words.weight_sentences, *parts[-2:])
     software = (
         f"Analyses used the Python package idimodel, version {findings.versions['idimodel']}, "
         f"with the random seed {findings.seed}."
@@ -105,7 +109,9 @@ def _gaps(findings: Findings) -> Iterator[str]:
     if n := findings.table("attrition").loc["missing", "total"]:
         yield f"We excluded {count(n, findings.labels.noun)} with missing values."
     labels = findings.labels
-    if shares := unmeasured_dates(findings):
+    if findings.cloning:
+        yield from (f"{words}." for words in [clone_words.gap_words(findings)] if words)
+    elif shares := unmeasured_dates(findings):
         lacking = [f"{labels.words(name)} at {share:.1%}" for name, share in shares.items()]
         yield (
             "A control was not used at an index date at which it lacked a value: "
@@ -300,8 +306,10 @@ def _inference(findings: Findings) -> Iterator[str]:
     units = f"clusters ({cluster})" if max(findings.n_clusters, default=1) > 1 else "patients"
     # With few events the hazard ratio's standard error comes from their effective numbers.
     whose = " of the curves and restricted means" * findings.intervals.is_exact
-    yield f"Standard errors{whose} {findings.uncertainty.source(units)}"
-    for arm, n in zip(("treated patients", "controls"), findings.n_clusters, strict=False):
+    source = findings.uncertainty.source(units, findings.settings.method.clones)
+    yield f"Standard errors{whose} {source}"
+    arms = ("patients",) if findings.cloning else ("treated patients", "controls")
+    for arm, n in zip(arms, findings.n_clusters, strict=False):
         if n == 1:
             yield (
                 f"The {arm} came from one level of {cluster}, and were taken as independent, which "

@@ -29,6 +29,7 @@ _SUBMODELS = {
 }
 _CENSORING_MODELS = {
     "control_dropout": "Dropout of controls",
+    "dropout": "Dropout",
     "treatment_start": "Starting treatment",
     "trial_dropout": "Dropout in the trial arm",
     "trial_end": "End of the study in the trial arm",
@@ -66,6 +67,12 @@ def censoring_summary(findings: Findings, alpha: float) -> Summary:
         "treatment start in the trial arm. Standard errors are model-based. A weight is one over "
         "the chance of still being followed."
     )
+    if findings.cloning:
+        model = (
+            "Cox models of starting treatment within the grace period, and of any dropout, from "
+            "pathway entry. Standard errors are model-based. The weights are those of the clones "
+            "that their strategy does not censor."
+        )
     return Summary("Censoring models", [("Model", model)], [*tables, Table(header, rows)])
 
 

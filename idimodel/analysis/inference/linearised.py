@@ -100,10 +100,10 @@ class InfluenceFunctions(Uncertainty):
             "normal intervals, on the log odds for each arm's curve; Wald p-values",
         )
 
-    def source(self, units: str) -> str:
+    def source(self, units: str, clones: bool = False) -> str:
         return (
             f"came from the influence functions of the {units}, allowing for the "
-            "estimation of the weights and of the index dates."
+            f"estimation of the weights{'' if clones else ' and of the index dates'}."
         )
 
 

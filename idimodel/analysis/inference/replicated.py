@@ -148,11 +148,13 @@ class Bootstrap(Uncertainty):
         source = f"{len(failures):,} bootstrap replicates{f' ({counts})' if counts else ''}"
         return source, f"{self.interval} intervals, Wald p-values"
 
-    def source(self, units: str) -> str:
+    def source(self, units: str, clones: bool = False) -> str:
         shared = ", shared among the copies," if len(self.spreads) > 1 else ""
         n_failed = sum(map(bool, self.failures))
+        steps = "the adjustment and the imputation of index dates"
+        steps = "the cloning, the censoring and the weighting" if clones else steps
         return (
             f"came from {len(self.failures):,} bootstrap resamples of the "
-            f"{units}{shared} in each of which the adjustment and the imputation of index dates "
-            "were repeated" + (f"; {n_failed:,} gave no hazard ratio." if n_failed else ".")
+            f"{units}{shared} in each of which {steps} were repeated"
+            + (f"; {n_failed:,} gave no hazard ratio." if n_failed else ".")
         )

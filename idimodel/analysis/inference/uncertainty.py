@@ -164,7 +164,7 @@ class Uncertainty(ABC):
         """Return the summary's words for the source of the errors, and for the intervals."""
 
     @abstractmethod
-    def source(self, units: str) -> str:
+    def source(self, units: str, clones: bool = False) -> str:
         """Finish the methods' sentence "Standard errors ...". `units` are what is sampled."""
 
     @property

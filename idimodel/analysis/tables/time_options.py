@@ -37,7 +37,7 @@ def read_times(values: Any, name: str, findings: Findings | None = None) -> Floa
         raise IDIError(
             f"`{name}` = {times.max():g} is beyond the follow-up of {arm}, and curves are not "
             f"extrapolated. The largest usable time is {findings.follow_up.min():.10g}, counted "
-            "from the index date."
+            f"from {findings.labels.time_zero}."
         )
     return times
 

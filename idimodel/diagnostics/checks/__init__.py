@@ -41,7 +41,6 @@ _IN_ORDER = (
 _OF_CLONES = (
     check_clones,
     check_sizes,
-    check_scans,
     check_missed_scans,
     check_starts,
     check_clusters,

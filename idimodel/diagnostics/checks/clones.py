@@ -40,7 +40,7 @@ def check_clones(fit: Fit) -> Iterator[Check]:
 
 
 def _total_weight(weights: Floats) -> Check:
-    """The clones who stay with a strategy should stand for everyone, and for no more."""
+    """Check that the clones who keep to a strategy stand for everyone, and for no more."""
     gaps = np.abs(weights.mean(axis=1) - 1)
     limits = np.maximum(0.05, weights.std(axis=1) / math.sqrt(weights.shape[1]))
     name, arm = max(ARMS.items(), key=lambda item: gaps[item[1]] / limits[item[1]])

@@ -112,9 +112,13 @@ def lay_out(
         first[lasts - n_cells + 1] = event_times.searchsorted(begin, "right")
         stop[lasts] = event_times.searchsorted(end, "right")
         readings = None
-        if dropout.models:
-            stretch = _in_force(dropout, middles, members[member], period)
-            readings = Readings(stretch, drop_places[period])
+        for model in dropout.models:
+            readings = Readings(
+                _in_force(dropout, middles, members[member], period), drop_places[period]
+            )
+            # Whoever has an event as they start had no chance to drop out at that time.
+            brief = lasts[(end < begin + tolerance) & (cause != CENSORED)]
+            readings.place[brief] = model.intervals.stop[readings.stretch[brief]]
         return Phase(members, begin, end, cause, lasts, member, period, first, stop, readings)
 
     everyone, starters = np.arange(len(patients)), np.flatnonzero(starts)

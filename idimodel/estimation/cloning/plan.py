@@ -19,7 +19,7 @@ def clone(
     study: CheckedStudy, sample: Sample, endpoint: Endpoint, method: Cloning
 ) -> tuple[Sample, Endpoint]:
     """Put everyone who is eligible at entry in both arms. A resample draws both clones at once."""
-    study, cloned = study.per_protocol, eligible_at_entry(study)
+    cloned = eligible_at_entry(study)
     patients, tolerance = np.flatnonzero(cloned), sample.tolerance
     if not len(patients):
         raise NotEstimableError(

@@ -51,7 +51,7 @@ def clone_slopes(arms: FollowedClones, derivatives: Sequence[Derivative]) -> lis
 
 
 def _by_cell(arms: FollowedClones, derivatives: Sequence[Derivative]) -> list[Factored]:
-    """Return d / d log w for the cells of each part. A cell's owner is its place among the cloned."""
+    """Return d / d log w for the cells of each part. Owners are places among the cloned."""
     n_periods = len(arms.layout.ends)
     firsts = np.cumsum([0, *(len(phase.members) for _, phase, _ in arms.parts)])
     numbers = np.arange(firsts[-1] + 2 * n_periods)

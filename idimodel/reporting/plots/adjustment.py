@@ -54,7 +54,8 @@ def draw_balance(ax: Axes | None, table: pd.DataFrame, at: str, labels: Labels) 
         markerfacecolor=paper(),
         label="Unadjusted",
     )
-    moment = "the index date" if at == "index" else "pathway entry"
+    moment = "the index date" if labels.time_zero == Labels.time_zero else "the grace period's end"
+    moment = moment if at == "index" else "pathway entry"
     ax.plot(after, rows, "o", color=BLUE, label=f"Adjusted, at {moment}")
     ax.set_yticks(rows, [plain(shorten(labels.words(name), 40)) for name in table.index])
     ax.set_ylim(len(table) - 0.5, -0.5)

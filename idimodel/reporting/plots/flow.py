@@ -13,11 +13,13 @@ from idimodel.reporting.plots.style import ARM_COLOURS, GREY, paper, plain, prep
 from idimodel.text.wording import count, episodes_of, mean_count
 
 _LINE_INCHES, _WIDTH_INCHES, _LETTERS = 0.165, 7.0, 38
+_PAST_GRACE = "followed_past_grace"  # the last row, if the arms are clones
 
 
 class _Box(NamedTuple):
     lines: list[str]
     side: int = 0  # 1 for patients who leave, and -1 for those who join
+    forks: bool = False  # into both columns
 
 
 def flow_size(attrition: pd.DataFrame, labels: Labels) -> tuple[float, float]:
@@ -48,6 +50,9 @@ def draw_flow(ax: Axes | None, attrition: pd.DataFrame, labels: Labels) -> Axes:
             if column in above:
                 _arrow(ax, (spine, above[column]), (spine, top - 0.2))
             above[column] = top + len(box.lines)
+            if box.forks:
+                above[1] = above[0] + 0.55
+                ax.plot([spine, spine + 1], [above[1]] * 2, color=GREY, lw=0.9)
         top += _height(level)
     notes = _footnotes(attrition)
     if notes:
@@ -58,18 +63,15 @@ def draw_flow(ax: Axes | None, attrition: pd.DataFrame, labels: Labels) -> Axes:
 
 
 def _levels(attrition: pd.DataFrame, labels: Labels) -> list[tuple[_Box | None, ...]]:
-    columns = [_boxes(attrition, arm, labels) for arm in ARM_COLOURS]
+    boxes = _clone_boxes if _PAST_GRACE in attrition.index else _boxes
+    columns = [boxes(attrition, arm, labels) for arm in ARM_COLOURS]
     return [level for level in zip(*columns, strict=True) if any(level)]
 
 
 def _boxes(attrition: pd.DataFrame, arm: str, labels: Labels) -> Iterator[_Box | None]:
     counts, patients = attrition[arm], attrition.get(f"{arm}_patients")
-    words, early = {key: reason_words(key, labels) for key in REASONS}, list(SELECTION)
+    words, early = _words(labels), list(SELECTION)
     for criterion in labels.criteria:
-        fates = ("did not meet", "not measured", "never measured")
-        words |= {
-            key: f"{x}: {criterion.name}" for key, x in zip(criterion.keys, fates, strict=True)
-        }
         early += criterion.keys[2 if criterion.at_index and arm == "control" else 0 :]
 
     def number(n: float) -> str:
@@ -80,13 +82,9 @@ def _boxes(attrition: pd.DataFrame, arm: str, labels: Labels) -> Iterator[_Box |
         return number(n) if patients is None else episodes_of(n, labels.noun, patients[row])
 
     def aside(heading: str, part: pd.Series, side: int = 1) -> _Box | None:
-        items = (f"{mean_count(n)} {words[reason]}" for reason, n in part.items() if n > 1e-9)
-        lines = [
-            x for item in items for x in textwrap.wrap(item, _LETTERS, subsequent_indent="     ")
-        ]
         if patients is not None:
             heading = f"{labels.noun.title()}s {'that ' * (side < 0)}{heading.lower()}"
-        return _Box([heading, *lines], side) if lines else None
+        return _aside(heading, part, words, side)
 
     steps, name = counts.drop(["input", "analysed"]), labels.name_of(arm)
     selected, added = steps.index.isin(early), steps.index == "waiting_time_added"
@@ -98,11 +96,47 @@ def _boxes(attrition: pd.DataFrame, arm: str, labels: Labels) -> Iterator[_Box |
     yield _Box([f"{total('analysed')} analysed"])
 
 
+def _clone_boxes(attrition: pd.DataFrame, arm: str, labels: Labels) -> Iterator[_Box | None]:
+    """Follow the patients down the first column until they are cloned, and then each strategy."""
+    counts, words = attrition[arm], _words(labels)
+    cloned = counts.index.get_loc("analysed")
+    shared = [
+        _Box([f"{count(counts['input'], 'patient')} in the data"]),
+        _aside("Left out:", counts.iloc[1:cloned], words),
+        _Box([f"{mean_count(counts['analysed'])} cloned at pathway entry"], forks=True),
+    ]
+    yield from shared if arm == "trial" else [None] * len(shared)
+    name = textwrap.wrap(labels.name_of(arm), _LETTERS)
+    yield _Box([*name, count(counts["analysed"], "clone")])
+    yield _aside("Follow-up ended early:", counts.iloc[cloned + 1 : -1], words)
+    yield _Box([f"{mean_count(counts[_PAST_GRACE])} {words[_PAST_GRACE]}"])
+
+
+def _words(labels: Labels) -> dict[str, str]:
+    words, fates = (
+        {key: reason_words(key, labels) for key in REASONS},
+        ("did not meet", "not measured", "never measured"),
+    )
+    for criterion in labels.criteria:
+        words |= {
+            key: f"{x}: {criterion.name}" for key, x in zip(criterion.keys, fates, strict=True)
+        }
+    return words
+
+
+def _aside(heading: str, part: pd.Series, words: dict[str, str], side: int = 1) -> _Box | None:
+    items = (f"{mean_count(n)} {words[reason]}" for reason, n in part.items() if n > 1e-9)
+    lines = [x for item in items for x in textwrap.wrap(item, _LETTERS, subsequent_indent="     ")]
+    return _Box([heading, *lines], side) if lines else None
+
+
 def _footnotes(attrition: pd.DataFrame) -> list[str]:
     notes, first = [], attrition.loc["input"]
     if (unknown := first["total"] - first["trial"] - first["control"]) > 1e-9:
         notes.append(f"A further {mean_count(unknown)} belong to neither arm, and were left out.")
     is_mean = (attrition - attrition.round()).abs() > 1e-9
+    if _PAST_GRACE in attrition.index:
+        return ["Fractions are means over the completed copies."] * bool(is_mean.any(axis=None))
     if is_mean["trial"].any():  # only completed copies can differ in the trial arm
         notes.append("Fractions are means over the completed copies and the draws of index dates.")
     elif is_mean.any(axis=None):

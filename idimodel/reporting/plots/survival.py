@@ -62,7 +62,9 @@ def draw_survival(
         name = f"{arm_label(labels, arm)}, naive (from pathway entry)"
         ax.step(curve["time"], curve["estimate"], dashes, where="post", c=colour, label=name)
 
-    origin = "index date" if naive is None else "index date, or from entry if naive"
+    origin = labels.time_zero.removeprefix("the ")
+    if naive is not None and labels.time_zero == Labels.time_zero:
+        origin += ", or from entry if naive"
     bands = "" if level is None else f", with {100 * level:g}% intervals"
     ax.set_xticks(ticks)
     shown = curves[curves["time"] <= end]

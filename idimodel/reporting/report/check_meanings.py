@@ -14,6 +14,10 @@ MEANINGS = {
     "strata_without_trial": "This is the share of controls in strata that have no treated patient.",
     "thin_strata": "No stratum should rest on a few heavily weighted controls. This is the share "
     "of the controls' variance that comes from such strata.",
+    "clone_weights": "The weighted clones of each strategy should stand for all the patients. This "
+    "is the share by which they miss that number.",
+    "clone_starters": "This counts the patients who started treatment when the strategy does, and "
+    "so stand for all who were still waiting.",
     "events": "The arm with fewer events needs this many for the usual intervals to hold.",
     "effective_sample_size": "Unequal weights cost precision. The smaller arm is worth this many "
     "equally weighted patients.",
