@@ -14,7 +14,7 @@ from idimodel.records.study import ARMS, COMPETING, CONTROL, OUTCOME, CheckedStu
 def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
     """Count patients by the reason they leave. A control counts by its share of the draws."""
     sample, settings = point.plan.sample, point.plan.settings
-    study, aligned, controls = patients.study, patients.aligned, sample.controls
+    study, aligned, controls = patients.study.as_designed, patients.aligned, sample.controls
     n_treated = int(study.treated.sum())
     rows: dict[str, tuple[float, float, float]] = {"input": (0, 0, 0)}
     rows |= dict.fromkeys(_criteria_rows(study), (0, 0, 0))
@@ -67,7 +67,8 @@ def attrition_table(patients: PatientResults, point: Steps) -> ByColumn:
     reasons["progressed"] = study.progression[controls.patient] == until
     if waiting.any():
         reasons["started_treatment"] = waiting & (study.index_time[controls.patient] == until)
-    for reason, applies in {**reasons, "follow_up_ended": drawn}.items():
+    reasons["follow_up_ended"] = drawn
+    for reason, applies in () if settings.own_starts else reasons.items():
         rows[reason] = (0, float(lost[applies].sum()), 0)
         lost[applies] = 0
     rows["analysed"] = (n_analysed, float(kept.sum()), 0)

@@ -40,7 +40,7 @@ def collect_patients(study: CheckedStudy, point: Steps, influence: Floats | None
 
 def analysed_rows(arms: FollowedArms, n_patients: int) -> tuple[AnalysedRows, Changes | None]:
     """Return the aligned rows, by draw and then by patient, and how their weights change."""
-    aligned = arms.alignment
+    aligned, own_start = arms.alignment, arms.alignment.sample.own_start
     draw = np.zeros(len(aligned.member), dtype=np.intp)
     draw[aligned.of_arm(CONTROL)] = aligned.draws.number + 1
     rows = AnalysedRows(
@@ -48,7 +48,7 @@ def analysed_rows(arms: FollowedArms, n_patients: int) -> tuple[AnalysedRows, Ch
         row=aligned.row,
         treated=aligned.treated,
         draw=draw,
-        index_time=aligned.index_time,
+        index_time=aligned.index_time if own_start is None else own_start[aligned.patient],
         time=arms.time,
         cause=arms.cause,
         weight=aligned.weights,

@@ -90,7 +90,8 @@ def _patients_as_units(study: CheckedStudy, trial: Ints, controls: Ints) -> Unit
         trial, controls = (_in_order_of_appearance(owner[arm]) for arm in (trial, controls))
         controls = controls[~np.isin(controls, trial)]
     groups = study.design.resampling_groups(trial, controls)
-    if owner is not None and min(map(len, groups)) < 2:  # a group of one would never vary
+    # A group of one would never vary, and to reach a second treatment is itself an outcome.
+    if owner is not None and (min(map(len, groups)) < 2 or study.design.has_own_starts):
         groups = [np.concatenate(groups)]
     number = np.zeros(len(study.time) if owner is None else owner.max() + 1, dtype=np.intp)
     number[np.concatenate(groups)] = np.arange(sum(map(len, groups)))

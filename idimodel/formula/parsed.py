@@ -51,6 +51,19 @@ class ParsedFormula:
         return [node for node in nodes if node is not None]
 
     @property
+    def has_own_starts(self) -> bool:
+        """Whether the controls have index times too."""
+        return self.index is not None and self.index.has_own_starts
+
+    @property
+    def outcome_nodes(self) -> list[Node]:
+        """The expressions that can tell what happened after an index date."""
+        timed = (self.outcome, *self.eligible)
+        nodes = [node for term in timed for node in (term.left, term.time, term.event)]
+        nodes += [self.competing, self.censoring.lost if self.censoring else None]
+        return [node for node in nodes if node is not None]
+
+    @property
     def id_names(self) -> list[str]:
         """The columns that id() and cluster() take as they are."""
         return [node.name for node in (self.patient, self.cluster) if isinstance(node, Name)]
@@ -93,7 +106,7 @@ def parse_formula(text: str) -> ParsedFormula:
         raise conditions[1].span.error("The formula may have only one when=. Join them with &.")
     patient, episode = next(map(special_terms.read_id, specials["id"]), (None, None))
     return ParsedFormula(
-        text=_on_one_line(text),
+        text=on_one_line(text),
         outcome=outcome,
         cohort=cohort,
         outcome_terms=tuple(before[1:]),
@@ -112,7 +125,7 @@ def parse_formula(text: str) -> ParsedFormula:
     )
 
 
-def _on_one_line(text: str) -> str:
+def on_one_line(text: str) -> str:
     """Join the lines of a formula, without its comments."""
     spans = [token.span for token in tokenize(text)]
     words = [spans[0].text]

@@ -15,6 +15,7 @@ from idimodel._r_session import read_code
 from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.files.typed_columns import variable_labels_of
+from idimodel.formula.absent_outcomes import outcome_columns, with_blank_outcomes
 from idimodel.formula.compiler import FormulaDraft
 from idimodel.formula.conditions import Condition
 from idimodel.formula.criteria import (
@@ -25,8 +26,10 @@ from idimodel.formula.criteria import (
     with_lone_columns,
 )
 from idimodel.formula.data_columns import DataColumns
-from idimodel.formula.parsed import parse_formula
+from idimodel.formula.endpoint import parse_endpoint
+from idimodel.formula.parsed import ParsedFormula, parse_formula
 from idimodel.formula.stacked_copies import find_copies, gaps_in
+from idimodel.formula.syntax.nodes import Name
 from idimodel.formula.syntax.tokens import tokenize
 from idimodel.formula.two_tables import stack_tables
 from idimodel.formula.update import updated_formula
@@ -36,10 +39,13 @@ from idimodel.inputs.columns.subset import condition_mask, subset_mask, subset_o
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Missing, rule_for
+from idimodel.records.design import ACTIVE_COMPARATOR, SINGLE_COHORT
 
 
 class FormulaSource(Source):
     """The arguments of `IDI.from_formula`. The `choices` are those of `RowOptions`."""
+
+    _endpoint: ParsedFormula | None = None
 
     def __init__(
         self,
@@ -63,15 +69,14 @@ class FormulaSource(Source):
         conditions = parse_criteria(self._criteria)
         namespace = {**in_formula, **in_criteria, **namespace}
         self._parsed, self.missing = parse_formula(formula), missing
-        self._options = RowOptions(missing=rule_for(missing), **choices)
+        self._options = _with_design(RowOptions(missing=rule_for(missing), **choices), self._parsed)
+        if isinstance(controls, str) and controls == "own":
+            raise IDIError(
+                '`controls` is a second table. For an active comparator, write controls="own" in '
+                "the formula's index()."
+            )
         # Only what the formula may mean is kept, and any function, for a hint about a misspelling.
-        words = {
-            part
-            for text in (formula, *self._criteria.values())
-            for token in tokenize(text)
-            for word in [token.span.text.strip("`")]
-            for part in (word, word.partition(".")[0])
-        }
+        words = _words_in(formula, *self._criteria.values())
         self._namespace = {
             name: _own_setting(x) for name, x in namespace.items() if name in words or callable(x)
         }
@@ -85,7 +90,9 @@ class FormulaSource(Source):
                     "With `controls`, the first table is the trial arm. Leave out `treated` and "
                     "Completed(), or stack the tables yourself."
                 )
-            self._options = replace(self._options, treated=1)
+            blanked = with_blank_outcomes(self._parsed, self._frame, self._controls)
+            self._trial = self._frame if blanked is None else blanked
+            self._options = replace(self._options, treated=1, lacks_outcomes=blanked is not None)
             self.labels = self.labels.append(self._controls.index)
         elif not len(self.labels):
             raise IDIError("The data has no rows.")
@@ -107,8 +114,12 @@ class FormulaSource(Source):
         """Return the one table, or stack the two with the columns that are needed."""
         if self._controls is None:
             return self._frame
-        tables = self._frame, self._controls
+        tables = self._trial, self._controls
         shared = [name for name in self._screened if all(name in table for table in tables)]
+        if (endpoint := self._endpoint) is not None:
+            outcome = endpoint.outcome
+            nodes = outcome.time, outcome.event, outcome.left, endpoint.competing
+            shared += [x.name for node in nodes if node for x in node.walk() if isinstance(x, Name)]
         stacked = stack_tables(self._parsed, *tables, [*also, *shared], notes)
         return with_lone_columns(stacked, tables, self._screened)
 
@@ -126,7 +137,9 @@ class FormulaSource(Source):
             index = self._parsed.index
             starts = DataColumns(frame, None, []).used_by(index.time if index else None)
             needed = [name for name in condition.names if name not in starts]
-            frame = stack_tables(self._parsed, frame, self._controls, needed, self._subset_notes)
+            frame = stack_tables(
+                self._parsed, self._trial, self._controls, needed, self._subset_notes
+            )
         table = DataColumns(frame, None, self._subset_notes)
         return condition_mask(condition.evaluate(table, namespace), table.labels)
 
@@ -147,13 +160,49 @@ class FormulaSource(Source):
         }
         # What the old formula meant by a name, it still means.
         meant = {name: x for name, x in self._namespace.items() if name in self._words}
-        return FormulaSource(
+        source = FormulaSource(
             formula if change is None else updated_formula(formula, change),
             self._frame,
             controls=self._controls,
             namespace={**self._namespace, **namespace, **in_change, **meant},
             **arguments,
         )
+        if self._endpoint is None:
+            return source
+        if source._parsed.outcome != self._parsed.outcome:
+            raise IDIError(
+                "An endpoint's model keeps both its outcomes. Update the model that it came from, "
+                "and call endpoint() again."
+            )
+        return source.with_endpoint(self._endpoint.text, self._namespace)
+
+    def with_endpoint(self, outcome: Any, namespace: Mapping[str, object]) -> "FormulaSource":
+        """Return the same data and design, to be followed to another outcome."""
+        text, in_outcome = read_code(outcome, "outcome")
+        endpoint = parse_endpoint(text, self._parsed)
+        words = _words_in(endpoint.text)
+        meant = {name: x for name, x in self._namespace.items() if name in self._words}
+        new = {
+            name: _own_setting(x)
+            for name, x in {**in_outcome, **namespace}.items()
+            if name in words
+        }
+        namespace = self._namespace | new | meant
+        return self._with(_endpoint=endpoint, _words=self._words | words, _namespace=namespace)
+
+    def without_endpoint(self) -> "FormulaSource":
+        """Return the source of the design alone."""
+        return self if self._endpoint is None else self._with(_endpoint=None)
+
+    def _with(self, **changes: object) -> "FormulaSource":
+        source = object.__new__(FormulaSource)  # copy() would drop what cannot be pickled
+        vars(source).update(vars(self), **changes)
+        return source
+
+    def outcome_columns(self) -> list[str]:
+        """List the columns that can tell what happened after an index date."""
+        frame = self._frame if self._controls is None else self._controls
+        return outcome_columns(self._parsed, frame)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the caller's variables that are not needed, or cannot be pickled."""
@@ -171,6 +220,7 @@ class FormulaSource(Source):
             options=self._options,
             namespace=self._namespace,
             screening=screening,
+            endpoint=self._endpoint,
         )
         if not isinstance(self.missing, Completed):
             return [read(frame, chosen, notes=notes)]
@@ -191,6 +241,30 @@ class FormulaSource(Source):
             draft.positions = own[draft.positions]
             drafts.append(draft)
         return list(drafts)
+
+
+def _words_in(*texts: str) -> set[str]:
+    """List what some formulas may mean by a name."""
+    words = (token.span.text.strip("`") for text in texts for token in tokenize(text))
+    return {part for word in words for part in (word, word.partition(".")[0])}
+
+
+def _with_design(options: RowOptions, formula: ParsedFormula) -> RowOptions:
+    """Let ``index(controls="own")`` choose the design, and refuse what contradicts it."""
+    if not formula.has_own_starts:
+        if options.design == ACTIVE_COMPARATOR.name:
+            raise IDIError(
+                'A formula names an active comparator in its index(): write controls="own" there, '
+                "and leave `design` out."
+            )
+        return options
+    if options.design == SINGLE_COHORT.name:
+        raise IDIError(
+            'design="single_cohort" is for controls who are untreated, and controls="own" says '
+            "that they started a treatment too. If they did, leave `design` out, even where both "
+            "arms come from one cohort."
+        )
+    return replace(options, design=ACTIVE_COMPARATOR.name)
 
 
 def _own_frame(data: Any, ids: Sequence[str]) -> pd.DataFrame:

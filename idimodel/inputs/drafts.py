@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Bools, Ints
+from idimodel.exceptions import IDIError
 from idimodel.inputs.assembly import ModelColumns, assemble_study, kept_labels
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.vectors import Vector
@@ -17,7 +18,8 @@ from idimodel.inputs.criteria import Verdict
 from idimodel.inputs.derived_terms import DerivedTerm
 from idimodel.inputs.display_names import DisplayNames
 from idimodel.inputs.doubts.repeats import doubts_about_rows
-from idimodel.inputs.follow_up import ended_at, through_rescue
+from idimodel.inputs.endpoints.following import followed_to
+from idimodel.inputs.follow_up import ended_at, from_own_starts, through_rescue
 from idimodel.inputs.missing_rules import Missing
 from idimodel.inputs.selection import select_rows
 from idimodel.inputs.strata import cross_levels
@@ -49,6 +51,7 @@ class Draft(ABC):
     left_out: Sequence[Exclusion] = ()  # by a subset, and by the criteria that are settled
     as_covariates = "them in `exog`."  # how to write outcome terms as covariates
     original_gaps: Mapping[str, Bools] = MappingProxyType({})  # of a copy completed elsewhere
+    endpoint: Timeline | None = None  # of a further outcome, by patient
     codes: Collection[str] = ()  # columns of numbers that a term reads as levels
 
     @abstractmethod
@@ -84,13 +87,20 @@ class Draft(ABC):
         """Compute the models' variables, with the `completed` columns in place of the data's."""
 
     @np.errstate(all="ignore")
-    def finish(self, timeline: Timeline, completed: Mapping[str, Vector]) -> CheckedStudy:
+    def finish(
+        self, timeline: Timeline, completed: Mapping[str, Vector], endpoint: Timeline | None = None
+    ) -> CheckedStudy:
         """Drop the incomplete patients, and build the study from these times and columns."""
         roles, options, notes = self.roles, self.options, list(self.notes)
         values, gaps, build, when, strata = self.compute(completed, notes)
         if when is not None:
             roles, timeline = replace(roles, when=when), with_condition(timeline, when)
         apart = {name: gaps.pop(name) for name in ["censoring"] if name in gaps}
+        if "truncation" in gaps and timeline.design.has_own_starts:
+            raise IDIError(
+                "An active comparator needs no truncation model, because both arms lived to start "
+                "treatment. Leave its terms out, or make them covariates."
+            )
         selection = select_rows(
             timeline,
             merge_gaps(*gaps.values()),
@@ -109,7 +119,11 @@ class Draft(ABC):
         study = assemble_study(
             timeline, selection, designs, notes, cap, self.left_out, self.as_covariates, levels
         )
-        return ended_at(through_rescue(study), options.max_time)
+        design = ended_at(study := through_rescue(study), options.max_time)
+        if endpoint is None:
+            return from_own_starts(design)
+        patient = timeline.rows.patient[selection.rows]
+        return followed_to(endpoint, study, design, patient, options.missing)
 
 
 class Source(ABC):
@@ -118,6 +132,14 @@ class Source(ABC):
     missing: Missing
     labels: pd.Index  # of all its rows
     names: DisplayNames = DisplayNames()
+
+    def without_endpoint(self) -> "Source":
+        """Return the source of the design alone."""
+        return self
+
+    def outcome_columns(self) -> list[str]:
+        """List the columns, of those that can be named, that tell what followed an index date."""
+        return []
 
     @abstractmethod
     def drafts(self, rows: Bools | None = None, also: Sequence[str] = ()) -> list[Draft]:

@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
 
-from idimodel._options import Seed
+from idimodel._options import Seed, resolve_seed
 from idimodel.analysis.comparators.analyst import Analyst, checked_options
 from idimodel.analysis.comparators.catalogue import (
     choose_comparators,
     default_comparators,
+    for_own_starts,
     refusals,
 )
+from idimodel.analysis.design_stage import align_arms, design_settings
 from idimodel.analysis.driver import analyse, diagnose
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, checked_settings
@@ -26,6 +28,7 @@ from idimodel.analysis.refits.subgroups import analyse_subgroup, analyse_variabl
 from idimodel.estimation.methods import Method
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Imputation, Inference, Interval
+from idimodel.estimation.support import require_outcomes
 from idimodel.exceptions import IDIError, UnavailableError, warn
 from idimodel.inputs.arrays import read_arrays
 from idimodel.inputs.completion.copies import completed_copies
@@ -35,6 +38,7 @@ from idimodel.inputs.follow_up import brought_up_to_date
 from idimodel.inputs.levels_of_rows import lists_variables, read_groupings
 from idimodel.inputs.missing_rules import Missing
 from idimodel.model.comparison import Comparison
+from idimodel.model.design_stage import DesignStage
 from idimodel.model.keywords import MODEL_OPTIONS, passed_on, with_keyword_hints
 from idimodel.model.results import IDIResults
 from idimodel.model.subgroups import Subgroups
@@ -44,7 +48,7 @@ from idimodel.reporting.attrition_words import check_criterion_names
 from idimodel.reporting.model_summary import model_summary
 from idimodel.reporting.subgroup_summary import subgroup_facts
 
-DesignName = Literal["external", "single_cohort"]
+DesignName = Literal["external", "single_cohort", "active_comparator"]
 
 
 class IDI(Model):  # type: ignore[misc]
@@ -64,8 +68,9 @@ class IDI(Model):  # type: ignore[misc]
     cohort : array_like
         Two levels: the trial arm and the controls.
     index : array_like
-        Time from pathway entry to treatment start. It is read for the trial arm only. It may be
-        left out if `cohort` changes at that time.
+        Time from pathway entry to treatment start. It may be left out if `cohort` changes at that
+        time. It is read for the trial arm only, unless `design` is "active_comparator", which
+        stands for a formula's ``index(controls="own")``.
     status : array_like, optional
         The event indicator, unless `endog` holds it.
     eligible : array_like or list, optional
@@ -285,9 +290,46 @@ class IDI(Model):  # type: ignore[misc]
             raise IDIError("update() needs a model made from a formula. Call IDI() again instead.")
         return self._of(source.updated(formula, options, _callers_variables()))
 
+    def endpoint(self, outcome: str) -> Self:
+        """Build a model of another outcome, for the same patients, weights and index dates.
+
+        With the same seed and options, its fit also has the same bootstrap resamples, Table 1 and
+        flow diagram. An event that can come before an index date must be in ``eligible()``.
+
+        Parameters
+        ----------
+        outcome : str
+            A ``Surv()``, on the clock of the model's own. Its ``cause=`` and ``max=``, and any
+            ``+ competing()``, are its own. With start/stop rows, give each patient's time and
+            status, or mark the row that ends with the event.
+
+        Returns
+        -------
+        IDI
+
+        Examples
+        --------
+        >>> import idimodel
+        >>> data = idimodel.datasets.load_colon_delay()
+        >>> data["pfs"] = data["progression"].fillna(data["time"])
+        >>> data["pfs_event"] = data["progression"].notna() | (data["event"] == 1)
+        >>> formula = "Surv(time, event) ~ cohort | age + index(R) + eligible(progression)"
+        >>> model = idimodel.idi(formula, data)
+        >>> second = model.endpoint("Surv(pfs, pfs_event)")
+        >>> second.fit(n_boot=0, rng=1).weights.equals(model.fit(n_boot=0, rng=1).weights)
+        True
+        """
+        from idimodel.formula.source import FormulaSource
+
+        require_outcomes(self._study)
+        source = require_source(self._source, "endpoint()")
+        if not isinstance(source, FormulaSource):
+            raise IDIError("endpoint() needs a model made from a formula. Use idimodel.idi().")
+        return self._of(source.with_endpoint(outcome, _callers_variables()), self._study.notes)
+
     @property
     def design(self) -> str:
-        """The design that is assumed: "external" or "single_cohort"."""
+        """The design that is assumed: "external", "single_cohort" or "active_comparator"."""
         return self._design
 
     @design.setter
@@ -304,6 +346,53 @@ class IDI(Model):  # type: ignore[misc]
         return DesignMatrices(
             matrices.truncation.copy(), matrices.propensity.copy(), matrices.outcome.copy()
         )
+
+    @with_keyword_hints
+    def align(
+        self,
+        method: str | Method | None = None,
+        *,
+        rng: Seed = None,
+        imputation: Imputation = "idi",
+        n_imputations: int | None = None,
+    ) -> DesignStage:
+        """Weight the arms and impute index dates, and show nothing that happened after those.
+
+        With risk-set balancing, the trial's outcomes need not be in the data yet.
+
+        Parameters
+        ----------
+        method : str, Weighting, Matching, Entropy or RiskSet, optional
+            As in `fit`, but the default is "riskset" while the trial has no outcomes.
+        rng, imputation, n_imputations
+            As in `fit`. The default number of draws here does not depend on the events.
+
+        Returns
+        -------
+        DesignStage
+
+        Examples
+        --------
+        >>> import idimodel
+        >>> data = idimodel.datasets.load_colon_delay()
+        >>> data.loc[data["cohort"] == 1, ["time", "event"]] = None
+        >>> model = idimodel.idi("Surv(time, event) ~ cohort | age + index(R)", data)
+        >>> model.align(rng=1).method
+        RiskSet(periods=1)
+        """
+        seed = resolve_seed(rng)
+        settings = design_settings(self._study, method, imputation, n_imputations)
+        model = self
+        if self._study.primary is not None:  # an endpoint's notes tell of its follow-up
+            source = require_source(self._source, "align() of an endpoint")
+            model = self._of(source.without_endpoint(), self._study.notes)
+        findings, patients, warnings, _ = align_arms(model._completed(seed), settings, seed)
+        for message in warnings:
+            warn(message)
+        fit = partial(
+            self.fit, settings.method, imputation=imputation, n_imputations=n_imputations, rng=seed
+        )
+        return DesignStage(FitRecord(findings, patients, self._source), fit)
 
     @with_keyword_hints
     def fit(
@@ -365,6 +454,7 @@ class IDI(Model):  # type: ignore[misc]
         cohort    0.1
         dtype: float64
         """
+        require_outcomes(self._study)
         run = checked_run(n_boot, rng, n_jobs, progress)
         settings = checked_settings(
             self._study, method, imputation, n_imputations, ties, interval, inference
@@ -407,10 +497,13 @@ class IDI(Model):  # type: ignore[misc]
         Comparison
             With ``.hazard_ratio()``, ``.table`` on the log scale, ``.summary()`` and ``.plot()``.
         """
+        require_outcomes(self._study)
         run = checked_run(n_boot, rng, n_jobs, progress)
         chosen = choose_comparators(
             default_comparators(self._study, inference) if analyses is None else analyses
         )
+        if self._study.design.has_own_starts:
+            chosen = [*map(for_own_starts, chosen)]
         for analysis in chosen:
             for feature in refusals(analysis, self._study):
                 raise IDIError(
@@ -460,6 +553,7 @@ class IDI(Model):  # type: ignore[misc]
         >>> list(model.subgroups("sex", n_boot=20, rng=1).table.index)
         ['0', '1']
         """
+        require_outcomes(self._study)
         run = checked_run(n_boot, rng, n_jobs, progress)
         source = require_source(self._source, "subgroups()")
         notes: list[str] = []
@@ -493,9 +587,9 @@ class IDI(Model):  # type: ignore[misc]
         return model_summary(self._study).as_html() if self._studies else None
 
     @classmethod
-    def _of(cls, source: Source) -> Self:
+    def _of(cls, source: Source, told: Sequence[str] = ()) -> Self:
         model = cls.__new__(cls)
-        model._accept(source)
+        model._accept(source, told)
         return model
 
     @classmethod
@@ -506,11 +600,11 @@ class IDI(Model):  # type: ignore[misc]
         model._hold(studies, findings, findings.names)
         return model
 
-    def _accept(self, source: Source) -> None:
+    def _accept(self, source: Source, told: Sequence[str] = ()) -> None:
         (study,) = completed_copies(source, seed=0, first_only=True)
         check_criterion_names(study.labels)
         self._hold([study], study, study.matrices.outcome.columns, source)
-        for note in study.notes:
+        for note in (note for note in study.notes if note not in told):
             warn(note)
 
     def _hold(
@@ -525,6 +619,7 @@ class IDI(Model):  # type: ignore[misc]
             exog, time = pd.DataFrame([[0.0] * len(names)], columns=names), np.zeros(1)
         else:
             exog, time = study.matrices.outcome.copy(), study.rows.stop.copy()
+            time = time if study.primary is None else study.time[study.rows.patient]
         super().__init__(pd.Series(time, exog.index, name=about.labels.time), exog, hasconst=False)
         if study is None:
             self.endog = self.exog = None
@@ -541,11 +636,15 @@ class IDI(Model):  # type: ignore[misc]
     def _prepared(self) -> list[Prepared]:
         return [Prepared.of(study) for study in self._studies]
 
-    def _copies(self, seed: int) -> list[Prepared]:
+    def _completed(self, seed: int) -> list[CheckedStudy]:
         """Return the data, or the completed copies that a seed gives, unless they were saved."""
         if self._study.features.completion is None or self._source is None:
-            return self._prepared
-        return [Prepared.of(study) for study in completed_copies(self._source, seed)]
+            return self._studies
+        return completed_copies(self._source, seed)
+
+    def _copies(self, seed: int) -> list[Prepared]:
+        studies = self._completed(seed)
+        return self._prepared if studies is self._studies else [*map(Prepared.of, studies)]
 
 
 def _callers_variables() -> ChainMap[str, object]:

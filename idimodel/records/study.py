@@ -78,10 +78,12 @@ class Labels:
     max_time: float | None = None  # where follow-up was ended, from pathway entry
     max_time_advice: str = "Surv(..., max={value})"  # how to ask for that
     max_index_advice: str = "index(..., max=...)"
+    wait_advice: str = ""  # how to make a covariate of the index time
     lost_advice: str = "censoring(..., lost=)"
     censoring_advice: str = ""  # how to ask for censoring weights on the covariates
     interval_advice: tuple[str, str] = ("an interval", "an interval in eligible()")
     strata: str | None = None  # the variables whose crossed levels they are
+    strata_factor: str = ""  # how a formula writes those levels as one covariate
     index_window: str | None = None  # the index times that are kept, if there is a lower limit
     time_zero: str = "the index date"  # from which the curves count
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
@@ -89,6 +91,9 @@ class Labels:
     noun: str = "patient"  # what enters the pathway: a "patient", a "line" or an "episode"
     variables: tuple[tuple[str, str], ...] = ()  # columns, each with the user's words for it
     criteria: tuple[Criterion, ...] = ()
+    endpoint: str | None = None  # a further outcome, which `time` and `event` then describe
+    endpoint_advice: str = ""  # how to write it in eligible()
+    primary: tuple[str, ...] = ()  # then, what marks the formula's outcome and any competing event
 
     def words(self, term: str) -> str:
         """Return what a reader should see for a column, a term, a coded level or a condition."""
@@ -155,6 +160,7 @@ class Features(NamedTuple):
     follows_later_starts: bool = False  # a control's own start ends only its eligibility
     strata: bool = False
     min_index: bool = False
+    blinded: bool = False  # the trial has no outcomes yet, so it is never fitted or saved
 
 
 class Terms(NamedTuple):
@@ -207,6 +213,15 @@ class Strata(NamedTuple):
     names: tuple[str, ...]
 
 
+class Primary(NamedTuple):
+    """The formula's own outcome, which the design reads when another endpoint is analysed."""
+
+    time: Floats
+    cause: Causes
+    has_competing: bool
+    n_unfollowed: int  # patients who lack the other endpoint, or are censored by an index date
+
+
 @dataclass(frozen=True, eq=False)
 class CheckedStudy:
     """The usable patients and their rows, in input order, with times from pathway entry.
@@ -244,10 +259,13 @@ class CheckedStudy:
     gaps: tuple[Gap, ...] = ()
     # For a control whom the changing criteria deny every index date, its place in their `stages`.
     unmet: Ints | None = None
+    primary: Primary | None = None  # if `time`, `cause` and `lost` are a further endpoint's
     strata: Strata | None = None
     # Studies saved in formats 1 and 2 lack the next two, and are analysed as they were then.
     lost: Bools | None = None  # censored by dropping out, and not by the end of the study
     rescued: Bools | None = None  # treated when no longer eligible, which is usual care
+    # With an active comparator all times count from these starts, and each patient has one row.
+    own_start: Floats | None = None
     kept: Bools | None = None  # the draft's rows that these are. Not saved, as the draft is not.
 
     @property
@@ -272,7 +290,22 @@ class CheckedStudy:
     @property
     def is_fixed_at_entry(self) -> bool:
         """Whether one row from pathway entry says all there is to say of each control."""
-        return not (self.enters_late or self.covariates_change or self.features.condition)
+        return not (self.enters_late or self.covariates_change or self.has_changing_condition)
+
+    @property
+    def has_changing_condition(self) -> bool:
+        """Whether ``when=`` is still to be judged, at index dates that are yet to be drawn."""
+        return self.features.condition and not self.design.has_own_starts
+
+    @property
+    def time_from_entry(self) -> Floats:
+        """The end of follow-up from pathway entry, also where the other times count from starts."""
+        return self.time if self.own_start is None else self.own_start + self.time
+
+    @property
+    def waited(self) -> Floats:
+        """Each patient's time from pathway entry to treatment start; NaN if there is none."""
+        return self.index_time if self.own_start is None else self.own_start
 
     @property
     def observed_from(self) -> Floats:
@@ -294,6 +327,15 @@ class CheckedStudy:
     def per_protocol(self) -> CheckedStudy:
         """The same study with controls censored at their own starts, whatever was asked for."""
         return replace(self, features=self.features._replace(follows_later_starts=False))
+
+    @property
+    def as_designed(self) -> CheckedStudy:
+        """The study with the formula's own outcome, which all its endpoints are aligned by."""
+        if self.primary is None:
+            return self
+        time, cause, competing, _ = self.primary
+        features = self.features._replace(competing=competing)
+        return replace(self, time=time, cause=cause, features=features, primary=None)
 
     @property
     def n_rescued(self) -> int:
@@ -343,4 +385,5 @@ class CheckedStudy:
     @property
     def eligible_until(self) -> Floats:
         """The end of each patient's known eligibility: the paper's E."""
-        return np.minimum(self.time, np.minimum(self.progression, self.assessed_until))
+        time = self.time if self.primary is None else np.minimum(self.time, self.primary.time)
+        return np.minimum(time, np.minimum(self.progression, self.assessed_until))

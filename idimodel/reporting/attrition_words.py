@@ -60,17 +60,18 @@ def check_criterion_names(labels: Labels) -> None:
 def meanings_of_keys(labels: Labels) -> dict[str, str]:
     """Explain the two keys that are named after death and progression, whatever the events are."""
     events = ", ".join(labels.eligibility) or "none is named"
+    outcome = labels.primary[0] if labels.primary else labels.outcome
     return criteria_meanings(labels) | {
         "trial_patients": f"trial, control and total count {labels.noun}s. The patients behind "
         "them are counted in the first and last rows.",
-        "died": f'"died" means had the outcome ({labels.outcome}) before the index date.',
+        "died": f'"died" means had the outcome ({outcome}) before the index date.',
         "progressed": f'"progressed" means had another event that ends eligibility ({events}).',
     }
 
 
-def strata_left_out(table: ByColumn | None) -> dict[str, str]:
+def strata_left_out(table: ByColumn | None, labels: Labels) -> dict[str, str]:
     """Name the levels behind the row for strata that only one arm has."""
-    if table is None or not (levels := ", ".join(filter(None, one_sided_levels(table)))):
+    if table is None or not (levels := ", ".join(filter(None, one_sided_levels(table, labels)))):
         return {}
     return {
         "one_sided_stratum": f'"one_sided_stratum" means in a level of one arm alone: {levels}.'

@@ -36,6 +36,7 @@ def comparison_facts(analyst: Analyst, chosen: list[Comparator]) -> list[tuple[s
     study, options, labels = analyst.study, analyst.options, analyst.study.labels
     run, features, kind = analyst.run, study.features, KINDS[options.inference]
     facts = [("Formula", labels.formula)] if labels.formula else []
+    facts += [("Endpoint", labels.endpoint)] if labels.endpoint else []
     facts.append(("Design", study.design.title))
     for arm, name, level, rows in (
         ("trial", "Trial arm", labels.trial, study.in_trial_arm),
@@ -56,7 +57,7 @@ def comparison_facts(analyst: Analyst, chosen: list[Comparator]) -> list[tuple[s
         facts.append(("Clusters", f"The levels of {labels.cluster} {words}"))
     if features.competing:
         facts.append(("Competing", f"{labels.competing}; every hazard ratio is cause-specific"))
-    if features.censoring:
+    if features.censoring and not study.design.has_own_starts:
         facts.append(("Censoring", "Weights are used by the analyses that impute index dates"))
     if any(analysis.name == "landmark" for analysis in chosen):
         default = ", the median index time" if options.landmark is None else ""

@@ -18,7 +18,7 @@ def attrition_counts(table: ByColumn) -> Counts:
 
 def settled_counts(study: CheckedStudy) -> Counts:
     """Return those counts of a model that no fit will change."""
-    unsettled = {x.name for x in study.labels.criteria if x.at_index or x.by_copy}
+    unsettled = {x.name for x in study.labels.criteria if x.at_many_dates or x.by_copy}
     settled = (x for x in study.exclusions if x.reason not in unsettled)
     return {x.reason: (x.trial, x.control, x.trial + x.control + x.unknown) for x in settled}
 
@@ -47,11 +47,11 @@ def criteria_sentences(labels: Labels, counts: Counts) -> Iterator[str]:
         lacking = f", and not measured in {mean_count(unknown[2])}" if unknown[2] else ""
         parts.append(
             f"{criterion.name}{', at the index date' * criterion.at_index} (not met by "
-            f"{count(fail[2], 'patient')}{lacking})"
+            f"{count(fail[2], labels.noun)}{lacking})"
         )
     if parts:
         yield f"Eligibility criteria were applied to both arms, in this order: {'; '.join(parts)}."
-    if any(criterion.at_index for criterion in labels.criteria):
+    if any(criterion.at_many_dates for criterion in labels.criteria):
         yield "A control counts among these if the criteria ruled out all its index dates."
     if any(criterion.by_copy for criterion in labels.criteria):
         yield "Where their values were imputed, criteria were judged in each completed copy."
@@ -61,7 +61,7 @@ def criteria_meanings(labels: Labels) -> dict[str, str]:
     """Explain the criteria's rows of the attrition table."""
     rest = ": a trial patient at treatment start, and a control at each index date open to it"
     return {
-        x.name: f'"{x.name}" counts those who fail {x.condition}{rest * x.at_index}.'
+        x.name: f'"{x.name}" counts those who fail {x.condition}{rest * x.at_many_dates}.'
         for x in labels.criteria
     }
 

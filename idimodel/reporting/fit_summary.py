@@ -13,7 +13,8 @@ from idimodel.analysis.tables.estimates import (
     missing_information,
     unmeasured_dates,
 )
-from idimodel.estimation.methods import Cloning, Method
+from idimodel.estimation.methods import Cloning
+from idimodel.estimation.settings import Settings
 from idimodel.estimation.support import FEATURES
 from idimodel.records.study import ARMS
 from idimodel.reporting import clone_words
@@ -26,10 +27,17 @@ from idimodel.reporting.document import (
     format_interval,
     interval_heading,
 )
+from idimodel.reporting.endpoint_words import primary_events
 from idimodel.reporting.episode_words import episode_fact, episode_table
 from idimodel.text.wording import count, mean_count
 
 _Row = dict[str, Any]
+_SIZES = {
+    "patients": "Patients",
+    "analysed": "Analysed",
+    "events": "Events",
+    "ess": "Effective size",
+}
 _POPULATIONS = {
     "ATT": "patients like those who started treatment (ATT)",
     "ATE": "patients of both cohorts who are eligible at their index date (ATE)",
@@ -43,14 +51,15 @@ def fit_summary(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Su
     header = [f"From {findings.labels.time_zero}", "Estimate", interval_heading(alpha), "p-value"]
     names = list(estimates)
     rows = [dict(zip(names, row, strict=True)) for row in estimates.to_numpy().tolist()]
-    tables = [_cohorts(findings), Table(header, list(_estimates(findings, rows)))]
+    tables = [cohort_sizes(findings), Table(header, list(_estimates(findings, rows)))]
+    if findings.cloning:
+        title, facts = clone_words.TITLE, [*_clone_facts(findings, findings.cloning)]
+    else:
+        title = f"{findings.design.analysis} results"
+        facts = [*design_facts(findings), *_analysis_facts(findings)]
     failed = filter(None, findings.tables["checks"]["advice"])
     notes = [*failed, *findings.notes, *_disagreement(findings, rows, alpha)]
-    if findings.cloning:
-        return Summary(
-            clone_words.TITLE, [*_clone_facts(findings, findings.cloning)], tables, notes
-        )
-    return Summary("Index Date Imputation results", list(_facts(findings)), tables, notes)
+    return Summary(title, facts, tables, notes)
 
 
 def _disagreement(findings: Findings, rows: list[_Row], alpha: float) -> Iterator[str]:
@@ -66,14 +75,18 @@ def _disagreement(findings: Findings, rows: list[_Row], alpha: float) -> Iterato
     yield (
         "The hazard ratio's percentile interval and its p-value disagree about a ratio of 1. The "
         f"normal interval, which goes with the p-value, is {format_interval(lower, upper, 3)}. "
-        "The two differ most with matching, few draws or few replicates."
+        f"The two differ most with matching{', few draws' * (not findings.settings.own_starts)} or "
+        "few replicates."
     )
 
 
-def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
+def design_facts(findings: Findings) -> Iterator[tuple[str, str]]:
+    """Say who is compared, from when, and how they are weighted."""
     labels, settings, features = findings.labels, findings.settings, findings.features
     if labels.formula is not None:
         yield "Formula", " ".join(labels.formula.split())
+    if labels.endpoint is not None:
+        yield "Endpoint", f"{labels.endpoint}, with the formula's weights and index dates"
     yield "Design", findings.design.description
     population = _POPULATIONS[settings.method.target]
     if not settings.method.balances_covariates:
@@ -84,8 +97,12 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         if features.strata:
             population = f"{_POPULATIONS['ATT']}, with no adjustment but for the strata"
     contrast = "treated against untreated"
-    if features.follows_later_starts:
+    if settings.own_starts:
+        contrast = "starting one treatment against starting the other"
+    elif features.follows_later_starts:
         contrast = "starting treatment then against not starting then (intention to treat)"
+    if settings.own_starts:
+        population = population.replace("started treatment", "started the trial's treatment")
     yield "Estimand", f"Survival from the index date, {contrast}, in {population}"
     if later := findings.later_starts:
         yield (
@@ -102,12 +119,14 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     others = f" or {events}" if features.eligibility_events else ""
     if features.competing:
         yield "Competing", labels.words(str(labels.competing))
-        others = f" or the competing one{others}"
+    ends = "the event" + " or the competing one" * features.competing
+    ends = " or ".join(primary_events(labels)) if labels.primary else ends
     holds = f", and with {labels.words(str(labels.when))}" if features.condition else ""
-    yield "Eligible", f"Still followed at the index date, without the event{others}{holds}"
+    yield "Eligible", f"Still followed at the index date, without {ends}{others}{holds}"
     if features.episodes:
         yield episode_fact(findings)
-    if findings.n_rows is not None or findings.n_late_controls:
+    has_rows = findings.n_rows is not None or findings.n_late_controls
+    if findings.copies and has_rows and not settings.own_starts:
         n_rows = findings.n_rows or findings.n_episodes or findings.nobs
         late = f"; {findings.n_late_controls:,} of the {labels.control_noun}s enter late"
         yield (
@@ -141,7 +160,8 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         completion = features.completion
         if left and (completion.starts or completion.spreads or findings.exclusions_vary):
             reasons = "; ".join(f"{mean_count(n)} {REASONS[key]}" for key, n in left.items())
-            yield "Excluded", f"From the trial arm, on average over the copies: {reasons}"
+            whence = "On" if settings.own_starts else "From the trial arm, on"
+            yield "Excluded", f"{whence} average over the copies: {reasons}"
 
     source = "the trial's index times, corrected for truncation"
     if settings.method.draws_from_risk_sets:
@@ -149,17 +169,25 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     elif settings.imputation == "ptdm":
         source = "the trial's index times as observed (PTDM)"
     draws = f"{count(settings.n_imputations, 'draw')} for each {labels.control_noun}, from {source}"
-    averaged = "; analysed controls and events are means over the draws"
-    yield "Imputation", draws + (averaged if settings.n_imputations > 1 else "")
-    adjustment = settings.method.describe()
+    counted = "controls and events" if findings.copies else "controls"
+    averaged = f"; analysed {counted} are means over the draws"
+    if settings.own_starts:
+        yield "Index date", f"Each {labels.noun}'s own start, at which covariates are read"
+    else:
+        yield "Imputation", draws + (averaged if settings.n_imputations > 1 else "")
+    adjustment = settings.describe()
     needs = [x.label for x in FEATURES if x.key in findings.needs and x.key != "single_cohort"]
     if needs := [need[0].lower() + need[1:] for need in needs]:
         adjustment += f", the only method for {' and for '.join(needs)}"
     if is_crude and not features.strata:
-        adjustment = crude_adjustment(settings.method, adjustment)
+        adjustment = crude_adjustment(settings, adjustment)
     yield "Adjustment", adjustment[0].upper() + adjustment[1:]
     if features.strata:
         yield "Strata", _strata(findings)
+
+
+def _analysis_facts(findings: Findings) -> Iterator[tuple[str, str]]:
+    labels, settings, features = findings.labels, findings.settings, findings.features
     if features.censoring:
         starts = ", and of starting treatment" if findings.censors_at_starts else ""
         terms = labels.censoring_terms
@@ -189,7 +217,7 @@ def _clone_facts(findings: Findings, method: Cloning) -> Iterator[tuple[str, str
 
 
 def _copies(findings: Findings) -> str:
-    share = missing_information(findings)
+    share = missing_information(findings) if findings.copies else math.nan
     lost = "" if math.isnan(share) else f"; {share:.0%} of the information is missing"
     return f"{findings.labels.copies}; pooled by Rubin's rules{lost}"
 
@@ -235,15 +263,18 @@ def _units(cluster: str, n_trial: int, n_controls: int) -> str:
     return f"The levels of {cluster} are the units ({sizes})"
 
 
-def crude_adjustment(method: Method, description: str) -> str:
+def crude_adjustment(settings: Settings, description: str) -> str:
     """Say what is left of a method, with this `description`, when there are no covariates."""
-    kept = description if method.draws_from_risk_sets or method.matches else "index dates only"
+    method, rest = settings.method, "none" if settings.own_starts else "index dates only"
+    kept = description if method.draws_from_risk_sets or method.matches else rest
     arbitrary = "the matches are arbitrary and " if method.matches else ""
     return f"{kept}; with no covariates, {arbitrary}the curves are unadjusted"
 
 
-def _cohorts(findings: Findings) -> Table:
+def cohort_sizes(findings: Findings) -> Table:
+    """Count each arm's patients, and its events unless this is the design stage."""
     labels, table = findings.labels, findings.tables["cohorts"]
+    columns = {key: heading for key, heading in _SIZES.items() if key in table}
     names = [
         f"{labels.name_of('trial')} ({labels.cohort} = {labels.trial})",
         f"{labels.name_of('control')} ({labels.cohort} = {labels.control}"
@@ -254,10 +285,9 @@ def _cohorts(findings: Findings) -> Table:
     if findings.features.episodes:
         return episode_table(findings, names)
     rows = [
-        [name, *(mean_count(table[key][at]) for key in ("patients", "analysed", "events", "ess"))]
-        for at, name in enumerate(names)
+        [name, *(mean_count(table[key][at]) for key in columns)] for at, name in enumerate(names)
     ]
-    return Table(["Arm", "Patients", "Analysed", "Events", "Effective size"], rows)
+    return Table(["Arm", *columns.values()], rows)
 
 
 def _estimates(findings: Findings, rows: list[_Row]) -> Iterator[list[str]]:

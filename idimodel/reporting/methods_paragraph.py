@@ -10,6 +10,7 @@ from idimodel.estimation.censoring.exposure import STARTED_TERM, STATE_TERMS
 from idimodel.records.study import Completion, Labels
 from idimodel.reporting import clone_words
 from idimodel.reporting.criteria_words import attrition_counts, criteria_sentences
+from idimodel.reporting.endpoint_words import endpoint_sentences, primary_events
 from idimodel.reporting.episode_words import episode_sentences
 from idimodel.text.wording import count, mean_count, without_controls
 
@@ -36,7 +37,7 @@ def software_citation(findings: Findings) -> str:
 def methods_paragraph(findings: Findings) -> str:
     """Describe the design, the data, the estimator and the inference."""
     parts: Sequence[Callable[[Findings], Iterator[str]]]
-    parts = (_design, _gaps, _index_dates, _adjustment, _contrasts, _inference)
+    parts = (_design, _gaps, _index_dates, _adjustment, endpoint_sentences, _contrasts, _inference)
     if findings.cloning:
         parts = (clone_words.design_sentences, _gaps, clone_words.weight_sentences, *parts[-2:])
     software = (
@@ -61,6 +62,11 @@ def _design(findings: Findings) -> Iterator[str]:
             f"treatment{names[0]} with the patients who had not yet started{names[1]}. Of these "
             f"controls, {mean_count(later.n_controls)} ({later.share:.0%} of their weight) started "
             "later, and were followed on."
+        )
+    elif findings.design.has_own_starts:
+        yield (
+            f"In an active-comparator, new-user design, we compared {trial} patients who started "
+            f"the treatment under study{names[0]} with {controls} who started another{names[1]}."
         )
     elif findings.design.uses_waiting_time:
         waiting = attrition["control"].get("waiting_time_added", 0)
@@ -87,7 +93,11 @@ def _design(findings: Findings) -> Iterator[str]:
         ("ineligible", "who were not eligible when they started treatment"),
     ):
         if n := attrition["total"].get(reason, 0):
-            left = "the analysis" if reason == "subset" else "the treated arm"
+            left = (
+                "the analysis"
+                if reason == "subset" or findings.design.has_own_starts
+                else "the treated arm"
+            )
             yield f"We left out of {left} {_of_patients(findings, n)} {words}."
     if findings.exclusions_vary:
         yield "These numbers are means over completed copies of the data."
@@ -174,6 +184,18 @@ def _imputation(completion: Completion, labels: Labels) -> Iterator[str]:
 
 def _index_dates(findings: Findings) -> Iterator[str]:
     labels, settings, features = findings.labels, findings.settings, findings.features
+    events = ["the outcome", *["the competing event"] * features.competing]
+    events = primary_events(labels) if labels.primary else events
+    events += map(labels.words, labels.eligibility)
+    events += ["treatment"] * features.follows_later_starts
+    condition = f", and met the condition {labels.words(str(labels.when))}" * features.condition
+    if settings.own_starts:
+        yield (
+            "Each patient's index date was their own treatment start, when covariates were read "
+            "and follow-up began."
+        )
+        yield f"A patient counted only if free of {_and(events)} until then{condition}."
+        return
     method = "Index Date Imputation (Le Coent et al., arXiv:2509.14183)"
     source = "the treated patients' times to treatment, corrected for left truncation"
     if settings.method.draws_from_risk_sets:
@@ -189,10 +211,6 @@ def _index_dates(findings: Findings) -> Iterator[str]:
         f"Each {whose} was given {count(settings.n_imputations, 'index date')}{shared}, drawn from "
         f"{source}."
     )
-    events = ["the outcome", *["the competing event"] * features.competing]
-    events += map(labels.words, labels.eligibility)
-    events += ["treatment"] * features.follows_later_starts
-    condition = f", and met the condition {labels.words(str(labels.when))}" * features.condition
     yield (
         f"A control counted at an index date only if still under observation and free of "
         f"{_and(events)} then{condition}."
@@ -203,6 +221,7 @@ def _index_dates(findings: Findings) -> Iterator[str]:
 def _adjustment(findings: Findings) -> Iterator[str]:
     method, labels = findings.settings.method, findings.labels
     terms = _terms(findings.terms.covariates, labels)
+    balances_dates = method.draws_from_risk_sets and not findings.settings.own_starts
     if not (findings.terms.covariates and method.balances_covariates):
         other = " but the strata" * findings.features.strata
         yield f"The arms were not balanced on any covariate{other}."
@@ -211,12 +230,12 @@ def _adjustment(findings: Findings) -> Iterator[str]:
                 f"Patients were chosen by {method.describe(with_target=False)}, but with no "
                 "covariates all scores were equal, and the matches were arbitrary."
             )
-        elif method.draws_from_risk_sets:
+        elif balances_dates:
             yield (
                 "Controls were weighted so that their distribution of index dates equalled that "
                 "of the treated patients."
             )
-    elif method.draws_from_risk_sets:
+    elif balances_dates:
         periods = getattr(method, "periods", 1)
         yield (
             f"Controls were weighted so that their means of {terms} at the index date, and their "
@@ -228,11 +247,11 @@ def _adjustment(findings: Findings) -> Iterator[str]:
             )
         )
     else:
-        how = method.describe(with_target=False)
-        yield (
-            f"We adjusted for {terms} by {how}, to estimate the effect in "
-            f"{_TARGETS[method.target]}."
-        )
+        how = findings.settings.describe(with_target=False)
+        target = _TARGETS[method.target]
+        if findings.settings.own_starts and method.target == "ATT":
+            target = "the patients who started the treatment under study"
+        yield f"We adjusted for {terms} by {how}, to estimate the effect in {target}."
         if "propensity" in method.submodels:
             yield "The propensity score came from a logistic regression."
         if findings.settings.corrects_truncation:
@@ -241,10 +260,13 @@ def _adjustment(findings: Findings) -> Iterator[str]:
                 "of remaining eligible until treatment, from a left-truncated Cox model."
             )
     if findings.features.strata:
+        shared = (
+            "joint distribution of stratum and index date" if balances_dates else "share in each"
+        )
         yield (
             f"Each treated patient was compared only with controls in the same stratum of "
             f"{labels.words(str(labels.strata))} at the index date, so that the arms had the same "
-            "joint distribution of stratum and index date. The outcome analysis pooled the strata, "
+            f"{shared}. The outcome analysis pooled the strata, "
             "and its Cox model was not stratified."
         )
     without_control = ["unmatched", "one_sided_stratum", "no_eligible_control"]
@@ -306,7 +328,7 @@ def _inference(findings: Findings) -> Iterator[str]:
     units = f"clusters ({cluster})" if max(findings.n_clusters, default=1) > 1 else "patients"
     # With few events the hazard ratio's standard error comes from their effective numbers.
     whose = " of the curves and restricted means" * findings.intervals.is_exact
-    source = findings.uncertainty.source(units, findings.settings.method.clones)
+    source = findings.uncertainty.source(units, not (findings.settings.own_starts or findings.settings.method.clones))
     yield f"Standard errors{whose} {source}"
     arms = ("patients",) if findings.cloning else ("treated patients", "controls")
     for arm, n in zip(arms, findings.n_clusters, strict=False):

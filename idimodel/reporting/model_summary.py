@@ -11,6 +11,7 @@ def model_summary(study: CheckedStudy) -> Summary:
     labels, matrices = study.labels, study.matrices
     facts = {
         "Formula": labels.formula,
+        "Endpoint": labels.endpoint,
         "Design": study.design.description,
         "Later starts": "Followed on (intention to treat)" * study.features.follows_later_starts,
         "Covariates": listing([*map(labels.words, matrices.propensity.columns[1:])], 30) or "None",
@@ -24,7 +25,9 @@ def model_summary(study: CheckedStudy) -> Summary:
             f"{labels.name_of(arm)} ({labels.cohort} = {level})",
             f"{study.n_patients(own):,}",
             *[f"{own.sum():,}"] * study.features.episodes,
-            f"{study.n_events(own):,}",
+            "not yet known"
+            if study.features.blinded and arm == "trial"
+            else f"{study.n_events(own):,}",
         ]
         for arm, level, own in (
             ("trial", labels.trial, study.in_trial_arm),
@@ -32,7 +35,7 @@ def model_summary(study: CheckedStudy) -> Summary:
         )
     ]
     return Summary(
-        "Index Date Imputation model",
+        f"{study.design.analysis} model",
         [(name, text) for name, text in facts.items() if text],
         [
             Table(

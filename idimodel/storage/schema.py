@@ -36,6 +36,7 @@ from idimodel.records.study import (
     Features,
     Gap,
     Labels,
+    Primary,
     Strata,
     Terms,
 )
@@ -96,13 +97,14 @@ _LABELS = _record(
     Labels,
     "time event event_value cohort trial control index eligibility unit formula when competing "
     "censoring censoring_cap censoring_advice cluster copies arms lost lost_advice max_time "
-    "interval_advice time_zero variables criteria "
+    "interval_advice time_zero variables criteria endpoint primary "
     "episode noun "
-    "strata index_window "
+    "strata strata_factor index_window wait_advice "
     "max_index_advice max_time_advice",
     arms=_TUPLE,
+    primary=_TUPLE,
     variables=_each(_TUPLE),
-    criteria=_each(_record(Criterion, "name condition at_index by_copy")),
+    criteria=_each(_record(Criterion, "name condition at_index by_copy at_own_start")),
     interval_advice=_TUPLE,
     eligibility=_TUPLE,
 )
@@ -136,6 +138,7 @@ _COPY = _record(
 FINDINGS = _record(
     Findings,
     "n_episodes "
+    "design_key n_unfollowed "
     "labels design features terms settings seed versions nobs names copies follow_up horizon "
     "tolerance tables notes n_rows n_late_controls needs few_events early df n_clusters "
     "later_starts n_rescued exclusions_vary",
@@ -148,7 +151,9 @@ FINDINGS = _record(
     terms=_TERMS,
     design=_DESIGN,
     settings=_record(
-        Settings, "method imputation n_imputations ties interval inference", method=_METHOD
+        Settings,
+        "method imputation n_imputations ties interval inference own_starts",
+        method=_METHOD,
     ),
     names=_TUPLE,
     copies=_each(_COPY),
@@ -160,11 +165,14 @@ _MATRICES = dict.fromkeys(["truncation", "propensity", "outcome"], _FRAME)
 _STUDY = _record(
     CheckedStudy,
     "strata "
+    "own_start "
     "design entry time cause treated index_time progression assessed_until waiting_only rows "
     "matrices covariates labels exclusions notes ids covariates_change censoring clusters "
     "episodes "
-    "unmet gaps remarks index_notes n_unknown_starts features terms lost rescued",
+    "primary unmet "
+    "gaps remarks index_notes n_unknown_starts features terms lost rescued",
     remarks=_TUPLE,
+    primary=_record(Primary, "time cause has_competing n_unfollowed"),
     index_notes=_TUPLE,
     strata=_record(Strata, "level names", names=_TUPLE),
     ids=Codec(encode_labels, decode_labels),

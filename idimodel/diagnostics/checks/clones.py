@@ -32,7 +32,7 @@ def check_clones(fit: Fit) -> Iterator[Check]:
         yield _balance(fit)
     if fit.study.censoring is not None:
         yield _dropout_factors(fit, arms)
-        yield check_dropout_labels(fit)
+        yield from check_dropout_labels(fit)
     elif not fit.point.estimates.failure:
         yield from _need_for_weights(fit)
     if fit.study.features.eligibility_events:

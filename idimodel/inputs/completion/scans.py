@@ -28,14 +28,14 @@ class ScanImputer:
     @np.errstate(all="ignore")
     def __init__(self, draft: Draft) -> None:
         rows = draft.timeline.rows.at(draft.timeline.index_time)
-        self._covariates = np.column_stack(
+        self.covariates = np.column_stack(
             [np.empty((len(rows), 0)), *map(_on_unit_scale, _predictors(draft, rows))]
         )
         self._models: dict[tuple[int, bool], IllnessDeath] = {}
 
     def complete(self, timeline: Timeline, rng: np.random.Generator) -> Timeline:
         """Put the outcome, and then each eligibility event, at a time within its interval."""
-        timeline = censor_late_deaths(timeline, self._covariates, rng)
+        timeline = censor_late_deaths(timeline, self.covariates, rng)
         outcome, terms, dies_at_right = timeline.intervals
         if outcome is not None:
             recorded, progression = timeline.time, timeline.progression
@@ -49,12 +49,14 @@ class ScanImputer:
             timeline = replace(
                 timeline,
                 time=time,
+                drawn=(np.where(timeline.event, time, np.inf),),
                 progression=np.where(is_later, np.inf, progression),
                 rows=timeline.rows._replace(stop=time),
             )
         for key, term in enumerate(terms, start=1):
             drawn = self._draw(key, timeline, *_window(term, timeline), timeline.event, rng)
-            timeline = replace(timeline, progression=np.minimum(timeline.progression, drawn))
+            progression = np.minimum(timeline.progression, drawn)
+            timeline = replace(timeline, progression=progression, drawn=(*timeline.drawn, drawn))
         return timeline
 
     def _draw(
@@ -73,20 +75,23 @@ class ScanImputer:
         """
         start, time, arms = timeline.index_time, timeline.time, timeline.arms
         # A treated patient was eligible at treatment start, unless a scan had shown otherwise.
-        treated = arms.trial & (start <= time) & ~(seen & (right <= start))
+        treated = timeline.starters & (start <= time) & ~(seen & (right <= start))
         waits = arms.trial & timeline.design.uses_waiting_time & (start <= time)
         left = np.where(treated, np.maximum(left, start), left)
         whole = Courses(
-            timeline.entry, left, right, time, seen, dies, np.zeros_like(seen), self._covariates
+            timeline.entry, left, right, time, seen, dies, np.zeros_like(seen), self.covariates
         )
         after, before = _since(start, whole), _until(start, whole, treated)
         # Those who had progressed when observation began say nothing of the hazards.
         untreated = (arms.control | waits) & (before.right > timeline.entry)
 
         drawn = np.where(seen, right, np.inf)
+        others = (before, untreated, ~treated, np.zeros(len(time)))
+        if timeline.design.has_own_starts:
+            others = (after, treated & arms.control, treated & arms.control, start)
         for is_treated, courses, fitted, own, zero in (
-            (True, after, treated, treated, start),
-            (False, before, untreated, ~treated, np.zeros(len(time))),
+            (True, after, treated & arms.trial, treated & arms.trial, start),
+            (False, *others),
         ):
             if not (seen & fitted & own).any() or not (own := own & (left < right)).any():
                 continue
@@ -126,7 +131,9 @@ def _window(term: Interval, timeline: Timeline) -> tuple[Floats, Floats, Bools]:
     # A progression-free time also ends at death, so one that does shows no progression.
     seen = (term.right < time) | ((term.right == time) & ~timeline.event)
     none_seen = np.isnan(term.right)
-    left = np.where(arms.trial & none_seen, np.maximum(term.left, timeline.index_time), term.left)
+    left = np.where(
+        timeline.starters & none_seen, np.maximum(term.left, timeline.index_time), term.left
+    )
     # With no event seen, eligibility lasts. Only an event since the last scan, in a patient whose
     # follow-up ended before the next was due, had no chance of being seen.
     is_open = ~none_seen

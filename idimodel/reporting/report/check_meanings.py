@@ -6,6 +6,10 @@ MEANINGS = {
     "the outcome. Where one does, this is how far the log hazard ratio may be off.",
     "balance_terms": "The arms should be alike in the covariates' squares and products too. Where "
     "they are not, this is how far the log hazard ratio may be off.",
+    "balance_strata": "The arms should be alike within each stratum too. Where they are not, this "
+    "is how far the log hazard ratio may be off.",
+    "censoring_strata": "Censoring may differ between the strata. Allowing for that would move the "
+    "log hazard ratio this far.",
     "one_sided_covariates": "This counts the kinds of patient who are found in one arm alone, and "
     "so cannot be compared.",
     "overlap": "This is the share of patients whose propensity score is beyond any in the other "
@@ -35,6 +39,8 @@ MEANINGS = {
     "eligibility, which makes the correction for truncation unreliable.",
     "exhausted_resamples": "This is the share of bootstrap resamples in which all the treated "
     "patients who were being followed lost eligibility at once.",
+    "waits": "The arms should have waited as long for treatment, unless the wait is adjusted for. "
+    "This is their standardised difference in it.",
     "alignment": "A method with fewer assumptions should agree. This is the gap between its log "
     "hazard ratio and that of the paper's method.",
     "dropout_censoring": "Those who drop out may differ from those who stay. Allowing for that "

@@ -100,6 +100,25 @@ def test_derivatives_equal_finite_differences(case, tick, monkeypatch):
 
 
 @pytest.mark.parametrize("tick", [None, 0.5], ids=["untied", "tied"])
+@pytest.mark.parametrize("design", ["later starts", "own starts"])
+def test_controls_who_start_a_treatment_have_their_derivatives(design, tick):
+    data, index, options = (
+        registry(tick),
+        "R",
+        {"design": "single_cohort", "later_starts": "follow"},
+    )
+    if design == "own starts":
+        data["R"] = data["R"].fillna(
+            data.groupby("id")["start"].transform("min") + data["id"] % 3 / 20
+        )
+        index, options = 'R, controls="own"', {}
+    formula = f"Surv(start, stop, status == 0) ~ cohort | x + index({index}) + id(id) + {LOST}"
+    model = idimodel.idi(f"{formula} + competing(status == 1)", data, **options)
+    settings = model.fit(n_boot=0, n_imputations=1, rng=1)._findings.settings
+    assert_agree(point_estimate(Plan(*Prepared.of(model._study)[1:], settings), 1))
+
+
+@pytest.mark.parametrize("tick", [None, 0.5], ids=["untied", "tied"])
 @pytest.mark.parametrize("who", ["never", "at once"])
 def test_a_separated_model_has_the_derivatives_of_its_limit(who, tick):
     data = registry(tick)
@@ -116,13 +135,20 @@ def test_a_separated_model_has_the_derivatives_of_its_limit(who, tick):
 
 
 @pytest.mark.parametrize(
-    ("method", "design"),
-    [("weighting", "external"), ("entropy", "external"), ("riskset", "single_cohort")],
+    ("method", "design", "n_levels"),
+    [
+        ("weighting", "external", 0),
+        ("entropy", "external", 0),
+        ("riskset", "single_cohort", 0),
+        ("riskset", "single_cohort", 3),
+    ],
 )
-def test_influence_passes_through_the_design_and_the_censoring_models(method, design):
+def test_influence_passes_through_the_design_and_the_censoring_models(method, design, n_levels):
     data = tied_data(histories=method == "riskset")
     formula = """Surv(start, stop, status == 1) ~ cohort | x + z + index(R) + id(id)
         + competing(status == 2) + censoring(x)"""
+    if n_levels:
+        data, formula = data.assign(level=data["id"] % n_levels), f"{formula} + strata(level)"
     model = idimodel.idi(formula, data, design=design)
     results = model.fit(method, inference="influence", n_imputations=1000, rng=1)
     settings = replace(results._record.findings.settings, n_imputations=1)
