@@ -47,6 +47,11 @@ def design_settings(
 @np.errstate(all="ignore")
 def align_arms(studies: Sequence[CheckedStudy], settings: Settings, seed: int) -> Diagnosis:
     """Run steps 1 and 2 in each completed copy, and tabulate and check them."""
+    if settings.method.clones:
+        raise IDIError(
+            "align() does not go with Cloning, whose weights rest on the events of the grace "
+            "period, which are part of its result. Use fit()."
+        )
     fits, by_copy = [], []
     for study in studies:
         study = study if settings.reads_trial_outcomes else _until_the_index_dates(study)

@@ -13,8 +13,8 @@ from idimodel.datasets._synthetic import load_early_harm, load_maintenance_trial
 __all__ = [
     "load_colon_delay",
     "load_coumarin",
-    "load_lines_of_therapy",
     "load_early_harm",
+    "load_lines_of_therapy",
     "load_maintenance_trial",
     "load_myeloma",
     "load_pbc_visits",

@@ -37,7 +37,7 @@ def load_early_harm() -> pd.DataFrame:
     The true survival at 26 weeks is 0.665 with no treatment, and 0.626 if everyone who is still
     waiting starts at a deadline of 11.6 weeks. Each kind of patient appears in proportion to its
     exact probability, and rounding those counts can move an estimate by 0.01. A model of these data
-    warns that their times come in weekly steps. Here those are exact, so the warning does not apply.
+    warns that their times come in weekly steps. Here those are exact, so that does no harm.
 
     Returns
     -------

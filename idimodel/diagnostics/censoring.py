@@ -50,7 +50,7 @@ def unmarked_models(study: CheckedStudy, point: Steps) -> list[CensoringModel]:
     if study.censoring is None or study.lost is None:
         return []
     others, sample = replace(study, lost=(study.cause == CENSORED) & ~study.lost), point.plan.sample
-    if point.plan.endpoint.clones is not None:
+    if point.plan.settings.method.clones:
         return [*dropout_exposure(others, sample.controls.patient, sample.units.of_patient).models]
     patients = (sample.trial.patient, sample.controls.patient, sample.units.of_patient)
     data = prepare_censoring(others, study.censoring, *patients)

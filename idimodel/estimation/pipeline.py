@@ -93,11 +93,11 @@ def estimate(
     if not settings.n_imputations:
         n_draws = default_n_imputations(sample, endpoint.primary or endpoint, adjustment)
         plan = plan._replace(settings=(settings := replace(settings, n_imputations=n_draws)))
-    if settings.imputes_dates and endpoint.clones is None:
+    if settings.imputes_dates and not settings.method.clones:
         alignment = draw_dates(sample, adjustment, settings.n_imputations, rng)
     else:
         alignment = align_at_entry(sample, adjustment)
-    follow = FollowedArms if endpoint.clones is None else FollowedClones
+    follow = FollowedClones if settings.method.clones else FollowedArms
     arms = follow(alignment, endpoint, nuisance, settings, hazards)
     return Steps(plan, nuisance, adjustment, alignment, arms, contrast(arms, quantities))
 

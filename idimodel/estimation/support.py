@@ -35,7 +35,7 @@ _BY_GRACE = "With cloning, the grace period decides which starts count."
 FEATURES = (
     Feature(
         "external",
-        'design="external"',
+        "External controls or an active comparator",
         lambda study, _: study.design is not SINGLE_COHORT,
         tuple(METHODS),
         not_cloned="Cloning needs everyone who might have been treated, from pathway entry. If "

@@ -187,7 +187,7 @@ def design_facts(findings: Findings) -> Iterator[tuple[str, str]]:
 
 
 def _analysis_facts(findings: Findings) -> Iterator[tuple[str, str]]:
-    labels, settings, features = findings.labels, findings.settings, findings.features
+    labels, features = findings.labels, findings.features
     if features.censoring:
         starts = ", and of starting treatment" if findings.censors_at_starts else ""
         terms = labels.censoring_terms

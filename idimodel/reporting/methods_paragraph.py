@@ -328,7 +328,9 @@ def _inference(findings: Findings) -> Iterator[str]:
     units = f"clusters ({cluster})" if max(findings.n_clusters, default=1) > 1 else "patients"
     # With few events the hazard ratio's standard error comes from their effective numbers.
     whose = " of the curves and restricted means" * findings.intervals.is_exact
-    source = findings.uncertainty.source(units, not (findings.settings.own_starts or findings.settings.method.clones))
+    source = findings.uncertainty.source(
+        units, not (findings.settings.own_starts or findings.settings.method.clones)
+    )
     yield f"Standard errors{whose} {source}"
     arms = ("patients",) if findings.cloning else ("treated patients", "controls")
     for arm, n in zip(arms, findings.n_clusters, strict=False):

@@ -1,6 +1,7 @@
 """The clones of one resample, followed from pathway entry."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,13 @@ from idimodel.records.clone_paths import ClonePaths
 from idimodel.records.study import COMPETING, CONTROL, OUTCOME, TRIAL
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CloneEndpoint(Endpoint):
+    """How the clones' follow-up ends, with the cells that it is cut into."""
+
+    layout: Layout
+
+
 class FollowedClones(FollowedArms):
     """Arms whose table is added up from the clones' cells, in place of the aligned rows."""
 
@@ -32,8 +40,8 @@ class FollowedClones(FollowedArms):
         settings: Settings,
         hazards: Mapping[str, Hazard],
     ) -> None:
-        assert endpoint.clones is not None
-        self.layout: Layout = endpoint.clones
+        assert isinstance(endpoint, CloneEndpoint)
+        self.layout = endpoint.layout
         self.weighting = CloneWeights(self.layout, hazards, nuisance.resample.counts)
         self.cells = self.weighting.in_cells()
         super().__init__(alignment, endpoint, nuisance, settings, hazards)

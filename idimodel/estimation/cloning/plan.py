@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from idimodel.estimation.censoring.exposure import CensoringData
+from idimodel.estimation.cloning.followed import CloneEndpoint
 from idimodel.estimation.cloning.layout import lay_out
 from idimodel.estimation.cloning.waiting import eligible_at_entry, prepare_waiting
 from idimodel.estimation.failure import NotEstimableError
@@ -52,11 +53,13 @@ def clone(
     spells = replace(sample.spells, control=before.members, row=row, bounds=None)
     return (
         replace(sample, trial=arm, controls=arm, spells=spells, units=units),
-        replace(
-            endpoint,
+        CloneEndpoint(
             time=np.append(time, before.end),
             cause=np.append(cause, before.cause),
+            terms=endpoint.terms,
+            basis=endpoint.basis,
+            has_competing=endpoint.has_competing,
             censoring=CensoringData(waiting.exposure, layout.dropout, layout.max_weight),
-            clones=layout,
+            layout=layout,
         ),
     )

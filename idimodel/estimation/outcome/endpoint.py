@@ -6,7 +6,6 @@ import numpy as np
 
 from idimodel._typing import Causes, Floats
 from idimodel.estimation.censoring.exposure import CensoringData, prepare_censoring
-from idimodel.estimation.cloning.layout import Layout
 from idimodel.estimation.sample import Sample
 from idimodel.numerics.collinearity import Basis, find_basis
 from idimodel.records.study import COMPETING, CheckedStudy
@@ -23,7 +22,6 @@ class Endpoint:
     has_competing: bool
     censoring: CensoringData | None
     primary: "Endpoint | None" = None  # the one that the design reads, if that is another
-    clones: Layout | None = None  # if both arms are clones of the same patients
 
 
 def prepare_endpoint(study: CheckedStudy, sample: Sample) -> Endpoint:
