@@ -20,6 +20,7 @@ from idimodel.diagnostics.by_patient import collect_patients
 from idimodel.diagnostics.censoring import censoring_model_table, censoring_weight_table
 from idimodel.diagnostics.checks import Check, Fit, check_table, run_checks
 from idimodel.diagnostics.checks.precision import check_replicates
+from idimodel.diagnostics.clones import clone_labels, clone_notes, clone_tables, collect_clones
 from idimodel.diagnostics.effective_sizes import find_early_times, find_few_events, pool_few_events
 from idimodel.diagnostics.later_starts import find_later_starts
 from idimodel.diagnostics.missingness import missingness_table
@@ -27,7 +28,9 @@ from idimodel.diagnostics.overlap import explain_failure, refuse_separation
 from idimodel.diagnostics.sizes import cohort_table, weight_table
 from idimodel.diagnostics.strata import strata_table
 from idimodel.diagnostics.submodels import index_table, propensity_table, truncation_table
+from idimodel.estimation.cloning.followed import FollowedClones
 from idimodel.estimation.failure import NO_COHORT_COEFFICIENT, NotEstimableError
+from idimodel.estimation.methods import Cloning
 from idimodel.estimation.methods.weighting import Weighting
 from idimodel.estimation.outcome.cox_model import undetermined_terms
 from idimodel.estimation.outcome.quantities import USUAL, Quantity
@@ -64,7 +67,8 @@ def analyse(
     points = []
     for number, (study, sample, endpoint) in enumerate(copies):
         own = tuple(quantity.of_copy(number) for quantity in quantities)
-        points.append(checked_point(study, Plan(sample, endpoint, settings, own), run.seed))
+        plan = Plan(sample, endpoint, settings, own).for_method(study)
+        points.append(checked_point(study, plan, run.seed))
         settings = points[0].plan.settings  # so that all copies have the same number of draws
     spreads = KINDS[settings.inference].measure(copies[0].study, points, run)
     return [
@@ -78,7 +82,7 @@ def analyse(
 def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     """Tabulate and check a fit, and pool what its copies show."""
     study, fits = fits[0].study, [*map(_with_influence, fits)]
-    by_copy = [collect_patients(fit.study, fit.point, fit.influence) for fit in fits]
+    by_copy = [*map(_collect, fits)]
     few_events = pool_few_events([fit.few_events for fit in fits])
     tabulated = [
         fit._replace(tables=tabulate(fit.point, own), few_events=few_events)
@@ -87,14 +91,18 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     checks = [*pool_checks([run_checks(fit) for fit in tabulated]), *check_replicates(tabulated)]
     found = diagnose_design(tabulated, by_copy, checks, outcome_model_warnings(fits))
     aligned = [patients.aligned for patients in by_copy]
+    labels, notes = study.labels, study.notes
+    if isinstance(method := fits[0].point.plan.settings.method, Cloning):
+        labels, notes = clone_labels(labels, method), clone_notes(study)
     findings = replace(
         found.findings,
+        labels=labels,
         copies=tuple(Copy(fit.point.estimates, fit.spread) for fit in fits),
         follow_up=np.min(
             [[rows.time[rows.treated == arm].max() for arm in (0, 1)] for rows in aligned], axis=0
         ),
         horizon=min(map(_default_horizon, aligned)),
-        notes=(*map(without_rows, study.notes), *study.remarks, *found.findings.notes),
+        notes=(*map(without_rows, notes), *study.remarks, *found.findings.notes),
         n_rows=None if study.ids is None else len(study.covariates),
         n_rescued=round(np.mean([fit.study.n_rescued for fit in fits])),
         n_unfollowed=study.primary.n_unfollowed if study.primary else 0,
@@ -169,9 +177,17 @@ def _with_influence(fit: Fit) -> Fit:
     return fit._replace(influence=patient_influence(fit.point)) if fit.influence is None else fit
 
 
+def _collect(fit: Fit) -> PatientResults:
+    if isinstance(arms := fit.point.arms, FollowedClones):
+        return collect_clones(fit.study, arms, fit.influence)
+    return collect_patients(fit.study, fit.point, fit.influence)
+
+
 def tabulate(point: Steps, patients: PatientResults) -> dict[str, ByColumn]:
     """Make the tables that a fit keeps, for one copy."""
     study, settings = patients.study, point.plan.settings
+    if isinstance(arms := point.arms, FollowedClones):
+        return clone_tables(point, arms, patients, _followed_until(patients.aligned, TRIAL, 0.2))
     tables = {
         "cohorts": cohort_table(patients, settings.n_imputations),
         "attrition": attrition_table(patients, point),

@@ -13,6 +13,7 @@ from idimodel.analysis.inference.uncertainty import Propagated, Uncertainty
 from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents
 from idimodel.diagnostics.later_starts import LaterStarts
 from idimodel.diagnostics.layouts import LAYOUTS
+from idimodel.estimation.methods import Cloning
 from idimodel.estimation.settings import Settings
 from idimodel.records.design import Design
 from idimodel.records.recipe import Recipe
@@ -78,6 +79,11 @@ class Findings:
         return self.design.uses_waiting_time and not self.features.follows_later_starts
 
     @property
+    def cloning(self) -> Cloning | None:
+        """The method, if the arms are strategies that clones follow from pathway entry."""
+        return self.settings.method if isinstance(self.settings.method, Cloning) else None
+
+    @property
     def has_competing(self) -> bool:
         """Whether some patient had an event that competes with the outcome."""
         return "incidence" in self.copies[0].estimates.values
@@ -88,6 +94,13 @@ class Findings:
         checks = self.tables["checks"]
         rows = zip(checks["check"], checks["advice"], checks["passed"], strict=True)
         return tuple((name, advice) for name, advice, passed in rows if not passed)
+
+    @property
+    def attrition(self) -> pd.DataFrame:
+        """The table of attrition, and under it that of what became of any clones."""
+        return pd.concat(
+            [self.table(name) for name in ("attrition", "clones") if name in self.tables]
+        )
 
     def table(self, name: str) -> pd.DataFrame:
         """Return a copy of one of the `tables`, with its keys for an index."""

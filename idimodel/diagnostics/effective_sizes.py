@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Bools, Floats, Ints
+from idimodel.estimation.cloning.followed import FollowedClones
 from idimodel.estimation.design.alignment import Alignment
 from idimodel.estimation.pipeline import Steps
 from idimodel.numerics.distributions import effective_sample_size
@@ -44,7 +45,7 @@ def size_at(known: FewEvents | EarlyTimes, arm: int, times: Floats) -> Floats:
 def find_few_events(point: Steps) -> FewEvents | None:
     """Return the effective sizes, if an arm has fewer than `FEWEST_EVENTS`."""
     is_event = point.arms.cause == OUTCOME
-    if event_counts(point, is_event).min() >= FEWEST_EVENTS:
+    if own_event_counts(point, is_event).min() >= FEWEST_EVENTS:
         return None
     times = _time_grid(point, np.inf)
     events = effective_events(point, is_event, point.estimates.values["params"][0])
@@ -67,6 +68,8 @@ def _when_enough_events(point: Steps, arm: int) -> list[float]:
     patients who are worth 75 say no more than two or three would.
     """
     arms, alignment, rows = point.arms, point.alignment, point.alignment.of_arm(arm)
+    if isinstance(arms, FollowedClones):
+        return _when_enough_own_events(arms, arm)
     time, cause, weights = arms.time[rows], arms.cause[rows], alignment.weights[rows]
     per_weight = _effective(alignment.person[rows], weights) / weights.sum()
     n_draws = alignment.draws.n_imputations if arm == CONTROL else 1
@@ -77,6 +80,25 @@ def _when_enough_events(point: Steps, arm: int) -> list[float]:
         so_far = np.minimum(number, per_weight * weights[events].cumsum())
         place = so_far.searchsorted(FEWEST_EVENTS - 1e-9)
         found.append(time[events[place]] - arms.tolerance if place < len(events) else np.inf)
+    return found
+
+
+def _when_enough_own_events(arms: FollowedClones, arm: int) -> list[float]:
+    """Do the same for clones, of whose events only the unshared part tells the strategies apart.
+
+    The effective size falls over the grace period, so the events may be enough and then not.
+    """
+    rows, found = arms.alignment.of_arm(arm), []
+    time, cause, shares = arms.time[rows], arms.cause[rows], arms.own_shares[rows]
+    ended = np.flatnonzero(shares)
+    ended = ended[time[ended].argsort()]
+    settled = arms.layout.grace + 2 * arms.tolerance
+    _, total, squares = arms.changes.at_risk(np.minimum(time[ended], settled))[:, arm]
+    for counts in (shares[ended], shares[ended] * (cause[ended] == OUTCOME)):
+        weight = (counts * arms.weights.final[rows][ended]).cumsum()
+        is_few = np.minimum(counts.cumsum(), weight * total / squares) < FEWEST_EVENTS - 1e-9
+        place = np.flatnonzero(is_few).max(initial=-1) + 1
+        found.append(time[ended[place]] - arms.tolerance if place < len(ended) else np.inf)
     return found
 
 
@@ -102,6 +124,10 @@ def _sizes_behind_curves(point: Steps, times: Floats) -> Floats:
     """Return Peto's effective sizes: those still followed, over the share who have lasted."""
     arms, alignment, tolerance = point.arms, point.alignment, point.arms.tolerance
     before = survival_at(arms.table.times, arms.survival, times, -2 * tolerance)
+    if isinstance(arms, FollowedClones):
+        _, total, squares = arms.changes.at_risk(times)
+        kish = np.square(total) / np.where(squares > 0, squares, 1)
+        return np.asarray(np.minimum(kish / np.maximum(before, 1e-12), len(arms.layout.unit)))
     sizes = np.zeros((2, len(times)))
     for arm in (CONTROL, TRIAL):
         rows = alignment.of_arm(arm)
@@ -138,6 +164,15 @@ def event_counts(point: Steps, is_event: Bools) -> Floats:
     by_arm = (np.flatnonzero(counts & (alignment.treated == arm)) for arm in (CONTROL, TRIAL))
     n_controls, n_trial = (_is_new(alignment, rows).sum() for rows in by_arm)
     return np.array([n_controls / alignment.draws.n_imputations, n_trial])
+
+
+def own_event_counts(point: Steps, is_event: Bools) -> Floats:
+    """Count as `event_counts` does, but only so much of a clone's event as its twin's lacks."""
+    if not isinstance(arms := point.arms, FollowedClones):
+        return event_counts(point, is_event)
+    end = arms.time.reshape(2, -1).max(axis=1).min() + arms.tolerance
+    trial, control = (arms.own_shares * is_event * (arms.time <= end)).reshape(2, -1).sum(axis=1)
+    return np.array([control, trial])
 
 
 def effective_events(point: Steps, is_event: Bools, log_ratio: float) -> Floats:

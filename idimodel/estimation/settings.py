@@ -28,7 +28,7 @@ class Settings:
     def corrects_truncation(self) -> bool:
         """Whether steps 1a and 1b allow for those who never reached treatment."""
         return self.imputation == "idi" and not (
-            self.method.draws_from_risk_sets or self.own_starts
+            self.method.draws_from_risk_sets or self.method.clones or self.own_starts
         )
 
     def describe(self, with_target: bool = True) -> str:

@@ -85,6 +85,7 @@ class Labels:
     strata: str | None = None  # the variables whose crossed levels they are
     strata_factor: str = ""  # how a formula writes those levels as one covariate
     index_window: str | None = None  # the index times that are kept, if there is a lower limit
+    time_zero: str = "the index date"  # from which the curves count
     arms: tuple[str, ...] = ()  # the user's names for the trial arm and for the controls
     episode: str | None = None  # the column that tells a patient's episodes apart
     noun: str = "patient"  # what enters the pathway: a "patient", a "line" or an "episode"
@@ -251,6 +252,7 @@ class CheckedStudy:
     covariates_change: bool = False  # or are missing for a while
     censoring: CensoringTerms | None = None
     remarks: tuple[str, ...] = ()  # notes under the summary that are no warnings
+    index_notes: tuple[str, ...] = ()  # those of the `notes` that are not true of cloning
     n_unknown_starts: int = 0  # treated patients who were dropped for want of an index time
     clusters: Ints | None = None  # a number for each
     episodes: Episodes | None = None  # if so, a "patient" of the other fields is an episode

@@ -21,7 +21,11 @@ from idimodel.text.wording import count, named
 
 _CLEAR = 0.05  # a p-value below which censoring is taken to depend on its terms
 _LARGE_WEIGHT = 20.0
-_DROPOUT_MODELS = {"control_dropout": "the controls", "trial_dropout": "the trial arm"}
+_DROPOUT_MODELS = {
+    "control_dropout": "the controls",
+    "trial_dropout": "the trial arm",
+    "dropout": "the cohort",
+}
 
 
 def check_censoring(fit: Fit) -> Iterator[Check]:
@@ -30,16 +34,21 @@ def check_censoring(fit: Fit) -> Iterator[Check]:
         yield from _need_for_weights(fit)
     else:
         yield _largest_weight(fit)
-        if not fit.study.features.marks_dropouts:
-            yield _end_of_study(fit)
-        elif not fit.study.design.has_own_starts:  # where the wait decides who reaches the end
-            yield _unmarked_dropout(fit)
+        yield from check_dropout_labels(fit)
         if fit.study.strata is not None and not fit.point.estimates.failure:
             yield _censoring_by_stratum(fit)
     if fit.study.features.eligibility_events:
-        yield _lost_with_eligibility(fit)
+        yield lost_with_eligibility(fit)
     if not (fit.point.estimates.failure or fit.study.design.has_own_starts):
         yield _follow_up_limit(fit)
+
+
+def check_dropout_labels(fit: Fit) -> Iterator[Check]:
+    """Check that dropout is told from the end of the study."""
+    if not fit.study.features.marks_dropouts:
+        yield _end_of_study(fit)
+    elif not fit.study.design.has_own_starts:  # where the wait decides who reaches the end
+        yield _unmarked_dropout(fit)
 
 
 def _need_for_weights(fit: Fit) -> Iterator[Check]:
@@ -146,7 +155,8 @@ def _unmarked_dropout(fit: Fit) -> Check:
     )
 
 
-def _lost_with_eligibility(fit: Fit) -> Check:
+def lost_with_eligibility(fit: Fit) -> Check:
+    """Check that follow-up does not end with eligibility."""
     study = fit.study
     lost = study.cause == CENSORED if study.lost is None else study.lost
     at_once = lost & (study.progression == study.time)

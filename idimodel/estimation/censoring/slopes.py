@@ -84,6 +84,10 @@ class HazardSums:
         terms = (x for sums in self._models for x in sums.by_patient(self._exposure.patient))
         return [term._replace(columns=self._columns) for term in terms]
 
+    def by_baselines(self) -> list[Floats]:
+        """Return d(estimates) / d(each value of the cumulative baseline), for each model."""
+        return [sums.by_baseline() for sums in self._models]
+
 
 class _Sums:
     """The derivatives by one model's coefficients, and by each value of its baseline."""
@@ -114,10 +118,15 @@ class _Sums:
         spread = sparse.csr_array((np.append(-rates, rates), (place, np.append(own, own + 1))))
         self._by_baseline[places] += spread @ onwards
 
+    def by_baseline(self) -> Floats:
+        """Return the derivatives by the baseline, which are no longer added to."""
+        if self._by_place is not None:
+            self._by_baseline += self._by_place.left @ self._by_place.right
+            self._by_place = None
+        return self._by_baseline
+
     def by_patient(self, patient: Ints) -> list[Factored]:
         """Apply the chain rule through the fit."""
-        model, by_baseline = self._model, self._by_baseline
-        if self._by_place is not None:
-            by_baseline += self._by_place.left @ self._by_place.right
+        model = self._model
         fitted = model.intervals, model.covariates, self._fit, model.groups_ties
-        return hazard_slopes(*fitted, patient, self._by_params, by_baseline)
+        return hazard_slopes(*fitted, patient, self._by_params, self.by_baseline())
