@@ -40,7 +40,7 @@ def episode_table(findings: Findings, names: list[str]) -> Table:
     table, rows = findings.tables["cohorts"], []
     for at, name in enumerate(names):
         patients, episodes = (
-            [mean_count(table[key][at]) if key else "" for key in keys]
+            [mean_count(table[key][at]) if key in table else "" for key in keys]
             for keys in (
                 ("patients", "patients_analysed", "events", "ess"),
                 ("episodes", "analysed", "", "ess_episodes"),
@@ -50,7 +50,10 @@ def episode_table(findings: Findings, names: list[str]) -> Table:
             patients[2], episodes[2] = episodes[2], patients[2]
         rows += [[name, *[""] * 4], ["  Patients", *patients]]
         rows.append([f"  {findings.labels.noun.title()}s", *episodes])
-    return Table(["Arm", "Number", "Analysed", "Events", "Effective size"], rows)
+    rows.insert(0, ["Arm", "Number", "Analysed", "Events", "Effective size"])
+    if "events" not in table:  # at the design stage
+        rows = [[*row[:3], row[4]] for row in rows]
+    return Table(rows[0], rows[1:])
 
 
 def episode_sentences(findings: Findings, names: list[str]) -> Iterator[str]:

@@ -13,6 +13,7 @@ from idimodel.inputs.columns.dates import DAYS_IN
 from idimodel.inputs.columns.roles import Roles, RowOptions
 from idimodel.inputs.columns.times import LARGEST_VALUE, Clock, check_times
 from idimodel.inputs.columns.vectors import Vector
+from idimodel.inputs.timeline.blinding import Blinding
 from idimodel.inputs.timeline.causes import read_endings
 from idimodel.inputs.timeline.dropout import marked_as_lost, presumed_lost
 from idimodel.inputs.timeline.eligibility import Eligibility, decode_eligibility
@@ -95,7 +96,10 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         decode_eligibility(term, time, event, clock, histories, roles.fixes, notes)
         for term in roles.eligibility
     ]
-    terms = [term for term in decoded if term is not None]
+    blinding = Blinding(roles, options, histories, arms.trial, endings.cause, start)
+    terms = [blinding.term(term) for term in decoded if term is not None]
+    known = [*(term.time for term in terms), *map(histories.highest, ends.values())]
+    time, endings = blinding.times(time, index_time, known), blinding.endings(endings)
     clock.check_kinds(notes)
     notes += doubts_about_placeholders(roles)
 
@@ -112,7 +116,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         endings.gaps,
         {roles.cohort.name: ~(arms.trial | arms.control)},
         {}
-        if can_impute_starts(roles, options)
+        if can_impute_starts(roles, options) and not blinding.applies
         else {index.name: arms.trial & lacking(index, index_time)},
         {} if roles.clusters is None else {str(roles.clusters.name): np.isnan(clusters)},
         clock.gaps(),
@@ -192,7 +196,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
         max_index_advice=roles.fixes.max_index.format(name=roles.fixes.term(index.name)),
     )
     last, trial = rows.at(np.full(len(histories.labels), np.inf)), histories.with_any(arms.trial)
-    censored = (endings.cause[last] == CENSORED) & complete[last]
+    censored = (endings.cause[last] == CENSORED) & complete[last] & ~blinding.rows[last]
     if roles.lost is None:
         dates = clock.as_dates(time)
         dates = None if dates is None else dates[last]
@@ -221,6 +225,7 @@ def read_timeline(roles: Roles, options: RowOptions, notes: list[str]) -> Timeli
             clusters=roles.clusters is not None,
             strata=roles.strata is not None,
             min_index=options.min_index is not None,
+            blinded=blinding.applies,
             marks_dropouts=roles.lost is not None,
             follows_later_starts=options.later_starts == "follow",
         ),
@@ -258,7 +263,7 @@ def _with_episodes(
     course = Course(
         last_row=last,
         entry=timeline.entry,
-        time=timeline.time,
+        time=np.where(arms.trial & timeline.features.blinded, np.nan, timeline.time),
         cause=timeline.cause,
         trial=arms.trial,
         index_time=timeline.index_time,
