@@ -107,7 +107,9 @@ def report(options, analyses):
         print(f"{effect}: log hazard ratio {true[0]:.3f}, survival difference {true[1]:.3f}")
         for name, (formula, keep, n_samples, settings) in analyses.items():
             analyse = partial(one_sample, time_ratio, formula, keep, settings)
-            rows.append([effect, name, *performance(over_samples(options, analyse, n_samples), *true)])
+            rows.append(
+                [effect, name, *performance(over_samples(options, analyse, n_samples), *true)]
+            )
     header = ["Samples", "Bias", "SD", "Mean SE", "Coverage"]
     header += [f"Bias at {AT} months", "Its coverage", "A check fails"]
     print_table(["", "Lines used", *header], rows)
@@ -140,9 +142,13 @@ def bootstrap(options):
 
 
 def short_registry(options):
-    """The bias with no effect, in one study of 40,000 and 120,000 patients."""
+    """Measure the bias with no effect, in one study of 40,000 and 120,000 patients."""
     since = "log(since_diagnosis)"
-    registries = {"Until death or dropout": None, "2 to 10 years": (24, 120), "1 to 4 years": (12, 48)}
+    registries = {
+        "Until death or dropout": None,
+        "2 to 10 years": (24, 120),
+        "1 to 4 years": (12, 48),
+    }
     analyses = {"Plain": "", "Adjusted": f"+ {since}", "Censoring weights": f"+ censoring({since})"}
     analyses["Both"] = " ".join(analyses.values())
     rows = []

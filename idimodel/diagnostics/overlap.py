@@ -101,10 +101,10 @@ def _explain_strata(
     return NotEstimableError(
         "no stratum has both arms",
         f"In strata({study.labels.strata}), the trial arm has "
-        f"{counted_levels(strata.names, trial, 'patient')}, and the controls have "
-        f"{counted_levels(strata.names, controls, 'patient')}. Code the levels alike in both arms, "
-        "or merge them. If the arms really share none, as with two eras, no analysis can tell "
-        "that difference from the treatment's effect.",
+        f"{counted_levels(strata.names, trial, study.labels.noun)}, and the controls have "
+        f"{counted_levels(strata.names, controls, study.labels.noun)}. Code the levels alike in "
+        "both arms, or merge them. If the arms really share none, as with two eras, no analysis "
+        "can tell that difference from the treatment's effect.",
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from idimodel._typing import Bools, ByColumn, Floats, Ints
 from idimodel.estimation.sample import Sample
 from idimodel.records.patients import AnalysedRows
-from idimodel.records.study import CheckedStudy, Strata
+from idimodel.records.study import CheckedStudy, Labels, Strata
 from idimodel.text.wording import count, listing, shorten
 
 
@@ -35,7 +35,8 @@ def strata_table(
     """Give each level's sizes, its analysed trial patients, and Kish's number of its controls."""
     trial, controls = level_sizes(study, strata, sample)
     level, own, n_levels = strata.level[aligned.row], ~aligned.treated, len(strata.names)
-    levels, place = _by_patient(aligned.patient[own], level[own], n_levels)
+    patient = aligned.patient if study.episodes is None else study.episodes.patient[aligned.patient]
+    levels, place = _by_patient(patient[own], level[own], n_levels)
     weights = np.bincount(place, aligned.weight[own])
     total, squares = (np.bincount(levels, x, n_levels) for x in (weights, np.square(weights)))
     return {
@@ -82,10 +83,10 @@ def counted_levels(names: Sequence[str], sizes: Floats, noun: str) -> str:
     return listing([f'"{shorten(names[at])}" ({count(sizes[at], noun)})' for at in places])
 
 
-def one_sided_levels(table: ByColumn) -> tuple[str, str]:
+def one_sided_levels(table: ByColumn, labels: Labels) -> tuple[str, str]:
     """List the levels that only the trial arm has, and those that only the controls have."""
     trial, controls = (np.asarray(table[arm]) for arm in ("trial", "control"))
     return (
-        counted_levels(table["level"], trial * (controls == 0), "trial patient"),
-        counted_levels(table["level"], controls * (trial == 0), "control"),
+        counted_levels(table["level"], trial * (controls == 0), f"trial {labels.noun}"),
+        counted_levels(table["level"], controls * (trial == 0), labels.control_noun),
     )

@@ -459,7 +459,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             those are, as the printed table says.
         """
         meanings = meanings_of_keys(self._findings.labels)
-        meanings |= strata_left_out(self._findings.tables.get("strata"))
+        meanings |= strata_left_out(self._findings.tables.get("strata"), self._findings.labels)
         return AnnotatedTable.explaining(self._findings.table("attrition"), meanings)
 
     def balance(

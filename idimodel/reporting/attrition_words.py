@@ -62,9 +62,9 @@ def meanings_of_keys(labels: Labels) -> dict[str, str]:
     }
 
 
-def strata_left_out(table: ByColumn | None) -> dict[str, str]:
+def strata_left_out(table: ByColumn | None, labels: Labels) -> dict[str, str]:
     """Name the levels behind the row for strata that only one arm has."""
-    if table is None or not (levels := ", ".join(filter(None, one_sided_levels(table)))):
+    if table is None or not (levels := ", ".join(filter(None, one_sided_levels(table, labels)))):
         return {}
     return {
         "one_sided_stratum": f'"one_sided_stratum" means in a level of one arm alone: {levels}.'

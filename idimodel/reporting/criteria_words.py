@@ -33,18 +33,19 @@ def criteria_facts(labels: Labels, counts: Counts) -> Iterator[tuple[str, str]]:
             fail, unknown = _numbers(criterion, counts)
             text += f"; not met: {_by_arm(fail)}"
             text += f"; not measured: {_by_arm(unknown)}" if unknown[2] else ""
+            text += "" if labels.episode is None else f" ({labels.noun}s)"
         yield f"Criterion {number}", text
 
 
 def criteria_sentences(labels: Labels, counts: Counts) -> Iterator[str]:
     """Describe the criteria for a paper."""
-    parts = []
+    parts, by = [], "by" if labels.episode is None else "in"
     for criterion in labels.criteria:
         fail, unknown = _numbers(criterion, counts)
         lacking = f", and not measured in {mean_count(unknown[2])}" if unknown[2] else ""
         parts.append(
-            f"{criterion.name}{', at the index date' * criterion.at_index} (not met by "
-            f"{count(fail[2], 'patient')}{lacking})"
+            f"{criterion.name}{', at the index date' * criterion.at_index} (not met {by} "
+            f"{count(fail[2], labels.noun)}{lacking})"
         )
     if parts:
         yield f"Eligibility criteria were applied to both arms, in this order: {'; '.join(parts)}."

@@ -26,10 +26,10 @@ def how_followed(labels: Labels, features: Features) -> str:
 def episode_fact(findings: Findings) -> tuple[str, str]:
     """Say in the summary what the episodes are, and what is counted by patient."""
     labels, features = findings.labels, findings.features
-    once = "" if features.outcome_recurs else ", and each one's event is counted once in an arm"
+    once = "" if features.outcome_recurs else ", and their one event counts once in an arm's total"
     return (
         f"{labels.noun.title()}s",
-        f"{episodes_of(findings.n_episodes or 0, labels.noun, findings.nobs)}, by {labels.episode} "
+        f"{episodes_of(findings.n_episodes or 0, labels.noun, findings.nobs)}{_column(labels)} "
         f"(an extension). Each has its own clock, and is {how_followed(labels, features)}. A "
         f"patient's {labels.noun}s stay together in the intervals{once}",
     )
@@ -84,10 +84,18 @@ def episode_sentences(findings: Findings, names: list[str]) -> Iterator[str]:
             f"controls{names[1]}."
         )
     yield (
-        f"A patient could enter once at each {noun} ({labels.episode}). Each {noun} had its own "
+        f"A patient could enter once at each {noun}{_column(labels)}. Each {noun} had its own "
         f"time origin and covariates, and was {how_followed(labels, findings.features)}."
     )
     yield (
         f"{noun.title()}s were aligned and weighted as patients otherwise are, and all of a "
         f"patient's {noun}s were kept together in estimating the uncertainty."
+    )
+
+
+def _column(labels: Labels) -> str:
+    return (
+        ""
+        if labels.episode == labels.noun
+        else f", as given by {labels.words(str(labels.episode))}"
     )

@@ -3,6 +3,7 @@
 from idimodel.diagnostics.checks.base import Check, Fit, check_table
 from idimodel.diagnostics.checks.censoring import check_censoring
 from idimodel.diagnostics.checks.covariates import check_covariates
+from idimodel.diagnostics.checks.episodes import check_episodes
 from idimodel.diagnostics.checks.hidden_imbalance import check_hidden_imbalance
 from idimodel.diagnostics.checks.index_dates import (
     check_alignment,
@@ -26,6 +27,7 @@ __all__ = ["Check", "Fit", "check_table", "run_checks", "run_design_checks"]
 _IN_ORDER = (
     check_covariates,
     check_hidden_imbalance,
+    check_episodes,
     check_strata,
     check_events,
     check_sizes,

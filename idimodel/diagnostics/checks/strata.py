@@ -18,13 +18,14 @@ def check_strata(fit: Fit) -> Iterator[Check]:
         return
     table, term = fit.tables["strata"], f"strata({fit.study.labels.strata})"
     trial, controls = np.asarray(table["trial"]), np.asarray(table["control"])
-    only_trial, only_controls = one_sided_levels(table)
-    n_lost = trial[controls == 0].sum()
+    labels = fit.study.labels
+    only_trial, only_controls = one_sided_levels(table, labels)
+    n_lost, treated = trial[controls == 0].sum(), count(trial.sum(), f"trial {labels.noun}")
     yield Check(
         "strata_without_controls",
         n_lost,
         0,
-        f"Excluded {n_lost:,.0f} of {count(trial.sum(), 'trial patient')}, because no control is "
+        f"Excluded {n_lost:,.0f} of {treated}, because no control is "
         f"in their level of {term}: {only_trial}. The estimate describes the others. To keep "
         "them, merge levels.",
         warns=True,
@@ -35,9 +36,9 @@ def check_strata(fit: Fit) -> Iterator[Check]:
         "strata_without_trial",
         n_unused / len(sample.controls),
         0.5,
-        f"Excluded {n_unused:,} of {count(len(sample.controls), 'control')}, because no trial "
-        f"patient is in their level of {term}: {only_controls}. Check that both arms code the "
-        "levels alike.",
+        f"Excluded {n_unused:,} of {count(len(sample.controls), labels.control_noun)}, because no "
+        f"trial patient is in their level of {term}: {only_controls}. Check that both arms code "
+        "the levels alike.",
         warns=True,
         counts_losses=True,
     )
@@ -46,12 +47,12 @@ def check_strata(fit: Fit) -> Iterator[Check]:
 
 def _thin_levels(fit: Fit, term: str) -> Check:
     """Find the share of the controls' sum of squared weights, and so of their variance."""
-    table = fit.tables["strata"]
+    table, noun = fit.tables["strata"], f"trial {fit.study.labels.noun}"
     trial, size = np.asarray(table["trial_analysed"]), np.asarray(table["control_ess"])
     squares = np.square(trial) / np.where(size > 0, size, 1)
     thin = squares * ((size < _FEW_CONTROLS) & (trial > _HEAVY_WEIGHT * size))
     levels = [
-        f'"{shorten(table["level"][at])}" has {count(trial[at], "trial patient")} and controls '
+        f'"{shorten(table["level"][at])}" has {count(trial[at], noun)} and controls '
         f"worth {size[at]:.1f}"
         for at in np.argsort(-thin, kind="stable")[:5]
         if thin[at]
@@ -75,6 +76,6 @@ def left_out_by_level(fit: Fit) -> tuple[int, str]:
     table = fit.tables["strata"]
     trial, has_controls = np.asarray(table["trial"]), np.asarray(table["control"]) > 0
     levels = counted_levels(
-        table["level"], (trial - table["trial_analysed"]) * has_controls, "patient"
+        table["level"], (trial - table["trial_analysed"]) * has_controls, fit.study.labels.noun
     )
     return int(trial[~has_controls].sum()), f" in their stratum: {levels}"
