@@ -385,7 +385,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         Returns
         -------
         pandas.DataFrame
-            ``patient`` (the id, or else a number), ``imputation`` (from 1; 0 in the trial arm),
+            ``patient`` (the id, or else a number), any ``episode``,
+            ``imputation`` (from 1; 0 in the trial arm),
             ``cohort`` (1 for the trial arm), ``index_time``, ``time`` (from the index date),
             ``event`` (2 for a competing one), ``weight``, and any outcome terms. One weighted
             model of all the rows gives the point estimate, but not its standard error. With
@@ -456,7 +457,9 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             over the draws. ``total`` includes rows of unknown cohort. In a single cohort,
             ``waiting_time_added`` joins the controls; every other reason subtracts. ``died``
             stands for the outcome and ``progressed`` for the events of ``eligible()``, whatever
-            those are, as the printed table says.
+            those are, as the printed table says. With ``id(episode=)`` these count episodes, and
+            ``trial_patients`` and ``control_patients`` count the patients in the first and last
+            rows.
         """
         meanings = meanings_of_keys(self._findings.labels)
         meanings |= strata_left_out(self._findings.tables.get("strata"), self._findings.labels)
@@ -492,7 +495,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         pandas.DataFrame
             The number, total, range, coefficient of variation and effective sample size of the
             positive weights; then, after alignment, the effective sample size and the largest
-            share that one patient has.
+            share that one patient has. With ``id(episode=)``, the weights are those of the
+            ``episodes``, and the effective sizes come from each patient's total.
         """
         return self._findings.table("weights")
 
@@ -508,7 +512,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         -------
         pandas.DataFrame
             By ``time`` and ``arm``: ``patients``, on average over the draws, and the sum
-            of their ``weight``.
+            of their ``weight``. With ``id(episode=)``, also their ``episodes``.
         """
         held = self._record.require("at_risk()")
         return patients.at_risk_table(self._findings, held, read_times(times, "times"))
@@ -533,7 +537,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         Returns
         -------
         pandas.Series
-            On the caller's row labels, or on the ids; a mean over any completed copies.
+            On the caller's row labels, or on the ids; a mean over any completed copies, and a sum
+            over any episodes.
         """
         return patients.influence(self._record)
 

@@ -35,11 +35,14 @@ def number_patients(ids: pd.Series, labels: pd.Index) -> tuple[Ints, pd.Index]:
 
 def number_episodes(patient: Ints, ids: pd.Index, names: pd.Series) -> tuple[Ints, pd.MultiIndex]:
     """Give each row its episode's number, and return the patient's id and the name of each."""
-    codes = np.nan_to_num(read_identifiers(names, []).values, nan=-1).astype(np.int64) + 1
+    levels = read_identifiers(names, [])
+    codes = np.nan_to_num(levels.values, nan=-1).astype(np.int64) + 1
     episode = pd.factorize(patient.astype(np.int64) * (codes.max() + 1) + codes)[0]
     firsts = np.unique(episode, return_index=True)[1]
-    is_line = re.search(r"line|(?<![a-z])lot(?![a-z])", str(names.name).casefold())
+    is_line = re.search(r"(?<!base|time)line|(?<![a-z])lot(?![a-z])", str(names.name).casefold())
     own = names.to_numpy()[firsts]
+    if names.dtype == object:  # two tables may give one line as 2 and as "2"
+        own = np.array(["", *levels.levels], dtype=object)[codes[firsts]]
     if own.dtype.kind == "f" and (own == np.round(own)).all() and np.abs(own).max() < 2**53:
         own = own.astype(np.int64)
     return episode, pd.MultiIndex.from_arrays(
