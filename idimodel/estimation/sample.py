@@ -59,6 +59,7 @@ class Sample:
     covariate_basis: Basis
     tolerance: float
     units: Units
+    own_start: Floats | None  # by patient, where the study's times count from it
 
     @cached_property
     def tie_orders(self) -> tuple[TieOrder, TieOrder]:
@@ -92,6 +93,8 @@ def prepare_sample(study: CheckedStudy) -> Sample:
     treated = treated[np.lexsort([study.time[treated], study.index_time[treated]])]
     untreated_time = study.untreated_until
     untreated_until = np.minimum(study.eligible_until, study.waits_until)
+    if study.design.has_own_starts:  # a control was eligible at its start, as a trial patient was
+        untreated_until = np.full(len(study.time), np.inf)
     untreated = np.flatnonzero(study.design.gives_control_time(study.treated))
     untreated = untreated[np.argsort(-untreated_until[untreated], kind="stable")]
     units = find_units(study, treated, untreated)
@@ -135,6 +138,7 @@ def prepare_sample(study: CheckedStudy) -> Sample:
         covariate_basis=covariate_basis,
         tolerance=tie_tolerance(study.time),
         units=units,
+        own_start=study.own_start,
     )
 
 

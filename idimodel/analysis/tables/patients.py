@@ -19,7 +19,7 @@ from idimodel.diagnostics.balance import balance_table
 from idimodel.diagnostics.by_patient import mean_influence, most_influential
 from idimodel.diagnostics.prognostic import prognostic_score
 from idimodel.diagnostics.sizes import patients_in
-from idimodel.diagnostics.table_one import design_characteristics, table_one
+from idimodel.diagnostics.table_one import add_strata, design_characteristics, table_one
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.support import why_not_smooth
 from idimodel.exceptions import IDIError
@@ -113,6 +113,8 @@ def described_patients(record: FitRecord, variables: Any) -> pd.DataFrame:
             [copy.study for copy in patients.copies],
             None if variables is None else read_names(variables),
         )
+    if variables is None:
+        add_strata(patients, by_copy)
     return table_one(patients, by_copy, settings.method.target, settings.n_imputations)
 
 
@@ -126,6 +128,8 @@ def lasting_findings(record: FitRecord) -> Findings:
     except IDIError:  # a function of the formula did not survive a pickle
         described = described_patients(record._replace(source=None), None)
     tables = findings.tables | {"table_one": described.reset_index().to_dict("list")}
+    if findings.design.has_own_starts:  # no analysis of these arms would count from entry
+        return replace(findings, tables=tables)
     with suppress(NotEstimableError), np.errstate(all="ignore"):
         effects = [naive(copy.study, findings.settings.ties) for copy in patients.copies]
         row = pool_model_effects(effects).inference(0.05)

@@ -11,6 +11,7 @@ from idimodel.diagnostics.checks.index_dates import (
     check_exhaustion,
     check_index_times,
     check_starts,
+    check_waits,
 )
 from idimodel.diagnostics.checks.precision import (
     check_clusters,
@@ -39,6 +40,7 @@ _IN_ORDER = (
     check_alignment,
     check_censoring,
     check_starts,
+    check_waits,
     check_clusters,
     check_influence,
     check_leverage,

@@ -84,7 +84,7 @@ def test_controls_who_entered_late(make, fix):
 
 def test_late_controls_in_a_table_of_their_own_and_the_fix():
     trial, controls = (ALL[tx & (arm == level)] for level in (1, 0))
-    assert "entered late" in said(formula, trial, controls=controls)
+    assert "treatment starts or entries" in said(formula, trial, controls=controls)
     assert_no_effect(formula(ALL[tx], "Surv(R, t, e) ~ arm + index(R)", treated=1))
 
 
