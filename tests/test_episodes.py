@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import chi2
 
 import idimodel
 from idimodel.estimation.sample import draw_resample
@@ -51,7 +52,14 @@ def test_estimates_and_counts_equal_those_of_r(design, data):
     assert_allclose(naive.iloc[0], r["naive"], rtol=1e-6)
 
 
-@pytest.mark.parametrize("case", ["weighting", "riskset", "one cohort", "clusters"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        "weighting",
+        "riskset",
+        *(pytest.param(x, marks=pytest.mark.slow) for x in ("one cohort", "clusters")),
+    ],
+)
 def test_influence_equals_finite_differences_by_patient(case):
     data = COHORT if case == "one cohort" else EXTERNAL
     data = data[data["patient"] <= 60].reset_index(drop=True)
@@ -75,8 +83,7 @@ def test_influence_equals_finite_differences_by_patient(case):
     assert_allclose(fit.influence()[ids], slopes[:, 0], atol=5e-4 * np.abs(slopes[:, 0]).max())
     treated = ids.isin(TRIAL["patient"])
     groups = [slopes] if case == "one cohort" else [slopes[treated], slopes[~treated]]
-    if case == "clusters":  # some sites have one arm alone, but too few to be drawn apart
-        assert pd.Series(treated).groupby(ids % 13).nunique().eq(1).sum() <= 3
+    if case == "clusters":  # sites are drawn apart by the arms that they have
         sums = pd.DataFrame(slopes).groupby(ids % 13).sum()
         kinds = pd.Series(treated).groupby(ids % 13).agg(lambda x: x.any() + 2 * (~x).any())
         groups = [x.to_numpy() for _, x in sums.groupby(kinds)]
@@ -113,7 +120,7 @@ def test_one_line_each_changes_no_number(method):
         for term in ("", " + id(patient, episode=line)")
     )
     pd.testing.assert_frame_equal(lines.summary_frame(), plain.summary_frame())
-    pd.testing.assert_frame_equal(lines.diagnose(), plain.diagnose())
+    pd.testing.assert_frame_equal(lines.diagnose().drop("episode_balance"), plain.diagnose())
 
 
 def test_rows_arrays_and_two_tables_give_the_same_fit(results):
@@ -204,3 +211,31 @@ def test_subgroups_count_each_patient_once():
             len(died),
             died.sum(),
         ]
+
+
+def test_arms_at_different_lines_fail_a_check_until_the_line_is_balanced():
+    data = EXTERNAL[(EXTERNAL["cohort"] == 0) | (EXTERNAL["line"] > 1)]
+    model = idimodel.idi(PLAIN + " + id(patient, episode=line)", data)
+    fit = model.fit(n_boot=0, rng=1)
+    check, controls = fit.diagnose().loc["episode_balance"], fit.aligned_data().query("cohort == 0")
+    assert not check["passed"]
+    assert_allclose(
+        check["value"], np.average(controls["episode"] == 1, weights=controls["weight"])
+    )
+    fix = re.search(r"\+ strata\(\w+\)", check["advice"])[0]
+    assert model.update(f". ~ . {fix}").fit(n_boot=0, rng=1).diagnose()["passed"]["episode_balance"]
+
+
+def test_a_dropout_that_ends_several_lines_is_not_evidence_several_times():
+    data = pd.concat([EXTERNAL.drop_duplicates("patient").assign(line=line) for line in (1, 2, 3)])
+    once, thrice = (
+        idimodel.idi(PLAIN + " + id(patient, episode=line) + censoring(x, lost=patient < 0)", rows)
+        .fit(n_boot=0, rng=1)
+        .diagnose()["value"]
+        for rows in (data[data["line"] == 1], data)
+    )
+    for check in ("events", "effective_sample_size", "largest_weight"):
+        assert_allclose(thrice[check], once[check], rtol=0.02, err_msg=check)
+    # Read as three patients, the score statistic would be three times as large.
+    statistics = chi2.isf([thrice["unmarked_dropout"], once["unmarked_dropout"]], 1)
+    assert round(statistics[0] / statistics[1]) == 1

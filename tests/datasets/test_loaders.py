@@ -66,3 +66,26 @@ def test_a_large_sample_recovers_the_true_effect_and_needs_every_adjustment():
 
     assert abs(bias(FORMULA)) < 0.025  # three standard errors
     assert bias(FORMULA.replace("age + stage + ecog + ", "")) < -0.1
+
+
+def test_the_tables_of_lines_agree_with_one_another():
+    load = datasets.load_lines_of_therapy
+    patients, trial, endpoints = load("patients"), load("trial"), load("endpoints")
+    assert (len(patients), len(trial), len(endpoints)) == (900, 200, 400)
+    lines = load("lines").merge(patients, on="patient")
+    assert lines["line"].equals(lines.groupby("patient").cumcount() + 1)
+    assert lines["line_start"].between(lines["diagnosis"], lines["last_seen"]).all()
+    first = lines.merge(
+        load("visits"), left_on=["patient", "line_start"], right_on=["patient", "date"]
+    )
+    assert first["ecog_x"].equals(lines["ecog"])
+    assert first["ecog_y"].equals(lines["ecog"])
+    dates = endpoints.pivot(index="patient", columns="endpoint", values="date").reset_index()
+    in_order = [
+        trial["diagnosis"],
+        trial["line_start"],
+        trial["first_dose"],
+        dates["PFS"],
+        dates["OS"],
+    ]
+    assert (np.diff(in_order, axis=0) >= np.timedelta64(0)).all()
