@@ -11,6 +11,12 @@ class Criterion(NamedTuple):
     condition: str
     at_index: bool = False  # some patient's verdict changes, so it is judged at the index date
     by_copy: bool = False  # it is judged in each completed copy of the data
+    at_own_start: bool = False  # the controls have one index date each, as the trial arm has
+
+    @property
+    def at_many_dates(self) -> bool:
+        """Whether a control is judged at each of the trial's index dates, within the fit."""
+        return self.at_index and not self.at_own_start
 
     @property
     def not_measured(self) -> str:

@@ -21,7 +21,7 @@ _SAME_VARIABLE = 0.999  # a correlation, which allows for another unit
 
 def check_eligibility(fit: Fit) -> Iterator[Check]:
     """Check that loss of eligibility is recorded in both arms."""
-    study, sample = fit.study, fit.point.plan.sample
+    study, sample = fit.study.as_designed, fit.point.plan.sample
     if not study.features.eligibility_events:
         return
     seen = study.has_eligibility_event
