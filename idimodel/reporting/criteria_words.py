@@ -36,17 +36,18 @@ def criteria_facts(
             fail, unknown = _numbers(criterion, counts)
             text += f"; not met: {words(fail)}"
             text += f"; not measured: {words(unknown)}" if unknown[2] else ""
+            text += "" if labels.episode is None else f" ({labels.noun}s)"
         yield f"Criterion {number}", text
 
 
 def criteria_sentences(labels: Labels, counts: Counts) -> Iterator[str]:
     """Describe the criteria for a paper."""
-    parts = []
+    parts, by = [], "by" if labels.episode is None else "in"
     for criterion in labels.criteria:
         fail, unknown = _numbers(criterion, counts)
         lacking = f", and not measured in {mean_count(unknown[2])}" if unknown[2] else ""
         parts.append(
-            f"{criterion.name}{', at the index date' * criterion.at_index} (not met by "
+            f"{criterion.name}{', at the index date' * criterion.at_index} (not met {by} "
             f"{count(fail[2], labels.noun)}{lacking})"
         )
     if parts:
