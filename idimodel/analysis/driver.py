@@ -166,6 +166,9 @@ def _with_influence(fit: Fit) -> Fit:
     """Add each patient's influence to a fit that is differentiable, even if it was bootstrapped."""
     if fit.point.estimates.failure or why_not_smooth(fit.study, fit.point.plan.settings.method):
         return fit._replace(influence=None)
+    # It would double the time of a fit that asked for no intervals, so that waits to be asked.
+    if fit.study.censoring is not None and not fit.spread.failure:
+        return fit
     return fit._replace(influence=patient_influence(fit.point)) if fit.influence is None else fit
 
 

@@ -527,8 +527,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         """Return each patient's influence on the log hazard ratio, through every step of the fit.
 
         It is the derivative by how often the patient counts, as R's ``dfbeta`` residuals are. So
-        leaving a patient out lowers the estimate by about this much. Matching, ``trim`` and
-        ``censoring()`` have no such derivative.
+        leaving a patient out lowers the estimate by about this much. Matching and ``trim`` have
+        no such derivative.
 
         Returns
         -------

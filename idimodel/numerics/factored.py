@@ -45,14 +45,20 @@ class Factored(NamedTuple):
 
     def summed(self, groups: Ints, owner: np.ndarray) -> "Factored":
         """Add the rows of a sparse matrix up within groups, each of which has an `owner`."""
+        if self.right.shape == (1, 1):  # plain sums are much quicker than a sparse product
+            values = (self.left @ np.ones(1)) * (1 if self.scale is None else self.scale)
+            return self._of_column(owner, np.bincount(groups, values, len(owner)), self.right)
         return Factored(owner, _adder(groups, len(owner), self.scale) @ self.left, self.right)
 
     def narrowed(self) -> "Factored":
         """Multiply a sparse matrix out, if it has just one column and so takes less room."""
         if self.right.shape[1] > 1:
             return self
-        columns = np.zeros((len(self.owner), 1), dtype=np.int32)
-        return self.of_cells(self.owner, columns, self.left @ self.right, np.ones((1, 1)))
+        return self._of_column(self.owner, self.left @ self.right[:, 0], np.ones((1, 1)))
+
+    @classmethod
+    def _of_column(cls, owner: Ints, values: np.ndarray, right: Floats) -> Self:
+        return cls.of_cells(owner, np.zeros((len(owner), 1), np.int32), values[:, None], right)
 
     def filled_columns(self) -> Bools:
         """Mark the columns of `right` that any row reaches."""

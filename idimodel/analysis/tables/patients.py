@@ -1,5 +1,8 @@
 """The tables that need the patients' rows, including those that are made before a save."""
 
+from idimodel.analysis.refits.refit import refit
+from idimodel.estimation.pipeline import Prepared
+from idimodel.estimation.settings import Run
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -78,12 +81,28 @@ def balance(record: FitRecord, at: str, prognostic: Any) -> pd.DataFrame:
 def influence(record: FitRecord) -> pd.Series:
     """Return each patient's influence on the log hazard ratio, or say why there is none."""
     patients = record.require("influence()")
-    if any(copy.influence is None for copy in patients.copies):
-        reason = why_not_smooth(patients.study, record.findings.settings.method) or (
-            "This fit has no hazard ratio, or was saved by a version that kept no influence."
-        )
+    if reason := why_not_smooth(patients.study, record.findings.settings.method):
         raise IDIError(f"influence() is not available. {reason}")
+    if any(copy.influence is None for copy in patients.copies):
+        patients = _with_influence(record.findings, patients)
     return mean_influence(patients)
+
+
+def _with_influence(findings: Findings, patients: PatientResults) -> PatientResults:
+    """Differentiate a fit that kept no influence, provided that it can be repeated exactly."""
+    copies = [Prepared.of(copy.study) for copy in patients.copies]
+    settings = replace(findings.settings, inference="influence")
+    found = refit(lambda: copies, settings, Run(0, findings.seed))
+    before = [copy.estimates.values["params"][0] for copy in findings.copies]
+    again = [fit.point.estimates.values["params"][0] for fit in found.fits]
+    if found.error or not np.allclose(before, again, rtol=0, atol=1e-6):
+        raise IDIError(
+            "influence() is not available. This fit has no hazard ratio, or was saved by a version "
+            "that kept no influence."
+        )
+    pairs = zip(patients.copies, found.fits, strict=True)
+    first, *others = (replace(copy, influence=fit.influence) for copy, fit in pairs)
+    return replace(first, others=tuple(others))
 
 
 def naming_patients(record: FitRecord) -> Findings:

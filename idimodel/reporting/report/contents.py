@@ -37,7 +37,8 @@ def report_sections(record: FitRecord, times: Any, tau: Any, variables: Any) -> 
         described = described_patients(record, variables)
     # The test is quick by influence functions, but would otherwise need a second bootstrap.
     if patients and patients.influence is not None and findings.few_events is None:
-        trend = trend_table(record, record.repeat("report()", prefers_influence=True))
+        repeat = record.repeat("report()", prefers_influence=True)
+        trend = trend_table(record, repeat) if repeat.settings.inference == "influence" else None
     figures, summary = FitFigures(findings, patients), fit_summary(findings, estimates, 0.05)
     cohorts, printed = summary.tables
     notes = [f"Note {number}. {note}" for number, note in enumerate(summary.notes, start=1)]
