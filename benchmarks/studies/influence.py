@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from registry import scenario as registry_scenario
 from shared import (
     BIAS_SCENARIOS,
     INDEX_TIMES,
@@ -20,6 +21,8 @@ from idimodel import RiskSet, Weighting, datasets
 from idimodel.simulation import Scenario
 
 MEASURES = {"bias": "Bias", "sd": "SD", "mean_se": "Mean SE", "coverage": "Coverage"}
+INTERVAL = ["estimate", "std_err", "ci_lower", "ci_upper"]
+WEIGHTED = ("Dropout depends on x", "Dropout depends on poor", "One cohort, the poor start sooner")
 
 
 def print_coverage(options, studies, **settings):
@@ -73,12 +76,52 @@ def curves(options):
     print_table(["Trial patients", *shares.index], rows)
 
 
+def registries(options):
+    """Censoring weights, with an effect. Survival is at time 2, and the restricted mean to 3."""
+    rows = []
+    for label in WEIGHTED:
+        drawn = registry_scenario(label, True, effect=-0.5)
+        truth = drawn.true_effect(2, 3).drop("hazard_ratio").to_numpy()
+
+        def errors(rng, drawn=drawn, truth=truth):
+            model = idimodel.idi(drawn.formula, drawn.sample(rng), design=drawn.design)
+            results = model.fit(inference="influence", rng=rng)
+            ratio = [*results.params, *results.bse, *results.conf_int().iloc[0]]
+            others = results.survival_difference(2).iloc[0], results.rmst(3).loc["difference"]
+            estimate, std_err, lower, upper = np.array([ratio, *(x[INTERVAL] for x in others)]).T
+            is_flagged = not results.diagnose().loc["leverage", "passed"]
+            return *estimate - truth, *std_err, *(lower <= truth) & (truth <= upper), is_flagged
+
+        found = over_samples(options, errors, options.samples * 2 // 5).astype(float)
+        for place, name in enumerate(("Log hazard ratio", "Survival", "Restricted mean")):
+            error, std_err, covers = (found[place + first] for first in (0, 3, 6))
+            summary = error.mean(), error.std(), std_err.mean(), covers.mean()
+            rows.append([label, name, *summary, found[9].mean()])
+    print_table(["Scenario", "Estimate", *MEASURES.values(), "Leverage check fails"], rows)
+
+
 def real(options):
+    compare_errors(options, real_fits(), 5000)
+
+
+def real_weighted(options):
+    terms = {
+        "colon_delay": "age + node4",
+        "myeloma": "year",
+        "pbc_visits": "age + log(bili)",
+        "coumarin": "1",
+    }
+    fits = [(x, f"{f} + censoring({terms[x]})", *rest) for x, f, *rest in real_fits()]
+    heart = "Surv(time, event) ~ cohort | age + surgery + index(R) + censoring(age + surgery)"
+    compare_errors(options, [*fits, ("stanford_heart", heart, "riskset", 365)], 2000)
+
+
+def real_fits():
     colon = "age + sex + node4 + extent + index(R) + eligible(progression)"
     liver = "age + log(bili) + albumin + edema + index(R) + id(id)"
     one_row, rows = "Surv(time, event) ~ cohort", "Surv(start, stop, status == 1) ~ cohort"
     competing = "competing(status == 2)"
-    fits = [
+    return [
         *(
             ("colon_delay", f"{one_row} | {colon}", m, 1825)
             for m in ("weighting", "entropy", "riskset")
@@ -87,13 +130,17 @@ def real(options):
         ("pbc_visits", f"{rows} | {liver} + {competing}", "riskset", 1825),
         ("coumarin", f"{rows} + index(R) + {competing}", "riskset", 20),
     ]
+
+
+def compare_errors(options, fits, n_boot):
     table = []
     for name, formula, method, at in fits:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", idimodel.IDIWarning)
-            model = idimodel.idi(formula, getattr(datasets, f"load_{name}")())
+            design = "single_cohort" if name == "stanford_heart" else "external"
+            model = idimodel.idi(formula, getattr(datasets, f"load_{name}")(), design=design)
             linear = model.fit(method, rng=SEED, inference="influence")
-            resampled = model.fit(method, rng=SEED, n_boot=5000, n_jobs=options.jobs)
+            resampled = model.fit(method, rng=SEED, n_boot=n_boot, n_jobs=options.jobs)
         table.append(
             [name, linear.nobs, method, at, *(std_errs(linear, at) / std_errs(resampled, at))]
         )
@@ -106,4 +153,5 @@ def std_errs(results, at):
 
 
 if __name__ == "__main__":
-    run_parts(option_parser(__doc__, samples=5000), weighting, riskset, small, curves, real)
+    parts = weighting, riskset, small, curves, registries, real, real_weighted
+    run_parts(option_parser(__doc__, samples=5000), *parts)
