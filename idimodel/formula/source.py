@@ -202,7 +202,8 @@ class FormulaSource(Source):
     def outcome_columns(self) -> list[str]:
         """List the columns that can tell what happened after an index date."""
         frame = self._frame if self._controls is None else self._controls
-        return outcome_columns(self._parsed, frame)
+        formulas = filter(None, [self._parsed, self._endpoint])
+        return [name for formula in formulas for name in outcome_columns(formula, frame)]
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the caller's variables that are not needed, or cannot be pickled."""

@@ -7,6 +7,9 @@ from typing import Self
 
 import pandas as pd
 
+from idimodel.analysis.findings import Findings
+from idimodel.reporting.attrition_words import meanings_of_keys, strata_left_out
+from idimodel.reporting.clone_words import KEY_MEANINGS
 from idimodel.reporting.document import html_text
 
 LOG_SCALE = {
@@ -50,3 +53,11 @@ class AnnotatedTable(pd.DataFrame):  # type: ignore[misc]
         table = super()._repr_html_()  # None if the user has turned HTML tables off
         notes = "".join(f"<p>{html_text(note)}</p>" for note in self._footnotes())
         return table and str(table) + notes
+
+
+def annotated_attrition(findings: Findings) -> AnnotatedTable:
+    """Return the table of attrition, with the meanings of its less plain reasons."""
+    meanings = meanings_of_keys(findings.labels)
+    meanings |= strata_left_out(findings.tables.get("strata"), findings.labels)
+    meanings |= KEY_MEANINGS if findings.cloning else {}
+    return AnnotatedTable.explaining(findings.attrition, meanings)

@@ -15,10 +15,9 @@ from idimodel.analysis.tables.time_options import read_numbers
 from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.exceptions import IDIError
 from idimodel.inputs.characteristics import column_of, read_names
-from idimodel.model.annotated_table import AnnotatedTable
+from idimodel.model.annotated_table import AnnotatedTable, annotated_attrition
 from idimodel.model.docstrings import with_shared_help
 from idimodel.model.results import IDIResults
-from idimodel.reporting.attrition_words import meanings_of_keys
 from idimodel.reporting.design_summary import design_summary, power_caveat
 from idimodel.reporting.document import Summarised, Summary
 from idimodel.reporting.figures import FitFigures
@@ -54,8 +53,7 @@ class DesignStage(Summarised):
 
     def attrition(self) -> pd.DataFrame:
         """Count the patients from the input rows to the aligned ones, as `IDIResults` does."""
-        meanings = meanings_of_keys(self._findings.labels)
-        return AnnotatedTable.explaining(self._findings.table("attrition"), meanings)
+        return annotated_attrition(self._findings)
 
     def balance(self, at: Literal["index", "entry"] = "index") -> pd.DataFrame:
         """Compare the arms' covariates, as `IDIResults.balance` does, with no prognostic score."""

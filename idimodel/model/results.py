@@ -26,7 +26,12 @@ from idimodel.analysis.tables.time_options import read_horizon, read_numbers, re
 from idimodel.diagnostics.by_patient import mean_by_patient
 from idimodel.estimation.settings import Inference
 from idimodel.exceptions import IDIError, UnavailableError
-from idimodel.model.annotated_table import LOG_SCALE, TESTS_ZERO, AnnotatedTable
+from idimodel.model.annotated_table import (
+    LOG_SCALE,
+    TESTS_ZERO,
+    AnnotatedTable,
+    annotated_attrition,
+)
 from idimodel.model.docstrings import with_shared_help
 from idimodel.model.evalue_table import EValueTable
 from idimodel.model.report_file import ReportFile
@@ -37,8 +42,6 @@ from idimodel.model.step_results import (
     PropensityResults,
     TruncationResults,
 )
-from idimodel.reporting.attrition_words import meanings_of_keys, strata_left_out
-from idimodel.reporting.clone_words import KEY_MEANINGS
 from idimodel.reporting.document import Summary
 from idimodel.reporting.figures import FitFigures, RiskTable
 from idimodel.reporting.fit_summary import fit_summary
@@ -468,10 +471,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             those are, as the printed table says. With `Cloning`, further rows say what became of
             the clones by the end of the grace period.
         """
-        meanings = meanings_of_keys(self._findings.labels)
-        meanings |= strata_left_out(self._findings.tables.get("strata"), self._findings.labels)
-        meanings |= KEY_MEANINGS if self._findings.cloning else {}
-        return AnnotatedTable.explaining(self._findings.attrition, meanings)
+        return annotated_attrition(self._findings)
 
     def balance(
         self, at: Literal["index", "entry"] = "index", *, prognostic: Any = None

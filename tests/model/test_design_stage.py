@@ -226,6 +226,22 @@ def test_it_refuses_to_show_outcomes(data):
         with pytest.raises(IDIError, match="shows nothing that happened after"):
             design.table_one(["x1", name])
     assert "Events" not in str(design)
+    second = idimodel.idi(FORMULA, data.assign(again=data["time"])).endpoint("Surv(again, event)")
+    with pytest.raises(IDIError, match="Leave `again` out"):
+        second.align(rng=1, n_imputations=1).table_one("again")
+
+
+def test_an_active_comparator_is_weighted_while_the_trial_is_blinded(data):
+    trial = data["cohort"] == 1
+    data["R"] = data["R"].where(trial, data["time"].clip(upper=0.3) / 2)
+    formula = 'Surv(time, event) ~ cohort | x1 + x2 + index(R, controls="own")'
+    with pytest.warns(IDIWarning, match="waited different times"):
+        design = idimodel.idi(formula, blinded(data)).align(rng=1)
+    with warnings.catch_warnings(action="ignore"):
+        results = idimodel.idi(formula, data).fit(n_boot=0)
+    assert design.method == results.method == idimodel.Weighting()
+    pd.testing.assert_series_equal(design.weights, results.weights)
+    pd.testing.assert_frame_equal(design.table_one(), results.table_one())
 
 
 def test_warnings_about_outcomes_wait_for_the_fit(data):

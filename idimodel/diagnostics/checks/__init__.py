@@ -60,6 +60,7 @@ _OF_THE_DESIGN = (
     check_sizes,
     check_index_times,
     check_starts,
+    check_waits,
     check_clusters,
 )
 

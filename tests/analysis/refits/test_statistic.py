@@ -1,5 +1,7 @@
 """The caller's own statistic, and the covariates that it is given."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 import idimodel
 from idimodel import IDIError, IDIResults, IDIWarning
+from tests import test_episodes as lines
 
 pytestmark = pytest.mark.usefixtures("allow_idi_warnings")
 
@@ -67,6 +70,26 @@ def test_it_reproduces_the_built_in_restricted_mean(
     np.testing.assert_allclose(table["estimate"], built_in["estimate"], atol=1e-9)
     np.testing.assert_allclose(table[COLUMNS], built_in[COLUMNS], atol=1e-4)
     assert not table["n_failed"].any()
+
+
+@pytest.mark.parametrize("case", ["clones", "own starts", "episodes", "endpoint"])
+def test_it_reproduces_it_in_the_other_designs(whole, case, monkeypatch):
+    monkeypatch.setattr("idimodel.estimation.uncertainty.bootstrap._EVEN_GRID_POINTS", 50_000)
+    options, tau = {"n_imputations": 1}, 1.0
+    if case == "clones":
+        model = idimodel.idi(PLAIN, whole, design="single_cohort")
+        options = {"method": idimodel.Cloning(0.5)}
+    elif case == "own starts":
+        data = whole.assign(R=whole["R"].fillna(whole["time"] / 3))
+        model = idimodel.idi(PLAIN.replace("(R)", '(R, controls="own")'), data)
+    elif case == "episodes":
+        model, tau = idimodel.idi(lines.FORMULA, lines.EXTERNAL), 12.0
+    else:
+        data = whole.assign(later=whole["time"] + whole["site"] / 10)
+        model = idimodel.idi(PLAIN, data).endpoint("Surv(later, event)")
+    results = model.fit(n_boot=12, rng=3, **options)
+    table = results.resample(partial(restricted_means, tau=tau), n_boot=12)
+    np.testing.assert_allclose(table[COLUMNS], results.rmst(tau)[COLUMNS][:3], atol=1e-4 * tau)
 
 
 def mean_x2(rows):
