@@ -74,6 +74,7 @@ def test_each_patient_has_only_the_controls_of_its_level(few):
     counts = attrition.loc[["input", "one_sided_stratum", "died", "analysed"], ["trial", "control"]]
     assert counts.to_numpy().tolist() == [[4, 5], [1, 1], [0, 1], [3, 3]]
     assert '"3" (1 trial patient), "4" (1 control)' in words(attrition)
+    assert str(fit.model.align(n_imputations=3, rng=1).attrition()) == str(attrition)
     messages = " ".join(str(warning.message) for warning in caught)
     assert 'no control is in their level of strata(line): "3" (1 trial patient)' in messages
     assert 'no trial patient is in their level of strata(line): "4" (1 control)' in messages
