@@ -9,7 +9,7 @@ import numpy as np
 from idimodel.estimation.censoring.models import Hazard, estimate_hazards
 from idimodel.estimation.default_draws import default_n_imputations
 from idimodel.estimation.design.alignment import Adjustment, Alignment, align_at_entry, draw_dates
-from idimodel.estimation.design.nuisance import Batch, Coefficients, Nuisance
+from idimodel.estimation.design.nuisance import Batch, Coefficients, Nuisance, Solved
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.outcome.endpoint import Endpoint, prepare_endpoint
 from idimodel.estimation.outcome.followed_arms import FollowedArms
@@ -57,10 +57,13 @@ class Steps(NamedTuple):
 
 
 def fit_models(
-    plan: Plan, resamples: Sequence[Resample], start: Coefficients | None = None
+    plan: Plan,
+    resamples: Sequence[Resample],
+    start: Coefficients | None = None,
+    solved: Solved | None = None,
 ) -> list[tuple[Nuisance, dict[str, Hazard]]]:
     """Give each resample its models: those of the design, and the endpoint's models of dropout."""
-    batch = Batch(plan.sample, resamples, plan.settings.corrects_truncation, start)
+    batch = Batch(plan.sample, resamples, plan.settings.corrects_truncation, start, solved)
     hazards: list[dict[str, Hazard]] = [{} for _ in resamples]
     if plan.endpoint.censoring is not None and plan.settings.imputes_dates:
         counts = np.array([resample.counts for resample in resamples], dtype=float)

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from idimodel.estimation.methods import Entropy, Method
 from idimodel.numerics.cox import Ties
+from idimodel.records.memo import Memo
 
 Imputation = Literal["idi", "ptdm"]
 Interval = Literal["percentile", "normal"]
@@ -52,3 +53,4 @@ class Run(NamedTuple):
     seed: int
     n_jobs: int = 1
     progress: bool | None = False
+    memo: Memo | None = None  # only if the design's data are those of every fit that shares it

@@ -196,7 +196,7 @@ class FormulaSource(Source):
 
     def _with(self, **changes: object) -> "FormulaSource":
         source = object.__new__(FormulaSource)  # copy() would drop what cannot be pickled
-        vars(source).update(vars(self), **changes)
+        vars(source).update(vars(self), memo=self.memo, **changes)
         return source
 
     def outcome_columns(self) -> list[str]:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ from idimodel.inputs.selection import select_rows
 from idimodel.inputs.strata import cross_levels
 from idimodel.inputs.timeline.gaps import merge_gaps
 from idimodel.inputs.timeline.reader import Timeline, with_condition
+from idimodel.records.memo import Memo
 from idimodel.records.study import CheckedStudy, Exclusion
 
 
@@ -132,6 +134,11 @@ class Source(ABC):
     missing: Missing
     labels: pd.Index  # of all its rows
     names: DisplayNames = DisplayNames()
+
+    @cached_property
+    def memo(self) -> Memo:
+        """The work on these data that need not be done again."""
+        return Memo()
 
     def without_endpoint(self) -> "Source":
         """Return the source of the design alone."""

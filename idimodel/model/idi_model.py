@@ -459,6 +459,7 @@ class IDI(Model):  # type: ignore[misc]
         settings = checked_settings(
             self._study, method, imputation, n_imputations, ties, interval, inference
         )
+        run = run._replace(memo=self._source and self._source.memo)
         findings, patients, warnings, _ = diagnose(analyse(self._copies(run.seed), settings, run))
         for message in warnings:
             warn(message)

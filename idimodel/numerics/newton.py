@@ -42,6 +42,14 @@ class Solution(NamedTuple):
         return Solution(*(part[0] for part in self))
 
 
+Solver = Callable[[Callable[[], Solution]], Solution]  # runs a search, or recalls where it ended
+
+
+def afresh(search: Callable[[], Solution]) -> Solution:
+    """Run a search, as a `Solver` that remembers nothing."""
+    return search()
+
+
 def minimise(objective: SingleObjective, start: Floats, scale: float, tolerance: float) -> Solution:
     """Solve one problem by plain Newton steps, and fall back on `minimise_each` if they fail."""
     if len(start) and (solution := by_full_steps(objective, start, scale, tolerance)):

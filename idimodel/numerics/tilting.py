@@ -1,5 +1,6 @@
 """Exponential tilting: weights exp(b'x) that give sets of rows a chosen mean."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from idimodel._typing import Floats, Ints
 from idimodel.numerics.factored import Factored
 from idimodel.numerics.interval_sums import IntervalSums
-from idimodel.numerics.newton import TIGHT, inverse_where_curved, minimise
+from idimodel.numerics.newton import TIGHT, Solver, afresh, inverse_where_curved, minimise
 from idimodel.numerics.sums import running_sums, second_moments
 
 
@@ -31,6 +32,7 @@ def fit_tilt(
     target: Floats,
     start: Floats | None = None,
     tolerance: float = TIGHT,
+    solve: Solver = afresh,
 ) -> Tilt:
     """Find b so that the tilted covariates add up to `target`, in O(n p^2).
 
@@ -59,7 +61,7 @@ def fit_tilt(
 
     scale = float(masses.sum())
     start = np.zeros(len(covariates)) if start is None else start
-    solution = minimise(objective, start, scale, tolerance)
+    solution = solve(partial(minimise, objective, start, scale, tolerance))
     # What the last step left of the gradient lies where no weighting can move the means.
     gap = solution.gradient - solution.hessian.dot(solution.step)
     is_exact = bool(solution.converged and gap.dot(gap) < (1e-7 * scale) ** 2)

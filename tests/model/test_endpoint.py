@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import idimodel
 from idimodel import IDIError, IDIResults, IDIWarning, Impute
+from idimodel.estimation.design.nuisance import Batch
+from idimodel.inputs.completion.covariates import CovariateImputer
 from tests import scanned
 
 pytestmark = pytest.mark.usefixtures("allow_idi_warnings")
@@ -257,6 +259,28 @@ def test_completed_copies_are_the_first_outcomes(people):
     assert_same_design(fit(model), fit(model.endpoint(PFS)))
 
 
+@pytest.mark.parametrize("method", ["weighting", idimodel.RiskSet(periods=2)])
+def test_shared_work_is_not_repeated_and_changes_no_number(people, monkeypatch, method):
+    data = people.assign(x=people["x"].mask(people.index % 6 == 0))
+    model = idimodel.idi(PLAIN, data, missing=Impute(m=2))
+    second = model.endpoint(PFS)
+    alone = fit(pickle.loads(pickle.dumps(second)), method, n_boot=6)
+    fit(model, method, n_boot=6, rng=2)
+    fit(model, "entropy", n_boot=6)
+    fit(model, method, n_boot=6)
+
+    searches, solve = [], Batch.solve
+
+    def counted(batch, key, search):
+        return solve(batch, key, lambda: searches.append(batch.is_bootstrap) or search())
+
+    monkeypatch.setattr(Batch, "solve", counted)
+    monkeypatch.delattr(CovariateImputer, "fill")
+    shared = fit(second, method, n_boot=6)
+    assert set(searches) == {False}
+    pd.testing.assert_frame_equal(shared.summary_frame(), alone.summary_frame(), check_exact=True)
+
+
 def test_rounded_times_move_together(people):
     data = people.assign(**{x: np.floor(people[x]) for x in ("R", "time", "pfs")})
     model = idimodel.idi(PLAIN.replace("(R)", "(R, resolution=1)"), data, missing=Impute(m=2))
@@ -278,6 +302,23 @@ def test_an_interval_keeps_the_progressions_that_the_design_drew():
         study, seen = copy.study, data["shown"].notna()
         assert_array_equal(study.time[seen], study.progression[seen])
         assert (study.time[seen] < data["shown"][seen]).all()
+
+
+@pytest.mark.slow
+def test_an_interval_gives_the_curves_of_the_true_times():
+    data = scanned.scanned(20_000, gaps=(2, 4), cut_off=(8, 30))
+    data = data.assign(
+        pfs=data["true"].fillna(data["t"]), pfs_event=data["true"].notna() | data["died"]
+    )
+    model = idimodel.idi(scanned.SURVIVAL, data, missing=Impute(m=2))
+    second, true = (
+        model.endpoint('Surv(clear, first, type="interval2")'),
+        idimodel.idi(f"{PFS} {scanned.TERMS}", data),
+    )
+    assert_allclose(
+        *(fit(x, "riskset").survival_function([3, 12])["estimate"] for x in (second, true)),
+        atol=0.01,
+    )
 
 
 def test_the_tools_of_a_model_follow_the_endpoint(people, tmp_path):

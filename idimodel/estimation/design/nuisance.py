@@ -1,7 +1,7 @@
 """Step 1, each part fitted only if the adjustment method asks for it."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,17 +21,18 @@ from idimodel.estimation.failure import NO_EXACT_BALANCE, NO_PROPENSITY, NotEsti
 from idimodel.estimation.sample import Resample, Sample, count_draws
 from idimodel.numerics.factored import Factored
 from idimodel.numerics.interval_sums import IntervalSums
-from idimodel.numerics.newton import LOOSE, TIGHT
+from idimodel.numerics.newton import LOOSE, TIGHT, Solution
 from idimodel.numerics.tilting import Tilt, fit_tilt
 
 Coefficients = dict[str, Floats]
+Solved = dict[object, Solution]  # where each search of a batch ended
 
 
 class Batch:
     """Resamples whose models are fitted together, as frequency weights on the sample's rows.
 
     The point estimate is a batch of one. Bootstrap replicates are given its coefficients as
-    their `start`.
+    their `start`. The searches that are already `solved` are not run again, and others are added.
     """
 
     def __init__(
@@ -40,13 +41,21 @@ class Batch:
         resamples: Sequence[Resample],
         corrects_truncation: bool,
         start: Coefficients | None = None,
+        solved: Solved | None = None,
     ) -> None:
+        self._solved = {} if solved is None else solved
         self.sample, self.resamples = sample, resamples
         self.corrects_truncation = corrects_truncation
         self.trial_counts = count_draws(resamples, sample.trial)
         self.is_bootstrap = start is not None
         self.start = start or {}
         self.tolerance = LOOSE if self.is_bootstrap else TIGHT
+
+    def solve(self, key: object, search: Callable[[], Solution]) -> Solution:
+        """Recall where a search ended, or else run it."""
+        if key not in self._solved:
+            self._solved[key] = search()
+        return self._solved[key]
 
     @cached_property
     def index_distributions(self) -> list[IndexDistribution]:
@@ -59,9 +68,9 @@ class Batch:
     def truncations(self) -> list[Truncation]:
         """Step 1b."""
         probability = np.array([fit.probability for fit in self.index_distributions])
-        start = self.start.get("truncation")
+        start, solve = self.start.get("truncation"), partial(self.solve, "truncation")
         return estimate_truncations(
-            self.sample.truncation, self.trial_counts, probability, start, self.tolerance
+            self.sample.truncation, self.trial_counts, probability, start, self.tolerance, solve
         )
 
     @cached_property
@@ -70,8 +79,10 @@ class Batch:
         weights = self.trial_counts
         if self.corrects_truncation:
             weights = weights * np.array([fit.zeta for fit in self.truncations])
-        start = self.start.get("propensity")
-        return estimate_propensities(self.sample, self.resamples, weights, start, self.tolerance)
+        start, solve = self.start.get("propensity"), partial(self.solve, "propensity")
+        return estimate_propensities(
+            self.sample, self.resamples, weights, start, self.tolerance, solve
+        )
 
 
 class Nuisance:
@@ -133,7 +144,8 @@ class Nuisance:
         wanted = sample.trial.covariates.take(trial, axis=1)
         target, start = wanted.dot(trial_weights), batch.start.get(name)
         covariates, counts = sample.spells.covariates, self.spell_counts
-        fit = fit_tilt(covariates, counts, sets, masses, target, start, batch.tolerance)
+        solve = partial(batch.solve, (name, self._place))
+        fit = fit_tilt(covariates, counts, sets, masses, target, start, batch.tolerance, solve)
         excused = batch.is_bootstrap and fit.converged
         if not (fit.exact or (excused and _is_rare_level(fit.gap, wanted))):
             raise NotEstimableError(NO_EXACT_BALANCE)

@@ -10,7 +10,7 @@ from idimodel._typing import Floats
 from idimodel.estimation.sample import Resample, Sample, count_draws
 from idimodel.numerics.factored import Factored
 from idimodel.numerics.logistic import fit_logistic_each
-from idimodel.numerics.newton import inverse_where_curved
+from idimodel.numerics.newton import Solver, afresh, inverse_where_curved
 from idimodel.numerics.sums import second_moments
 
 
@@ -28,11 +28,20 @@ def estimate_propensities(
     trial_weights: Floats,
     start: Floats | None,
     tolerance: float,
+    solve: Solver = afresh,
 ) -> list[Propensity | None]:
     """Regress cohort membership on the covariates, in each resample; None where that fails."""
     trial, controls = sample.trial.covariates, sample.controls.covariates
-    control_counts = count_draws(resamples, sample.controls)
-    fits = fit_logistic_each(trial, trial_weights, controls, control_counts, start, tolerance)
+    fits = solve(
+        lambda: fit_logistic_each(
+            trial,
+            trial_weights,
+            controls,
+            count_draws(resamples, sample.controls),
+            start,
+            tolerance,
+        )
+    )
     intercepts, slopes = fits.params[:, :1], fits.params[:, 1:]
     trial_logits, control_logits = slopes @ trial + intercepts, slopes @ controls + intercepts
     return [

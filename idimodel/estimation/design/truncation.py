@@ -8,6 +8,7 @@ from idimodel._typing import Floats
 from idimodel.estimation.sample import TruncationData
 from idimodel.numerics.cox import breslow_hazard, cox_slopes, fit_breslow_each
 from idimodel.numerics.distributions import laplace_transform, sums_over_rates
+from idimodel.numerics.newton import Solver, afresh
 from idimodel.numerics.sums import sum_by_group, sums_to_the_end
 
 
@@ -24,14 +25,15 @@ def estimate_truncations(
     index_probability: Floats,
     start: Floats | None,
     tolerance: float,
+    solve: Solver = afresh,
 ) -> list[Truncation]:
     """Return zeta = 1 / P(eligible at R | X), with R averaged over its distribution.
 
     `trial_counts` and `index_probability` have a row for each resample.
     """
     # A separated model stops short of infinity, where its fitted values no longer move.
-    params = fit_breslow_each(
-        data.intervals, data.covariates, trial_counts, start, tolerance
+    params = solve(
+        lambda: fit_breslow_each(data.intervals, data.covariates, trial_counts, start, tolerance)
     ).params
     log_risks = params @ data.covariates
     hazards = breslow_hazard(data.intervals, np.exp(log_risks), trial_counts)

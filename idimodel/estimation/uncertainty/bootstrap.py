@@ -8,19 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from idimodel._typing import Bools, Floats
-from idimodel.estimation.design.nuisance import Coefficients
+from idimodel.estimation.design.nuisance import Coefficients, Solved
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.pipeline import Plan, Steps, estimate, fit_models
 from idimodel.estimation.sample import Sample, draw_resample
 from idimodel.estimation.settings import Run
 from idimodel.estimation.streams import replicate_stream
 from idimodel.execution import run_numbered
+from idimodel.records.memo import MOST_BYTES
 from idimodel.records.study import CONTROL, TRIAL
 
 _GRID_POINTS = {TRIAL: 384, CONTROL: 256}
 _EVEN_GRID_POINTS = 128
 _LARGEST_BATCH = 50
 _BATCH_CELLS = 500_000  # of data in a batch: more would leave the processor's cache
+_OVERHEAD = 1000  # bytes that a remembered solution takes, besides its Hessian
 
 _Outcome = tuple[dict[str, Floats], str]  # the quantities by name, and any failure
 
@@ -50,18 +52,24 @@ class _Job(NamedTuple):
     seed: int
     numbers: range  # of its replicates
     batch_size: int
+    # The design's models in earlier fits, by a batch's first replicate; None to keep none.
+    solved: dict[int, Solved] | None
 
 
 def run_bootstrap(points: Sequence[Steps], run: Run, hint: str = "") -> list[Replicates]:
     """Share the replicates among the copies. Each has a stream fixed by the seed and its number."""
     total = run.n_boot and max(run.n_boot, 2 * len(points))
     bounds = [total * place // len(points) for place in range(len(points) + 1)]
+    settings, kept = points[0].plan.settings, None
+    if run.memo is not None and run.n_jobs == 1:  # to ship many small arrays would gain nothing
+        kept = run.memo.of("replicates", (run.seed, settings.method, settings.imputation))
     jobs, arrays, failure, has_curves = [], [], [""] * total, np.zeros(total, dtype=bool)
     for point, numbers in zip(points, starmap(range, pairwise(bounds)), strict=True):
         grid, size = _curve_grid(point), _batch_size(point.plan.sample)
         if len(points) > 1:
             size = min(size, len(numbers) or 1)
-        jobs.append(_Job(point.plan, _start(point), grid, run.seed, numbers, size))
+        solved = None if kept is None else kept.setdefault((len(jobs), size), {})
+        jobs.append(_Job(point.plan, _start(point), grid, run.seed, numbers, size, solved))
         arrays.append(
             {
                 name: np.full((len(numbers), *x.shape), np.nan, np.float32 if x.ndim > 1 else float)
@@ -72,8 +80,11 @@ def run_bootstrap(points: Sequence[Steps], run: Run, hint: str = "") -> list[Rep
     with run_numbered(
         _run_batch, jobs, firsts, run.n_jobs, run.progress, "Bootstrap", n_units=total, hint=hint
     ) as batches:
-        for first, outcomes in batches:
+        for first, (outcomes, found) in batches:
             copy = bisect_right(bounds, first) - 1
+            n_bytes = sum(x.hessian.nbytes + _OVERHEAD for x in found.values()) * len(firsts)
+            if (solved := jobs[copy].solved) is not None and n_bytes <= MOST_BYTES:
+                solved[first] = found
             for number, (values, reason) in enumerate(outcomes, first):
                 failure[number], has_curves[number] = reason, bool(values)
                 for name, value in values.items():
@@ -102,12 +113,13 @@ def _batch_size(sample: Sample) -> int:
 
 
 @np.errstate(all="ignore")
-def _run_batch(jobs: list[_Job], first: int) -> list[_Outcome]:
+def _run_batch(jobs: list[_Job], first: int) -> tuple[list[_Outcome], Solved]:
     job = next(job for job in jobs if first in job.numbers)
     # The last batch is drawn in full too, so that not even rounding depends on `n_boot`.
     streams = [replicate_stream(job.seed, first + place) for place in range(job.batch_size)]
     resamples = [draw_resample(job.plan.sample, rng) for rng in streams]
-    models, outcomes = fit_models(job.plan, resamples, job.start), list[_Outcome]()
+    solved = dict((job.solved or {}).get(first, {}))
+    models, outcomes = fit_models(job.plan, resamples, job.start, solved), list[_Outcome]()
     for rng in streams[: job.numbers.stop - first]:
         try:
             steps = estimate(job.plan, *models.pop(0), rng)
@@ -117,7 +129,7 @@ def _run_batch(jobs: list[_Job], first: int) -> list[_Outcome]:
         failure = steps.estimates.failure
         outcomes.append((_kept(steps, job.grid), "" if failure is None else failure.reason))
         del steps  # or two replicates' rows would be held at once
-    return outcomes
+    return outcomes, {} if job.solved is None else solved
 
 
 def _kept(steps: Steps, grid: Floats) -> dict[str, Floats]:

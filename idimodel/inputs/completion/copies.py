@@ -1,6 +1,8 @@
 """Turn the caller's data into one study, or into a study for each completed copy."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -9,23 +11,22 @@ from idimodel._typing import Bools
 from idimodel.exceptions import IDIError
 from idimodel.inputs.columns.vectors import Vector, as_factor, as_levels
 from idimodel.inputs.completion.covariates import CovariateImputer, imputed_gap, with_unfilled
+from idimodel.inputs.completion.draws import Drawn, copy_stream, draw_copies
 from idimodel.inputs.completion.endpoints import draw_endpoint, spread_endpoint, with_endpoint_draws
 from idimodel.inputs.completion.last_scans import doubtful_deaths, may_censor_deaths
 from idimodel.inputs.completion.scans import ScanImputer, may_draw_unseen
 from idimodel.inputs.completion.times import (
     check_resolution,
-    impute_starts,
-    spread_within_steps,
     unknown_starts_of,
-    with_variation_marked,
 )
 from idimodel.inputs.completion.variables import is_category
 from idimodel.inputs.drafts import Draft, Source
 from idimodel.inputs.missing_rules import Completed, Impute, Missing, Shift
+from idimodel.records.memo import MOST_BYTES
 from idimodel.records.study import CheckedStudy, Completion, Gap
 from idimodel.text.wording import listing, named
 
-_STREAM = 4  # of a seed; the estimator and the simulations have the lower ones
+_TIMES_OF_A_COPY = 12  # about how many columns of times one holds
 
 
 def completed_copies(
@@ -67,7 +68,6 @@ def completed_copies(
 
     check_memory("m", plan.m if len(drafts) == 1 else 0, bytes_each=300 * len(first.positions))
     drafts = drafts if len(drafts) > 1 else drafts * plan.m
-    scans = ScanImputer(first) if intervals else None
     own_scans = ScanImputer(first) if is_scanned else None  # the endpoint has models of its own
     studies, done = [], imputer.completion._replace(starts=bool(starts), spreads=step is not None)
     done = done._replace(
@@ -79,21 +79,17 @@ def completed_copies(
     )
     done = with_endpoint_draws(done, first.endpoint, timeline)
     words = _describe(len(drafts), source.missing, [*imputer.labels, *starts], step, done)
-    for number, draft in enumerate(drafts[:1] if first_only else drafts):
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, number)))
+    draws: Iterable[Drawn] = islice(
+        draw_copies(drafts, imputer, seed, shift), 1 if first_only else None
+    )
+    n_bytes = 8 * len(drafts) * len(first.positions) * (len(names) + _TIMES_OF_A_COPY)
+    if rows is None and shift is None and n_bytes <= MOST_BYTES:
+        kept = source.memo.of("first copy" if first_only else "copies", seed)
+        draws = kept["draws"] = kept.get("draws") or list(draws)
+    for number, (spread, (timeline, columns, filled)) in enumerate(draws):
+        draft, completed, gaps = drafts[number], dict(columns), list(filled)
+        endpoint, rng = draft.endpoint, copy_stream(seed, number, 1)
         with np.errstate(all="ignore"):
-            timeline = (
-                draft.timeline
-                if step is None
-                else spread_within_steps(draft.timeline, step, first.options.clock, rng)
-            )
-            spread, endpoint = timeline, draft.endpoint
-            timeline = impute_starts(timeline, rng) if imputes else timeline
-            timeline = with_variation_marked(timeline, [first.timeline, drafts[-1].timeline])
-            # These draws keep to their side of treatment start, and so exclude nobody.
-            timeline = scans.complete(timeline, rng) if scans else timeline
-            timeline, completed, gaps = imputer.fill(timeline, rng, shift)
-            # An endpoint draws last, so that it changes none of the design's draws.
             if endpoint is not None and step is not None:
                 clock = first.options.clock
                 endpoint = spread_endpoint(endpoint, draft.timeline, spread, step, clock, rng)
