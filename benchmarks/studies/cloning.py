@@ -128,7 +128,9 @@ def truth(design):
     found = {}
     for name, strategy in strategies.items():
         death = lives(design, N_TRUTH, rng, *strategy)["death"].to_numpy()
-        found[name] = np.array([*((death > t).mean() for t in TIMES), death.clip(max=TIMES[-1]).mean()])
+        found[name] = np.array(
+            [*((death > t).mean() for t in TIMES), death.clip(max=TIMES[-1]).mean()]
+        )
     return found
 
 
@@ -153,7 +155,9 @@ def bias(options):
         order = ("None", "Observed", "Deadline", "Window")
         rows.append([name, *(float(np.abs(gaps[key]).max()) for key in order)])
     print(f"Largest error of survival at {TIMES}, over 5 samples of {options.patients:,}")
-    print_table(["Design", "No start", "Observed", "Deadline", "Deadline, against its window"], rows)
+    print_table(
+        ["Design", "No start", "Observed", "Deadline", "Deadline, against its window"], rows
+    )
 
 
 def _coverage(options, names, n_samples, **inference):
@@ -184,7 +188,15 @@ def _coverage(options, names, n_samples, **inference):
             cells = (x.std() if key == "SD" else x.mean() for key, x in own.items())
             rows.append([name, timing, *map(float, cells)])
     print(f"Coverage in {n_samples:,} samples of 1,000, with {inference}")
-    header = ["Start", "No start", "Difference", "Restricted means", "SD", "Mean SE", "A check fails"]
+    header = [
+        "Start",
+        "No start",
+        "Difference",
+        "Restricted means",
+        "SD",
+        "Mean SE",
+        "A check fails",
+    ]
     print_table(["Design", "Timing", *header], rows)
 
 
@@ -205,7 +217,9 @@ def early_harm(options):
         warnings.simplefilter("ignore", idimodel.IDIWarning)  # the weeks are exact
         formula = "Surv(time, event) ~ treated | x + index(start)"
         model = idimodel.idi(formula, data, design="single_cohort")
-    trial, control = model.fit(Cloning(grace, "deadline"), n_boot=0).survival_function([26])["estimate"]
+    trial, control = model.fit(Cloning(grace, "deadline"), n_boot=0).survival_function([26])[
+        "estimate"
+    ]
     alive = data[data["time"] > grace]
     weights = alive["treated"] / alive.groupby("x")["treated"].transform("mean")
     shortcut = len(alive) / len(data) * np.average(alive["event"] == 0, weights=weights)

@@ -1,8 +1,5 @@
 """The tables that need the patients' rows, including those that are made before a save."""
 
-from idimodel.analysis.refits.refit import refit
-from idimodel.estimation.pipeline import Prepared
-from idimodel.estimation.settings import Run
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -18,6 +15,7 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
 from idimodel.analysis.pooled_diagnostics import pool_tables
 from idimodel.analysis.record import FitRecord
+from idimodel.analysis.refits.refit import refit
 from idimodel.analysis.tables.follow_up import follow_up_table
 from idimodel.analysis.tables.table_one_options import chosen_rows
 from idimodel.diagnostics.balance import balance_table
@@ -26,6 +24,8 @@ from idimodel.diagnostics.prognostic import prognostic_score
 from idimodel.diagnostics.sizes import patients_in
 from idimodel.diagnostics.table_one import add_strata, design_characteristics, table_one
 from idimodel.estimation.failure import NotEstimableError
+from idimodel.estimation.pipeline import Prepared
+from idimodel.estimation.settings import Run
 from idimodel.estimation.support import why_not_smooth
 from idimodel.exceptions import IDIError
 from idimodel.inputs.characteristics import read_characteristics, read_names
