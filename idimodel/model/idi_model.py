@@ -456,7 +456,7 @@ class IDI(Model):  # type: ignore[misc]
             exact intervals replace both.
         inference : {"bootstrap", "influence"}
             The paper's bootstrap, or influence functions, which need no replicates and give normal
-            intervals. They do not cover matching, ``trim`` or ``censoring()``.
+            intervals. They do not cover matching or ``trim``.
 
         Returns
         -------

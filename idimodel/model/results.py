@@ -15,6 +15,7 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference import wald
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.record import FitRecord
+from idimodel.analysis.refits.influence import influence_by_patient
 from idimodel.analysis.refits.sensitivity import lag_table, shift_table
 from idimodel.analysis.refits.statistic import statistic_table
 from idimodel.analysis.refits.time_course import period_table, trend_table
@@ -560,7 +561,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             On the caller's row labels, or on the ids; a mean over any completed copies, and a sum
             over any episodes.
         """
-        return patients.influence(self._record)
+        return influence_by_patient(self._record)
 
     def evalue(self, *, rare: bool | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """Say how strong an unmeasured confounder must be to explain the hazard ratio away.

@@ -8,6 +8,7 @@ import pytest
 
 import idimodel
 from idimodel import IDIError
+from idimodel.analysis.inference.kinds import KINDS
 from idimodel.reporting.report.formats import report_writer
 
 LEVELS = ["=1+1", "#N/A?", "<b>&\x07", "@SUM(A1)"]
@@ -55,6 +56,26 @@ def test_excel_has_numbers_as_numbers_and_text_as_text(results, tmp_path):
     assert row[3:8] == pytest.approx(list(results.hazard_ratio().iloc[0]), rel=1e-12)
     assert ("Input", 239, 315, 554) in [row[:4] for row in workbook["Attrition"].values]
     assert report_writer(tmp_path / "report.xlsx")  # an earlier report may be replaced
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("allow_idi_warnings")
+@pytest.mark.parametrize(
+    ("term", "options", "is_tested"),
+    [
+        ("", {"n_boot": 20}, True),
+        ("", {"n_boot": 20, "method": "matching"}, False),
+        ("+ censoring(age)", {"n_boot": 20}, False),
+        ("+ censoring(age)", {"inference": "influence"}, True),
+    ],
+)
+def test_a_workbook_starts_no_second_bootstrap(term, options, is_tested, tmp_path, monkeypatch):
+    formula = f"Surv(time, event) ~ cohort | age + index(R) {term}"
+    results = idimodel.idi(formula, idimodel.datasets.load_colon_delay()).fit(rng=1, **options)
+    monkeypatch.setattr(KINDS["bootstrap"], "measure", lambda *_: pytest.fail("It resampled."))
+    results.report(tmp_path / "report.xlsx")
+    workbook = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    assert any("Trend" in row for sheet in workbook for row in sheet.values) == is_tested
 
 
 def test_a_workbook_of_data_is_never_replaced(results, tmp_path):

@@ -18,6 +18,13 @@ from idimodel.reporting.report.digits import pvalue_text, ratio_text
 from idimodel.reporting.report.sections import Block, Data, Section, as_words, numbers
 
 
+def has_quick_test(record: FitRecord) -> bool:
+    """Tell whether the test of proportional hazards would need no replicates."""
+    if record.patients is None or record.patients.influence is None:
+        return False
+    return record.repeat("The test", prefers_influence=True).settings.inference == "influence"
+
+
 def hazards_section(record: FitRecord, tests: bool, alpha: float) -> Section:
     """Say what a single hazard ratio hides. If the report `tests` that, the fit is repeated."""
     text = (

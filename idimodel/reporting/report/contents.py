@@ -211,14 +211,14 @@ def _further(
 
 
 def _reliability(study: Study, numbering: Numbering, is_workbook: bool) -> Iterator[Section]:
-    findings, held, _ = figures = FitFigures(*study.primary)
+    findings, figures = study.primary.findings, FitFigures(*study.primary)
     yield Section("How far the primary result can be trusted")
     yield adjustment.balance_section(figures, numbering)
     yield adjustment.weights_section(figures, numbering)
     yield adjustment.index_section(figures, numbering)
     yield from adjustment.censoring_section(findings)
-    # Workbooks have always had these two sheets. By influence functions, both are quick.
-    is_quick = is_workbook and held is not None and held.influence is not None
+    # Workbooks have always had these two sheets, but the first is not worth a second bootstrap.
+    is_quick = is_workbook and assumptions.has_quick_test(study.primary)
     yield assumptions.hazards_section(study.primary, study.tests_hazards or is_quick, study.alpha)
     if is_workbook:
         yield from assumptions.naive_section(study.primary)
