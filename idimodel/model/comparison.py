@@ -20,6 +20,8 @@ from idimodel.reporting.plots.forest import ForestRow, draw_forest
 from idimodel.reporting.report.study import ComparedRow, ComparisonPart
 from idimodel.text.wording import shared_messages
 
+_MISTAKES = ("naive", "excluded_time", "ps_only")
+
 
 @with_shared_help
 class Comparison(Summarised):
@@ -109,14 +111,15 @@ class Comparison(Summarised):
         return draw_forest(table, [*map(self._mark, self._effects)], alpha, truth, "Truth", ax)
 
     def _mark(self, analysis: Comparator) -> ForestRow:
-        is_biased = analysis.name in ("naive", "ps_only") or self._effects[analysis].misfits_design
-        return ForestRow(analysis.name if analysis.name in COMPARATORS else "idi", is_biased)
+        is_biased = analysis.name in _MISTAKES or self._effects[analysis].misfits_design
+        is_idi = analysis.name not in COMPARATORS and not analysis.clones
+        return ForestRow("idi" if is_idi else analysis.name, is_biased)
 
     def _for_report(self, alpha: float) -> ComparisonPart:
         rows = []
         for item, effect in self._effects.items():
             label = self._label(item)
-            if item.name not in COMPARATORS and item.settings:  # a method object, shown as code
+            if item.label == item.name and item.settings:  # a method object, shown as code
                 label = label.replace(item.label, f"IDI, {item.settings.method.describe()}")
             rows.append(
                 ComparedRow(label, self._mark(item), item.estimates, item.valid_when, effect)

@@ -16,8 +16,7 @@ from idimodel.analysis.comparators.analyst import Analyst, checked_options
 from idimodel.analysis.comparators.catalogue import (
     choose_comparators,
     default_comparators,
-    for_own_starts,
-    refusals,
+    fitted_to,
 )
 from idimodel.analysis.design_stage import align_arms, design_settings
 from idimodel.analysis.driver import analyse, diagnose
@@ -485,7 +484,7 @@ class IDI(Model):  # type: ignore[misc]
     @with_keyword_hints
     def compare(
         self,
-        analyses: Sequence[str] | None = None,
+        analyses: Sequence[str | Method] | None = None,
         *,
         landmark: float | None = None,
         n_boot: int = 1000,
@@ -501,9 +500,10 @@ class IDI(Model):  # type: ignore[misc]
 
         Parameters
         ----------
-        analyses : list of str, optional
-            Any of "naive", "ps_only", "landmark", "delayed_entry", "time_dependent", "ptdm",
-            "idi_none", "idi_matching", "idi_weighting" and "idi_riskset". The default set suits
+        analyses : list of str or method objects, optional
+            Any of "naive", "excluded_time", "ps_only", "landmark", "delayed_entry",
+            "time_dependent", "ptdm", "idi_none", "idi_matching", "idi_weighting", "idi_riskset"
+            and "intention_to_treat", or objects such as ``Cloning(30)``. The default set suits
             the design, and leaves matching out if `inference` is "influence".
         landmark : float, optional
             The landmark, as a time from pathway entry.
@@ -521,14 +521,7 @@ class IDI(Model):  # type: ignore[misc]
         chosen = choose_comparators(
             default_comparators(self._study, inference) if analyses is None else analyses
         )
-        if self._study.design.has_own_starts:
-            chosen = [*map(for_own_starts, chosen)]
-        for analysis in chosen:
-            for feature in refusals(analysis, self._study):
-                raise IDIError(
-                    f'{feature.label} does not go with "{analysis.name}". {feature.reason} '
-                    'Leave it out of `analyses`, and use "idi_riskset".'
-                )
+        chosen = [fitted_to(self._study, analysis, ties) for analysis in chosen]
         options = checked_options(chosen, landmark, n_imputations, ties, interval, inference)
         recipe = self._recipe_of("compare", arguments | {"rng": run.seed})
         analyst = Analyst(self._copies(run.seed), options, run, diagnosed=True)

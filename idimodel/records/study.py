@@ -326,7 +326,11 @@ class CheckedStudy:
     @property
     def per_protocol(self) -> CheckedStudy:
         """The same study with controls censored at their own starts, whatever was asked for."""
-        return replace(self, features=self.features._replace(follows_later_starts=False))
+        return self.with_later_starts(followed=False)
+
+    def with_later_starts(self, followed: bool) -> CheckedStudy:
+        """Return the study with controls followed through their own starts, or censored there."""
+        return replace(self, features=self.features._replace(follows_later_starts=followed))
 
     @property
     def as_designed(self) -> CheckedStudy:

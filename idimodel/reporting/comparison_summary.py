@@ -58,7 +58,7 @@ def comparison_facts(analyst: Analyst, chosen: list[Comparator]) -> list[tuple[s
     if features.competing:
         facts.append(("Competing", f"{labels.competing}; every hazard ratio is cause-specific"))
     if features.censoring and not study.design.has_own_starts:
-        facts.append(("Censoring", "Weights are used by the analyses that impute index dates"))
+        facts.append(("Censoring", "Weights are used only by IDI, PTDM and cloning"))
     if any(analysis.name == "landmark" for analysis in chosen):
         default = ", the median index time" if options.landmark is None else ""
         facts.append(("Landmark", labels.with_unit(analyst.landmark) + default))

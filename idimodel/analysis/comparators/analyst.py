@@ -8,7 +8,7 @@ import numpy as np
 
 from idimodel._options import check_number
 from idimodel.analysis.comparators import classical
-from idimodel.analysis.comparators.catalogue import Comparator, design_bias, refusals
+from idimodel.analysis.comparators.catalogue import Comparator, design_bias, refusal
 from idimodel.analysis.driver import outcome_model_warnings
 from idimodel.analysis.effect import Effect, pool_model_effects
 from idimodel.analysis.options import check_shared_options, default_interval
@@ -85,9 +85,9 @@ class Analyst:
     def effect(self, analysis: Comparator) -> Effect:
         """Return what one analysis finds, or raise `NotEstimableError`."""
         if analysis.settings is not None:
-            for feature in refusals(analysis, self.study):
-                raise NotEstimableError(f"{feature.label} needs risk-set balancing")
-            return self._fit(analysis.settings)
+            if refused := refusal(analysis, self.study, self.options.ties):
+                raise NotEstimableError(f"{refused.feature} does not go with this analysis")
+            return self._fit(analysis, analysis.settings)
         with single_threaded_blas(), np.errstate(all="ignore"):
             effect = pool_model_effects(
                 [self._classical(analysis.name, copy) for copy in self.copies]
@@ -117,18 +117,26 @@ class Analyst:
         """The data relabelled as external controls, for a method that cannot use their design."""
         return [Prepared.of(replace(x.study.per_protocol, design=EXTERNAL)) for x in self.copies]
 
-    def _fit(self, settings: Settings) -> Effect:
+    def _copies_for(self, analysis: Comparator, settings: Settings) -> Sequence[Prepared]:
+        if analysis.follows_later_starts or analysis.clones:
+            follows = analysis.follows_later_starts
+            if follows != self.study.features.follows_later_starts:
+                return [Prepared.of(x.study.with_later_starts(follows)) for x in self.copies]
+        return self._as_external if any(obstacles(self.study, settings)) else self.copies
+
+    def _fit(self, analysis: Comparator, settings: Settings) -> Effect:
         options = self.options
+        n_draws = (options.n_imputations or 0) if settings.imputes_dates else 1
         settings = replace(
             settings,
-            n_imputations=(options.n_imputations or 0) if settings.imputes_dates else 1,
+            n_imputations=0 if analysis.clones else n_draws,
             ties=options.ties,
             interval=options.interval
             or default_interval(self.study, settings.method, options.inference),
             inference=options.inference,
         )
         settings = for_design(self.study, settings)
-        copies = self._as_external if any(obstacles(self.study, settings)) else self.copies
+        copies = self._copies_for(analysis, settings)
         check_support(copies[0].study, settings)
         diagnosed = self.diagnosed and settings.imputes_dates
         effect, fits, _, error = refit(lambda: copies, settings, self.run, diagnosed=diagnosed)

@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from idimodel._options import check_choice
-from idimodel.estimation.methods import Matching, Method, RiskSet, Unadjusted, Weighting
+from idimodel.estimation.methods import Cloning, Matching, Method, RiskSet, Unadjusted, Weighting
 from idimodel.estimation.settings import Inference, Settings
-from idimodel.estimation.support import Feature, obstacles
+from idimodel.estimation.support import obstacles
 from idimodel.exceptions import IDIError
+from idimodel.numerics.cox import Ties
 from idimodel.records.design import ACTIVE_COMPARATOR, EXTERNAL, SINGLE_COHORT
 from idimodel.records.study import CheckedStudy
 from idimodel.text.wording import quoted
@@ -25,15 +27,22 @@ class Comparator:
     estimates: str
     valid_when: str
     settings: Settings | None = None
+    follows_later_starts: bool = False  # whatever the model does
 
     @property
     def adjusts(self) -> bool:
         """Whether it uses the covariates after the bar."""
         return self.settings is not None and self.settings.method.balances_covariates
 
+    @property
+    def clones(self) -> bool:
+        """Whether it compares two strategies from pathway entry."""
+        return self.settings is not None and self.settings.method.clones
+
 
 _AFTER_START = "The hazard ratio from treatment start"
 _CONFOUNDERS = "the covariates hold all confounders"
+_INDEPENDENT = "Censoring is independent of the outcome"
 _ALIKE = "the arms are alike in prognosis"
 _PAPER = "The controls are external, index times are unrelated to the covariates, and"
 _FRAGILE = "A changing hazard or heavy censoring can bias it."
@@ -113,9 +122,18 @@ _CATALOGUE = (
         "IDI, risk sets",
         f"{_AFTER_START} in the treated, against balanced controls who were eligible then (an "
         "extension of the paper).",
-        f"Censoring is independent of the outcome, and {_CONFOUNDERS}. In a single cohort, "
-        "starting treatment counts as censoring, unless later starts are followed.",
+        f"{_INDEPENDENT}, and {_CONFOUNDERS}. In a single cohort, starting treatment counts as "
+        "censoring.",
         Settings(RiskSet()),
+    ),
+    Comparator(
+        "intention_to_treat",
+        "Sequential trials, intention to treat",
+        f"{_AFTER_START} in the treated, against balanced patients who were still waiting then "
+        "and had usual care, in which they might start later.",
+        f"There is a single cohort, dropout is independent of the outcome, and {_CONFOUNDERS}.",
+        Settings(RiskSet()),
+        follows_later_starts=True,
     ),
 )
 COMPARATORS = {analysis.name: analysis for analysis in _CATALOGUE}
@@ -148,17 +166,46 @@ _MISFITS = {
 
 def default_comparators(study: CheckedStudy, inference: Inference) -> list[str]:
     """Name the analyses that suit a study, and the kind of inference."""
-    names = [name for name in _DEFAULTS[study.design] if not refusals(COMPARATORS[name], study)]
+    names = [name for name in _DEFAULTS[study.design] if not refusal(COMPARATORS[name], study)]
     return [name for name in names if name != "idi_matching" or inference == "bootstrap"]
 
 
-def refusals(analysis: Comparator, study: CheckedStudy) -> list[Feature]:
-    """List the features that rule an analysis out. A wrong design does not, to show its bias."""
-    as_external = replace(study, design=EXTERNAL)
+class Refusal(NamedTuple):
+    """What rules an analysis out, and what to do about it."""
+
+    feature: str
+    advice: str
+
+
+def refusal(analysis: Comparator, study: CheckedStudy, ties: Ties = "breslow") -> Refusal | None:
+    """Find what rules an analysis out. A wrong design does not, where its bias can be shown."""
+    if analysis.follows_later_starts and not study.design.uses_waiting_time:
+        advice = 'Only the controls of a single cohort can start later. Use "idi_riskset".'
+        return Refusal("An external control arm", advice)
     settings = analysis.settings
-    if settings is None or not any(obstacles(study, settings)):
-        return []
-    return list(obstacles(as_external, settings))
+    if settings is None:
+        return None
+    if analysis.clones:
+        found = obstacles(study.per_protocol, replace(settings, ties=ties))
+        return next((Refusal(x.label, x.not_cloned) for x in found), None)
+    if not any(obstacles(study, settings)):
+        return None
+    found = obstacles(replace(study.per_protocol, design=EXTERNAL), settings)
+    advice = 'Leave it out of `analyses`, and use "idi_riskset".'
+    return next((Refusal(x.label, f"{x.reason} {advice}") for x in found), None)
+
+
+def fitted_to(study: CheckedStudy, analysis: Comparator, ties: Ties) -> Comparator:
+    """Word an analysis for this study, or refuse it."""
+    if study.design.has_own_starts:
+        analysis = _for_own_starts(analysis)
+    if refused := refusal(analysis, study, ties):
+        raise IDIError(f'{refused.feature} does not go with "{analysis.name}". {refused.advice}')
+    settings = analysis.settings
+    if study.features.follows_later_starts and settings and isinstance(settings.method, RiskSet):
+        followed = COMPARATORS["intention_to_treat"]
+        return replace(analysis, estimates=followed.estimates, valid_when=followed.valid_when)
+    return analysis
 
 
 def choose_comparators(analyses: ComparatorNames) -> list[Comparator]:
@@ -173,10 +220,11 @@ def choose_comparators(analyses: ComparatorNames) -> list[Comparator]:
     return chosen
 
 
-def for_own_starts(analysis: Comparator) -> Comparator:
+def _for_own_starts(analysis: Comparator) -> Comparator:
     """Word an analysis for an active comparator, or refuse one that needs untreated controls."""
     settings = analysis.settings
-    if settings is None or not settings.imputes_dates or settings.imputation != "idi":
+    is_usual = settings and settings.imputes_dates and settings.imputation == "idi"
+    if settings is None or not is_usual or analysis.clones or analysis.follows_later_starts:
         raise IDIError(
             f'"{analysis.name}" is for untreated controls, and an active comparator has none. '
             f"Leave it out of `analyses`, which may hold {quoted(_DEFAULTS[ACTIVE_COMPARATOR])}."
@@ -187,7 +235,7 @@ def for_own_starts(analysis: Comparator) -> Comparator:
         analysis,
         label=how[0].upper() + how[1:],
         estimates=f"The hazard ratio from each patient's own start, with {how}.",
-        valid_when=f"Censoring is independent of the outcome, and {assumes}.",
+        valid_when=f"{_INDEPENDENT}, and {assumes}.",
     )
 
 
@@ -196,6 +244,8 @@ def design_bias(analysis: Comparator, study: CheckedStudy) -> str:
     if misfit := _MISFITS.get((study.design, analysis.name)):
         return misfit
     settings = analysis.settings
+    if analysis.clones:
+        return ""
     if settings and settings.imputes_dates and any(obstacles(study, settings)):
         return _NEVER_TREATED
     controls_progress = (study.progression < study.time)[~study.treated].any()
@@ -209,11 +259,29 @@ def design_bias(analysis: Comparator, study: CheckedStudy) -> str:
 
 
 def _look_up(item: object) -> Comparator:
+    if item is Cloning or (isinstance(item, str) and item == Cloning.name):
+        raise IDIError("Cloning needs a grace period: put idimodel.Cloning(30) in `analyses`.")
     if isinstance(item, type) and issubclass(item, Method):
         raise IDIError(f"A method in `analyses` needs its brackets: write {item.__name__}().")
+    if isinstance(item, Cloning):
+        return _cloning(item)
     if not isinstance(item, Method):
         check_choice("analyses", item, COMPARATORS)
         return COMPARATORS[str(item)]
     nearest = COMPARATORS.get(f"idi_{item.name}", COMPARATORS["idi_weighting"])
     estimates = f"{_AFTER_START}, with {item.describe()}."
     return Comparator(repr(item), repr(item), estimates, nearest.valid_when, Settings(item))
+
+
+def _cloning(method: Cloning) -> Comparator:
+    deadline = "" if method.window is None else f", deadline (window {method.window:g})"
+    return Comparator(
+        repr(method),
+        f"Cloning, grace period {method.grace:g}{deadline}",
+        f"The hazard ratio from pathway entry in everyone, of starting within {method.grace:g} "
+        "against not doing so. The strategies agree at first, so it averages an effect that "
+        "changes.",
+        "There is a single cohort, and the covariates hold all that predicts both starting and "
+        "the outcome.",
+        Settings(method),
+    )

@@ -73,7 +73,7 @@ def dropout_exposure(study: CheckedStudy, patients: Ints, units: Ints) -> Exposu
     nobody = patients[:0]
     if study.censoring is None:
         return Exposure.of(Pieces(nobody, nobody, np.zeros(0), np.zeros(0)), nobody, units, ())
-    through = replace(study, features=study.features._replace(follows_later_starts=True))
+    through = study.with_later_starts(followed=True)
     exposure = prepare_censoring(through, study.censoring, nobody, patients, units).controls
     models = (x._replace(name=DROPOUT) for x in exposure.models if x.name == "control_dropout")
     return replace(exposure, models=tuple(models))
