@@ -82,7 +82,7 @@ def _as_text(value: Any, name: str) -> tuple[Any, dict[str, object]]:
 def _describe(value: Any) -> str:
     if isinstance(value, str | os.PathLike):
         return f"the file {literal(Path(value).name)}"
-    shape = getattr(value, "shape", ())
+    shape: tuple[int, ...] = getattr(value, "shape", ())
     if len(shape) == 2:
         return f"a table of {shape[0]:,} rows and {shape[1]:,} columns"
     size = f" of length {len(value):,}" if hasattr(value, "__len__") else ""

@@ -49,7 +49,7 @@ def _analyses(argument: str, given: Any) -> list[Analysis]:
 def subgroup_part(given: Any, alpha: float) -> SubgroupPart | None:
     """Read the argument `subgroups`."""
     if given is None or isinstance(given, Subgroups):
-        return given and given._for_report(alpha)
+        return None if given is None else given._for_report(alpha)
     raise IDIError(
         f"`subgroups` must be what model.subgroups() returns, not {_kind(given)}. For several "
         'variables, write subgroups=model.subgroups(["sex", "stage"]).'
@@ -59,7 +59,7 @@ def subgroup_part(given: Any, alpha: float) -> SubgroupPart | None:
 def comparison_part(given: Any, alpha: float) -> ComparisonPart | None:
     """Read the argument `comparison`."""
     if given is None or isinstance(given, Comparison):
-        return given and given._for_report(alpha)
+        return None if given is None else given._for_report(alpha)
     raise IDIError(
         f"`comparison` must be what model.compare() returns, not {_kind(given)}. Write "
         "comparison=model.compare()."

@@ -58,7 +58,7 @@ def _rows(
             quartiles = np.transpose([cells["", statistic] for statistic in QUARTILES])
             if not (np.nan_to_num(quartiles) % 1).any():
                 decimals = 0
-            kind, texts = "median (quartiles)", [_median(*own, decimals) for own in quartiles]
+            kind, texts = "median (quartiles)", [_median(own, decimals) for own in quartiles]
         yield _line(f"{name}, {kind}", texts, means)
     levels = [level for level, statistic in cells if statistic == "percent"]
     for level in levels:
@@ -89,7 +89,8 @@ def _both(first: str, second: float, decimals: int) -> str:
     return "-" if math.isnan(second) else f"{first} ({format_number(second, decimals)})"
 
 
-def _median(lower: float, median: float, upper: float, decimals: int) -> str:
+def _median(quartiles: Floats, decimals: int) -> str:
+    lower, median, upper = quartiles
     if math.isnan(median):
         return "-"
     return f"{format_number(median, decimals)} ({format_interval(lower, upper, decimals)})"

@@ -30,7 +30,7 @@ def _of_copy(findings: Findings, patients: PatientResults) -> pd.DataFrame:
     share = np.where(rows.treated, 1, 1 / findings.settings.n_imputations)
 
     def counted(values: Floats) -> Floats:
-        return np.bincount(rows.treated, share * values, 2)
+        return np.bincount(rows.treated, share * values, 2).astype(float)
 
     # The reverse curve takes censoring for its event. Censoring weights would undo just that.
     reverse = two_arm_risk_table(

@@ -101,8 +101,8 @@ def _cautions(study: Study, primary: Endpoint, secondary: dict[str, Endpoint]) -
         ratio = as_ratios(coefficient_table(findings, alpha)).assign(quantity="hazard_ratio")
         cautions.add(further.SENSITIVITY, name, cautions_of(findings, ratio, alpha))
     for row in study.comparison.rows if study.comparison else ():
-        labels = study.primary.findings.labels
-        cautions.add(further.COMPARISON, row.label, cautions_of_effect(row.effect, labels))
+        said = cautions_of_effect(row.effect, study.primary.findings.labels)
+        cautions.add(further.COMPARISON, row.label, said)
     return cautions
 
 

@@ -48,7 +48,7 @@ def flow_section(figures: FitFigures, numbering: Numbering) -> Section:
     attrition = findings.table("attrition").rename(
         index=partial(row_heading, labels=findings.labels)
     )
-    blocks = [text, flow, Data(by_arm(findings, attrition).frame)]
+    blocks: list[Block] = [text, flow, Data(by_arm(findings, attrition).frame)]
     return Section("Who was analysed", blocks, 2, "Attrition", "8")
 
 
