@@ -11,6 +11,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from idimodel._options import Seed, check_alpha, check_count, check_flag, resolve_seed
 from idimodel._r_session import public_seed
 from idimodel._typing import Axes
+from idimodel.analysis import aligned
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference import wald
 from idimodel.analysis.inference.frames import as_ratios
@@ -19,7 +20,7 @@ from idimodel.analysis.refits.influence import influence_by_patient
 from idimodel.analysis.refits.sensitivity import lag_table, shift_table
 from idimodel.analysis.refits.statistic import statistic_table
 from idimodel.analysis.refits.time_course import period_table, trend_table
-from idimodel.analysis.tables import aligned, estimates, patients
+from idimodel.analysis.tables import estimates, patients
 from idimodel.analysis.tables.confounding import confounding_table
 from idimodel.analysis.tables.curves import incidence_curves, survival_curves
 from idimodel.analysis.tables.evalues import evalue_caveat, evalue_table

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Floats
+from idimodel.analysis.aligned import AlignedFrames, frames_with_covariates
 from idimodel.analysis.inference.kinds import intervals_of
 from idimodel.analysis.record import FitRecord, Repeat
 from idimodel.analysis.refits.refit import refit_with
-from idimodel.analysis.tables.aligned import AlignedFrames, frames_with_covariates
 from idimodel.diagnostics.by_patient import analysed_rows
 from idimodel.diagnostics.checks import Fit
 from idimodel.diagnostics.checks.precision import failed_replicates
