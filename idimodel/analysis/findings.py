@@ -85,7 +85,9 @@ class Findings:
 
     @property
     def has_competing(self) -> bool:
-        """Whether some patient had an event that competes with the outcome."""
+        """Whether some patient had a competing event; at the design stage, whether one may."""
+        if not self.copies:
+            return self.features.competing
         return "incidence" in self.copies[0].estimates.values
 
     @property

@@ -1,5 +1,6 @@
 """The design stage that users hold: the weighted arms, with no outcome."""
 
+import os
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -17,11 +18,14 @@ from idimodel.exceptions import IDIError
 from idimodel.inputs.characteristics import column_of, read_names
 from idimodel.model.annotated_table import AnnotatedTable, annotated_attrition
 from idimodel.model.docstrings import with_shared_help
+from idimodel.model.report_file import ReportFile
 from idimodel.model.results import IDIResults
 from idimodel.reporting.design_summary import design_summary, power_caveat
 from idimodel.reporting.document import Summarised, Summary
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.plots.adjustment import draw_balance
+from idimodel.reporting.report.design import DESIGN_TITLE, design_sections
+from idimodel.reporting.report.study import TableOneOptions
 from idimodel.reporting.table_one import formatted_table_one
 from idimodel.text.wording import named
 
@@ -63,11 +67,19 @@ class DesignStage(Summarised):
         """Describe each arm's weights, as `IDIResults.weight_summary` does."""
         return self._findings.table("weights")
 
-    def table_one(self, variables: Any = None, *, formatted: bool = True) -> pd.DataFrame:
+    def table_one(
+        self,
+        variables: Any = None,
+        *,
+        formatted: bool = True,
+        medians: Any = False,
+        yes_only: bool = False,
+    ) -> pd.DataFrame:
         """Describe the patients, as `IDIResults.table_one` does. Outcomes' columns are refused."""
         check_flag("formatted", formatted)
-        numbers = patients.described_patients(self._record, self._of_the_design(variables))
-        return formatted_table_one(numbers, self._findings.labels) if formatted else numbers
+        names, labels = self._of_the_design(variables), self._findings.labels
+        numbers = patients.described_patients(self._record, names, medians, yes_only)
+        return formatted_table_one(numbers, labels, yes_only) if formatted else numbers
 
     def diagnose(self) -> pd.DataFrame:
         """List those checks of `IDIResults.diagnose` that need no outcome."""
@@ -124,6 +136,33 @@ class DesignStage(Summarised):
     def summary(self) -> Summary:
         """Describe the design, which outcomes it has read, its power and any failed check."""
         return design_summary(self._findings, self.detectable_hazard_ratio())
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        variables: Any = None,
+        medians: Any = False,
+        event_rates: Any = USUAL_EVENT_RATES,
+    ) -> None:
+        """Write a report of the design: its patients, balance, power, protocol and code.
+
+        Parameters
+        ----------
+        path : str or path
+            An ``.html``, ``.docx`` or ``.xlsx`` file, as in `IDIResults.report`.
+        title : str, optional
+            The heading of the first page.
+        variables, medians
+            As in `table_one`.
+        event_rates : float or list of float
+            As in `detectable_hazard_ratio`.
+        """
+        file = ReportFile(path, DESIGN_TITLE if title is None else title)
+        table_one = TableOneOptions(self._of_the_design(variables), medians)
+        detectable = self.detectable_hazard_ratio(event_rates)
+        file.write(design_sections(self._record, table_one, detectable))
 
     def fit(self, **options: Any) -> IDIResults:
         """Return what `IDI.fit` gives with this method and seed.

@@ -804,7 +804,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             is not reached; the unweighted ``patients``, ``person_time``, ``events``, any
             ``competing_events``, the ``censored``, and the ``rate`` of events in one unit of time;
             and the ``weighted_rate``, with the weights of the curves. Controls are averaged over
-            their draws, and both arms over any completed copies.
+            their draws, and both arms over any completed copies. Clones are followed from entry,
+            and those ``censored_by_strategy`` are counted apart and left out of the median.
 
         Examples
         --------

@@ -24,20 +24,23 @@ def design_summary(findings: Findings, detectable: pd.DataFrame) -> Summary:
 
 
 def outcomes_read(findings: Findings) -> str:
-    """Say which outcomes the weights depend on."""
-    settings, is_blinded = findings.settings, findings.features.blinded
-    sentences = [
-        "The trial's are not in the data, and no others are shown"
-        if is_blinded
-        else "None are shown"
-    ]
+    """Say which outcomes are in the data, and which the weights depend on."""
+    shown = "None are shown"
+    if findings.features.blinded:
+        shown = "The trial's are not in the data, and no others are shown"
+    return ". ".join([shown, *what_weights_read(findings)])
+
+
+def what_weights_read(findings: Findings) -> list[str]:
+    """Say which outcomes the weights depend on, in sentences that lack their full stops."""
+    settings, is_blinded, sentences = findings.settings, findings.features.blinded, []
     if settings.corrects_truncation:
         sentences.append(
             "The correction for truncation reads the trial's survival, so this design hides the "
             "contrast but is not free of outcomes. Risk-set balancing needs no such correction"
         )
     elif settings.reads_trial_outcomes:
-        sentences.append("Matching reads them to order patients who have equal scores")
+        sentences.append("Matching reads the outcomes to order patients who have equal scores")
     elif findings.features.completion is None and settings.own_starts:
         sentences.append("The weights read nothing of either arm after treatment start")
     elif findings.features.completion is None:
@@ -55,7 +58,7 @@ def outcomes_read(findings: Findings) -> str:
             sentences.append(
                 "If the copies were imputed from outcomes, the weights depend on those"
             )
-    return ". ".join(sentences)
+    return sentences
 
 
 def detectable_cells(detectable: pd.DataFrame) -> Table:

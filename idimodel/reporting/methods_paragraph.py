@@ -48,6 +48,12 @@ def methods_paragraph(findings: Findings) -> str:
     return without_controls(" ".join(sentences))
 
 
+def design_paragraph(findings: Findings) -> str:
+    """Describe how the design stage gave index dates and weights."""
+    parts = _gaps, _index_dates, _adjustment
+    return without_controls(" ".join(sentence for part in parts for sentence in part(findings)))
+
+
 def _design(findings: Findings) -> Iterator[str]:
     labels = findings.labels
     trial, controls = map(mean_count, findings.tables["cohorts"]["patients"])
@@ -152,6 +158,9 @@ def _gaps(findings: Findings) -> Iterator[str]:
                 "too with the probability that follow-up would have ended before the next one, "
                 "estimated from a Cox model of the end of follow-up in each arm."
             )
+    if not findings.copies:
+        yield "The design was repeated in each completed copy of the data, and its tables averaged."
+        return
     yield (
         f"The analysis was repeated in each of {len(findings.copies)} completed copies of the "
         "data, and the results were pooled by Rubin's rules (Rubin, Multiple Imputation for "
@@ -276,7 +285,7 @@ def _adjustment(findings: Findings) -> Iterator[str]:
             f"Treated {labels.noun}s with no comparable control were left out, and "
             f"{mean_count(analysed)} remained."
         )
-    if findings.features.censoring:
+    if findings.features.censoring and findings.copies:
         starts = " and of starting treatment" if findings.censors_at_starts else ""
         yield (
             f"Inverse probability of censoring weights came from Cox models of dropout in each "

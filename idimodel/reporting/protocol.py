@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from idimodel.analysis.findings import Findings
+from idimodel.estimation.methods import Cloning
 from idimodel.records.study import Labels
+from idimodel.reporting import clone_words
 from idimodel.reporting.document import Table
 from idimodel.reporting.endpoint_words import primary_events
 from idimodel.reporting.episode_words import how_followed
@@ -32,6 +34,8 @@ def protocol_table(findings: Findings, other_outcomes: Sequence[str] = ()) -> Ta
         "Assumptions": _assumptions(findings),
         "Analysis": _analysis(findings),
     }
+    if findings.cloning:
+        components |= _of_clones(findings, findings.cloning)
     rows = [
         [name, *(without_controls(" ".join(filter(None, cell))) for cell in cells)]
         for name, cells in components.items()
@@ -46,6 +50,9 @@ def outcome_words(labels: Labels) -> str:
 
 def contrast_words(findings: Findings) -> str:
     """Say what is compared with what, in a phrase."""
+    if findings.cloning:
+        grace = findings.labels.with_unit(findings.cloning.grace)
+        return f"starting the treatment within {grace} with not starting it within that time"
     if findings.design.has_own_starts:
         return "starting one treatment with starting the other"
     if findings.features.follows_later_starts:
@@ -55,6 +62,8 @@ def contrast_words(findings: Findings) -> str:
 
 def index_date_words(findings: Findings) -> str:
     """Say from when the patients are followed."""
+    if findings.cloning:
+        return "Follow-up runs from pathway entry, under both strategies."
     if findings.design.has_own_starts:
         return "Follow-up runs from the index date, which is each patient's own start of treatment."
     return (
@@ -65,6 +74,8 @@ def index_date_words(findings: Findings) -> str:
 
 def population_words(findings: Findings) -> str:
     """Say in whom the effect is estimated."""
+    if findings.cloning:
+        return "everyone who was eligible at pathway entry"
     if is_adjusted(findings) or findings.features.strata:
         target = findings.settings.method.target
         if findings.design.has_own_starts and target == "ATT":
@@ -98,13 +109,17 @@ def _eligibility(findings: Findings) -> _Cells:
         target.append(f"On the day of assignment: {labels.words(str(labels.when))}.")
     if "subset" in reasons["reason"]:
         target.append(f"Only the chosen subgroup{_subset(findings)}.")
-    if features.min_index:
+    if findings.cloning:
+        target.append("Assignment is at pathway entry.")
+    elif features.min_index:
         unit = f" {labels.unit}" if labels.unit else ""
         target.append(f"Assignment is {labels.index_window}{unit} after pathway entry.")
     elif "late_index" in reasons["reason"]:
         target.append("Assignment is no later than a set time after pathway entry.")
     emulation = ["The same, judged at each patient's index date."]
     emulation.append("A control must be under observation then." * (not own_starts))
+    if findings.cloning:
+        emulation = ["The same, judged at pathway entry."]
     if features.episodes:
         target.append(f"A patient may enter at each {labels.noun}.")
         emulation.append(f"Every eligible {labels.noun} of a patient was used.")
@@ -167,7 +182,9 @@ def _follow_up(findings: Findings) -> _Cells:
     ]
     if findings.features.episodes:
         emulation.append(f"Each {labels.noun} is {how_followed(labels, findings.features)}.")
-    if findings.censors_at_starts:
+    if findings.cloning:
+        emulation.append("A copy of a patient is censored when it departs from its strategy.")
+    elif findings.censors_at_starts:
         emulation.append("A control who starts the treatment while eligible is censored then.")
     elif findings.features.follows_later_starts:
         emulation.append("A control who starts the treatment later is followed on.")
@@ -191,7 +208,8 @@ def _contrast(findings: Findings) -> _Cells:
     measures = "survival, restricted mean survival and the hazard ratio"
     if findings.has_competing:
         measures = "cumulative incidence, time lost to the event and the hazard ratios"
-    kind = "per-protocol" if findings.censors_at_starts else "intention-to-treat"
+    keeps_to_it = findings.censors_at_starts or findings.cloning
+    kind = "per-protocol" if keeps_to_it else "intention-to-treat"
     emulation = [f"Its observational analogue, in {population_words(findings)}."]
     emulation.append("Stopping or changing the treatment after its start is ignored.")
     if terms := findings.terms.outcome[1:]:
@@ -232,3 +250,38 @@ def _analysis(findings: Findings) -> _Cells:
         f"The same, from the index date{', with ' * bool(weights)}{joined_with_and(weights)}."
     ]
     return [f"{curves} curves and a Cox model, from assignment."], emulation
+
+
+def _of_clones(findings: Findings, method: Cloning) -> dict[str, _Cells]:
+    """Word the components in which cloning has nothing in common with index dates."""
+    labels, features = findings.labels, findings.features
+    trial, control = map(labels.name_of, ("trial", "control"))
+    given = f", given {_named(findings.terms.covariates, labels)}" * bool(findings.terms.covariates)
+    imputes = features.completion is not None and bool(features.completion.covariates)
+    strategies = [
+        f"{trial}: start within {labels.with_unit(method.grace)}, "
+        f"{clone_words.timing(findings, method)}.",
+        f"{control}: do not start within that time.",
+        "Later treatment, or treatment while not eligible, is usual care under both.",
+    ]
+    assumptions = [
+        f"Whether and when a waiting patient starts says nothing about prognosis{given}.",
+        "Each kind of patient could follow either strategy.",
+        "Loss to follow-up says nothing about prognosis"
+        f"{', given the terms of its model' * features.censoring}.",
+        "Imputed values are missing at random." * imputes,
+    ]
+    weights = ["weights for keeping to the strategy", *["for dropout"] * features.censoring]
+    weights += ["multiple imputation"] * (features.completion is not None)
+    return {
+        "Treatment strategies": (strategies, ["The same, by the recorded start of treatment."]),
+        "Assignment": (
+            _assignment(findings)[0],
+            ["Each patient was copied into both strategies, so the arms were identical at entry."],
+        ),
+        "Assumptions": (_assumptions(findings)[0], assumptions),
+        "Analysis": (
+            _analysis(findings)[0],
+            [f"The same, from pathway entry, with {joined_with_and(weights)}."],
+        ),
+    }

@@ -22,6 +22,10 @@ def follow_up_table(record: FitRecord) -> pd.DataFrame:
     table.insert(
         len(table.columns) - 1, "rate", table["events"] / table["person_time"].replace(0, np.nan)
     )
+    if findings.cloning:
+        departed = findings.table("clones").loc["censored_by_strategy", list(ARMS)].to_numpy()
+        table["censored"] -= departed
+        table.insert(list(table).index("censored"), "censored_by_strategy", departed)
     return table if findings.features.competing else table.drop(columns="competing_events")
 
 

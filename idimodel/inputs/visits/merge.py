@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel._options import check_number
-from idimodel._typing import Floats
+from idimodel._typing import Floats, Ints
 from idimodel.exceptions import IDIError
 from idimodel.files.typed_columns import (
     SECONDS_IN_DAY,
@@ -39,6 +39,7 @@ def merge_visits(
     until: str,
     event: str | Sequence[str],
     entry: str | None = None,
+    episode: str | None = None,
     lookback: float | datetime.timedelta | None = None,
 ) -> pd.DataFrame:
     """Cut each patient's follow-up at their visits, as R's ``tmerge`` does.
@@ -67,6 +68,9 @@ def merge_visits(
     entry : str, optional
         The column of `patients` that says when observation began; by default at time 0. Dates
         need it.
+    episode : str, optional
+        The column of `patients` that tells a patient's lines of therapy apart, if it has a row
+        for each. Every line is cut at all of the patient's visits from its `entry`, a date, on.
     lookback : float or timedelta, optional
         How long a measurement holds at most, after which it is missing. With dates, a number
         counts days.
@@ -90,7 +94,7 @@ def merge_visits(
     patients, visits = as_frame(patients, [id]), as_frame(visits, [id])
     events: list[Any] = list(event) if isinstance(event, list | tuple) and event else [event]
     outcome = [until, *events] if entry is None else [until, *events, entry]
-    _check_columns(patients, "patients", [id, *outcome])
+    _check_columns(patients, "patients", [id, *outcome, *([] if episode is None else [episode])])
     _check_columns(visits, "visits", [id, time])
     if taken := [
         name
@@ -102,22 +106,28 @@ def merge_visits(
     words = variable_labels_of(patients, visits)
     numbers, ids = number_patients(patients[id], patients.index)
     patients = patients.reset_index(drop=True)
-    if len(ids) < len(patients):
-        raise IDIError(
-            f"`patients` has more than one row for {counted_rows(ids, np.bincount(numbers) > 1)}. "
-            "Keep one row for each."
-        )
+    _check_one_row_each(patients, numbers, ids, episode)
     columns = [visits[time], patients[until], *([] if entry is None else [patients[entry]])]
     (when, end, *given), exactly_when, are_dates = _read_times(columns)
+    if episode is not None and not are_dates:
+        raise IDIError(
+            "With `episode`, the times must be dates, since each episode has a clock of its own. "
+            "Give the dates of the visits, and as `entry` the date on which each episode began."
+        )
     begin = given[0] if given else np.zeros(len(end))
     if (reversed_ := end < begin).any():
         raise IDIError(
             f"`{until}` is before {f'`{entry}`' if entry else '0'} for "
-            f"{counted_rows(ids, reversed_)}. Correct those times, or make them missing."
+            f"{counted_rows(ids, np.bincount(numbers, reversed_) > 0)}. Correct those times, or "
+            "make them missing."
         )
-    whose = link_visits(visits[id], when, ids, end, time, until)
-    used = whose >= 0
-    usable = Visits(visits[used], whose[used], when[used], exactly_when[used], ids, id, time)
+    last_end = pd.Series(end).groupby(numbers).max().to_numpy()
+    linked = link_visits(visits[id], when, ids, last_end, time, until)
+    used, whose = _in_each_episode(linked, numbers)
+    names = [name for name in visits if name != episode]  # a visit serves the earlier lines too
+    usable = Visits(
+        visits[names].iloc[used], whose, when[used], exactly_when[used], ids[numbers], id, time
+    )
     measured = usable.measured(patients, outcome)
     span = _read_lookback(lookback, are_dates)
 
@@ -148,6 +158,30 @@ def _check_columns(table: pd.DataFrame, argument: str, names: list[str]) -> None
         if name not in table:
             near = suggestion(name, map(str, table.columns))
             raise IDIError(f"`{argument}` has no column `{name}`.{near}")
+
+
+def _check_one_row_each(
+    patients: pd.DataFrame, numbers: Ints, ids: pd.Index, episode: str | None
+) -> None:
+    keys = pd.DataFrame({"id": numbers, "episode": 0 if episode is None else patients[episode]})
+    if (repeated := np.bincount(numbers, keys.duplicated()) > 0).any():
+        who = counted_rows(ids, repeated)
+        if episode is not None:
+            raise IDIError(f"`patients` repeats a `{episode}` for {who}. Keep one row for each.")
+        raise IDIError(
+            f"`patients` has more than one row for {who}. Keep one row for each. If they are "
+            'lines of therapy, name the column that tells them apart, as in episode="line".'
+        )
+
+
+def _in_each_episode(linked: Ints, numbers: Ints) -> tuple[Ints, Ints]:
+    """Pair each usable visit with every row that its patient has in `patients`."""
+    visits, rows = (
+        pd.DataFrame({"patient": x, name: np.arange(len(x))})
+        for name, x in (("visit", linked), ("row", numbers))
+    )
+    pairs = visits.merge(rows).sort_values(["visit", "row"])
+    return pairs["visit"].to_numpy(), pairs["row"].to_numpy()
 
 
 def _read_times(columns: list[pd.Series]) -> tuple[list[Floats], Floats, bool]:

@@ -5,6 +5,7 @@ from functools import partial
 
 from idimodel.analysis.findings import Findings
 from idimodel.records.study import ARMS
+from idimodel.reporting import clone_words
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.plots.adjustment import draw_balance
 from idimodel.reporting.report.patient_sections import by_arm
@@ -19,7 +20,9 @@ def balance_section(figures: FitFigures, numbering: Numbering) -> Section:
     if findings.terms.covariates:
         draw = partial(draw_balance, table=balance, at="index", labels=findings.labels)
         note = "The dotted lines mark a difference of 0.1."
-        if not (findings.settings.method.draws_from_risk_sets or findings.design.has_own_starts):
+        if findings.cloning:
+            note += " The clones who outlasted the grace period are compared, as they were then."
+        elif not (findings.settings.method.draws_from_risk_sets or findings.design.has_own_starts):
             note += " With this method, some difference in the index time is expected."
         figure = numbering.add(
             "Differences between the arms, before and after adjustment.",
@@ -46,6 +49,8 @@ def weights_section(figures: FitFigures, numbering: Numbering) -> Section:
         f"would give the same precision. No patient had more than "
         f"{weights['largest_share_aligned'].max():.1%} of an arm's weight."
     )
+    if findings.cloning:
+        text += f" In the data, {clone_words.starters(findings, findings.cloning)}."
     blocks: list[Block] = [Data(numbers(weights.rename(index=name_of)).frame)]
     uses_scores = "propensity" in findings.settings.method.submodels
     if patients and uses_scores and findings.terms.covariates:
@@ -59,8 +64,10 @@ def weights_section(figures: FitFigures, numbering: Numbering) -> Section:
     return Section("Weights", [text, *blocks], 2)
 
 
-def index_section(figures: FitFigures, numbering: Numbering) -> Section:
-    """Draw the index dates of both arms. It shows nothing after them."""
+def index_section(figures: FitFigures, numbering: Numbering) -> Iterator[Section]:
+    """Draw the index dates of both arms, which clones lack. It shows nothing after them."""
+    if figures.findings.cloning:
+        return
     note = ""
     if figures.findings.settings.corrects_truncation:
         note = (
@@ -77,7 +84,7 @@ def index_section(figures: FitFigures, numbering: Numbering) -> Section:
         text = f"{figure.label} shows the times to treatment, weighted as in the analysis."
     elif figures.patients:
         text += " The dates given to the analysed controls should have much the same distribution."
-    return Section("Index dates", [text, figure], 2)
+    yield Section("Index dates", [text, figure], 2)
 
 
 def censoring_section(findings: Findings) -> Iterator[Section]:

@@ -11,7 +11,7 @@ from idimodel.reporting.report.check_meanings import MEANINGS
 from idimodel.reporting.report.digits import level_words, with_interval
 from idimodel.reporting.report.script import Script, fit_recipe
 from idimodel.reporting.report.sections import Code, Numbering, Numbers, Section, as_words
-from idimodel.reporting.report.study import PRIMARY, Study
+from idimodel.reporting.report.study import PRIMARY, Analysis, Study
 from idimodel.reporting.submodel_summary import CENSORING_MODELS
 from idimodel.text.wording import joined_with_and
 
@@ -32,9 +32,18 @@ def checks_section(findings: Findings, numbering: Numbering) -> Section:
         for name, meaning, value, threshold, result in frame.itertuples()
     ]
     body = Numbers(Table(["Check", *frame], rows, 2), frame.rename_axis("").reset_index())
-    table = numbering.add("The software's checks of the primary analysis.", body, key="checks")
+    subject = "primary analysis" if findings.copies else "design"
+    table = numbering.add(f"The software's checks of the {subject}.", body, key="checks")
     text = f"{table.label} lists the checks. None of them can show that no confounder was missed."
     return Section("Checks", [text, table], 2)
+
+
+def checks_passed(findings: Findings) -> str:
+    """Finish a sentence that ends in "passed"."""
+    passed = findings.tables["checks"]["passed"]
+    if all(passed):
+        return f"all {len(passed)} of the software's checks"
+    return f"{sum(passed)} of the software's {len(passed)} checks"
 
 
 def _two_figures(value: float) -> str:
@@ -95,16 +104,16 @@ def script_section(study: Study) -> Section:
     )
 
 
-def versions_section(study: Study, numbering: Numbering) -> Section:
+def versions_section(analyses: Sequence[Analysis], numbering: Numbering) -> Section:
     """List the software. Fits that were made with other versions get a column of their own."""
     users: dict[tuple[tuple[str, str], ...], list[str]] = {}
-    for name, record in study.analyses:
+    for name, record in analyses:
         users.setdefault(tuple(record.findings.versions.items()), []).append(name)
     header = ["Version"] if len(users) == 1 else [*map(joined_with_and, users.values())]
     packages = dict.fromkeys(package for versions in users for package, _ in versions)
     rows = [[package, *(dict(x).get(package, "") for x in users)] for package in packages]
     table = numbering.add("Software.", Table(["Software", *header], rows, 1 + len(header)))
-    return Section("Versions", [f"{table.label} lists the software that made the fits.", table], 2)
+    return Section("Versions", [f"{table.label} lists the software that was used.", table], 2)
 
 
 def target_section(sections: Sequence[Section], numbering: Numbering) -> Section:

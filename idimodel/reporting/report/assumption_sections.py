@@ -25,7 +25,9 @@ def hazards_section(record: FitRecord, tests: bool, alpha: float) -> Section:
         "not assume that it stays the same."
     )
     blocks: list[Block] = [f"{text} This report has no test of whether it does."]
-    if record.findings.few_events is not None:
+    if record.findings.cloning:
+        blocks = [f"{text} Here it cannot, since the strategies begin alike and then part."]
+    elif record.findings.few_events is not None:
         blocks = [f"{text} An arm has too few events to test whether it does."]
     elif tests:
         repeat = record.repeat("proportional_hazards=True", alpha=alpha, prefers_influence=True)
@@ -67,6 +69,14 @@ def naive_section(record: FitRecord) -> Iterator[Section]:
 
 def confounding_sections(findings: Findings, alpha: float) -> Iterator[Section]:
     """Say how strong an unmeasured confounder would have to be."""
+    if findings.cloning:
+        text = (
+            "The weights allow only for what was measured. If something else decided who started, "
+            "and also bears on the outcome, the result is biased. No E-value is given, as its "
+            "formula is for separate groups who differ in treatment from the start."
+        )
+        yield Section("Unmeasured confounding", [text], 2)
+        return
     evalues = evalue_table(findings, None, alpha)
     data = Data(numbers(evalues.rename(index=as_words)).frame)
     estimate, limit = evalues["evalue"]

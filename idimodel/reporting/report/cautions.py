@@ -45,8 +45,7 @@ class Caution(NamedTuple):
 
 def cautions_of(findings: Findings, estimates: pd.DataFrame, alpha: float) -> Iterator[Caution]:
     """List what a fit's summary has in its notes."""
-    labels, failed = findings.labels, findings.failed_checks
-    yield from _worded([*(advice for _, advice in failed), *findings.notes], failed, labels)
+    yield from cautions_of_checks(findings)
     for note in disagreement_notes(findings, estimates, alpha):
         yield Caution(
             note,
@@ -56,6 +55,12 @@ def cautions_of(findings: Findings, estimates: pd.DataFrame, alpha: float) -> It
     if not findings.uncertainty.has_errors:
         words = "No confidence intervals were computed, so the estimates' precision is unknown."
         yield Caution("", words)
+
+
+def cautions_of_checks(findings: Findings) -> list[Caution]:
+    """List the failed checks and the notes, which a design stage has too."""
+    failed = findings.failed_checks
+    return _worded([*(advice for _, advice in failed), *findings.notes], failed, findings.labels)
 
 
 def cautions_of_effect(effect: Effect, labels: Labels) -> list[Caution]:

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
+from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.record import FitRecord
 from idimodel.analysis.tables.estimates import coefficient_table
 from idimodel.analysis.tables.patients import with_recipe
+from idimodel.reporting.document import format_number
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.methods_paragraph import PAPER, methods_paragraph, software_citation
 from idimodel.reporting.plain_words import PlainLabels, in_plain_words
@@ -46,9 +50,9 @@ _BEYOND = "Some of the times that were asked for lie beyond its follow-up, and a
 def report_sections(study: Study, is_workbook: bool = False) -> list[Section]:
     """Describe a study. No model is fitted, but for the test of hazards and a workbook's extras."""
     study = study._replace(
-        primary=_for_readers(study.primary),
-        secondary=[Analysis(name, _for_readers(record)) for name, record in study.secondary],
-        sensitivity=[Analysis(name, _for_readers(record)) for name, record in study.sensitivity],
+        primary=for_readers(study.primary),
+        secondary=[Analysis(name, for_readers(record)) for name, record in study.secondary],
+        sensitivity=[Analysis(name, for_readers(record)) for name, record in study.sensitivity],
     )
     primary, numbering = (
         Endpoint.of(study.primary, study.times, study.tau, study.alpha),
@@ -62,7 +66,7 @@ def report_sections(study: Study, is_workbook: bool = False) -> list[Section]:
     }
     cautions = _cautions(study, primary, secondary)
     body = [
-        *_patients(study, numbering),
+        *patients.patient_sections(FitFigures(*study.primary), study.table_one, numbering),
         *_primary_endpoint(primary, numbering),
         *_further(study, primary, secondary, numbering, cautions),
         *_reliability(study, numbering, is_workbook),
@@ -72,13 +76,14 @@ def report_sections(study: Study, is_workbook: bool = False) -> list[Section]:
         *appendix.censoring_models_section(study.primary.findings, numbering, study.alpha),
         *appendix.notes_section(cautions),
         appendix.script_section(study),
-        appendix.versions_section(study, numbering),
+        appendix.versions_section(study.analyses, numbering),
     ]
     sections = [_summary(study, primary, secondary, numbering, cautions), *body]
     return [*sections, appendix.target_section(sections, numbering)]
 
 
-def _for_readers(record: FitRecord) -> FitRecord:
+def for_readers(record: FitRecord) -> FitRecord:
+    """Give a fit its recipe, and labels that hold no code."""
     return record._replace(findings=in_plain_words(with_recipe(record)))
 
 
@@ -128,19 +133,13 @@ def _summary(
         for name, x in secondary.items()
     ]
     if study.sensitivity:
-        others.append(f"{_sensitivity_words(study)} ({shown['sensitivity']}).")
+        others.append(f"{_sensitivity_words(study, primary)} ({shown['sensitivity']}).")
     if study.subgroups is not None:
         others.append(f"{shown['subgroups']} shows the subgroups.")
-    passed = findings.tables["checks"]["passed"]
-    score = (
-        f"all {len(passed)} of the software's"
-        if all(passed)
-        else f"{sum(passed)} of the software's {len(passed)}"
-    )
     verdict = (
         "Treatment was not assigned at random, so differences between the arms that were not "
         "measured could account for a result. The primary analysis passed "
-        f"{score} checks ({shown['checks']})."
+        f"{appendix.checks_passed(findings)} ({shown['checks']})."
     )
     blocks += [*[" ".join(others)] * bool(others), verdict, *cautions.blocks(_SUMMARY, PRIMARY)]
     if elsewhere := [
@@ -150,26 +149,21 @@ def _summary(
     return Section(_SUMMARY, [*blocks, Data(primary.estimates)], answers="1a, 1c, 3")
 
 
-def _sensitivity_words(study: Study) -> str:
+def _sensitivity_words(study: Study, primary: Endpoint) -> str:
     rows = [coefficient_table(x.record.findings, study.alpha).iloc[:1] for x in study.sensitivity]
-    ratios = sorted(x for row in rows for x in as_ratios(row)["estimate"].dropna())
-    if len(rows) == 1 == len(ratios):
-        return f"In the sensitivity analysis, the hazard ratio was {ratio_text(ratios[0])}"
-    if not ratios:
-        return "No sensitivity analysis gave a hazard ratio"
-    which = f"{len(ratios)} of " * (len(ratios) < len(rows))
-    return (
-        f"In {which}the {len(rows)} sensitivity analyses, the hazard ratio ranged from "
-        f"{ratio_text(ratios[0])} to {ratio_text(ratios[-1])}"
-    )
-
-
-def _patients(study: Study, numbering: Numbering) -> Iterator[Section]:
-    figures = FitFigures(*study.primary)
-    yield Section("Patients")
-    yield patients.flow_section(figures, numbering)
-    yield from patients.table_one_section(figures, study.table_one, numbering)
-    yield from patients.missing_section(figures, numbering)
+    what, values = "hazard ratio", as_ratios(pd.concat(rows))["estimate"]
+    texts = [*map(ratio_text, sorted(values.dropna()))]
+    if study.primary.findings.cloning:
+        values = further.differences(study.sensitivity, primary)["estimate"]
+        what = "difference in percentage points"
+        texts = [format_number(100 * x, 1) for x in sorted(values.dropna())]
+    if not texts:
+        return f"No sensitivity analysis gave a {what}"
+    if len(rows) == 1:
+        return f"In the sensitivity analysis, the {what} was {texts[0]}"
+    which = f"{len(texts)} of " * (len(texts) < len(rows))
+    spread = f"ranged from {texts[0]} to" if texts[0] != texts[-1] else "was"
+    return f"In {which}the {len(rows)} sensitivity analyses, the {what} {spread} {texts[-1]}"
 
 
 def _primary_endpoint(primary: Endpoint, numbering: Numbering) -> Iterator[Section]:
@@ -215,7 +209,7 @@ def _reliability(study: Study, numbering: Numbering, is_workbook: bool) -> Itera
     yield Section("How far the primary result can be trusted")
     yield adjustment.balance_section(figures, numbering)
     yield adjustment.weights_section(figures, numbering)
-    yield adjustment.index_section(figures, numbering)
+    yield from adjustment.index_section(figures, numbering)
     yield from adjustment.censoring_section(findings)
     # Workbooks have always had these two sheets. By influence functions, both are quick.
     is_quick = is_workbook and held is not None and held.influence is not None
@@ -227,13 +221,18 @@ def _reliability(study: Study, numbering: Numbering, is_workbook: bool) -> Itera
 
 def _methods(study: Study, numbering: Numbering) -> Iterator[Section]:
     findings = study.primary.findings
-    protocol = protocol_table(findings, [name for name, _ in study.secondary])
-    table = numbering.add("The target trial and its emulation.", protocol, key="protocol")
-    text = f"{table.label} sets out the trial that would answer the question, and what was done."
     yield Section("Methods")
-    yield Section("The target trial", [text, table], 2, "Protocol", "6a to 6h, 7a to 7h")
+    yield protocol_section(findings, [name for name, _ in study.secondary], numbering)
     yield Section(
-        "The primary analysis", [methods_paragraph(findings)], 2, "Methods", "7a, 7c, 7d, 7h"
+        "The primary analysis", [methods_paragraph(findings)], 2, "Methods", "7a, 7c, 7d, 7h.i"
     )
     citations = [f"The method: {PAPER}", f"The software: {software_citation(findings)}"]
     yield Section("How to cite", citations, 2)
+
+
+def protocol_section(findings: Findings, secondary: list[str], numbering: Numbering) -> Section:
+    """Set the target trial beside its emulation."""
+    protocol = protocol_table(findings, secondary)
+    table = numbering.add("The target trial and its emulation.", protocol, key="protocol")
+    text = f"{table.label} sets out the trial that would answer the question, and its emulation."
+    return Section("The target trial", [text, table], 2, "Protocol", "6a to 6h, 7a to 7h")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from idimodel.analysis.findings import Findings
-from idimodel.analysis.inference.frames import as_ratios
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, as_ratios
 from idimodel.analysis.tables.curves import incidence_curves, survival_curves
 from idimodel.analysis.tables.estimates import coefficient_table
 from idimodel.records.study import ARMS
@@ -74,7 +74,9 @@ def subgroup_section(
 ) -> Section:
     """Draw the subgroups. The plot holds all their numbers, so there is no table beside it."""
     display = replace(part.display, labels=PlainLabels.of(part.display.labels))
-    note = "Events and patients are counted before index dates are given, and are not weighted."
+    note = (
+        "Events and patients are counted as in the data, before the arms are aligned or weighted."
+    )
     if any(variable.changes for variable in display.variables):
         note += " A control can be in several levels of a variable that changes over time."
     if display.labels.episode is not None:
@@ -104,7 +106,7 @@ def sensitivity_section(
     labels, time = main.labels, float(primary.at_last_time()["time"].iloc[0])
     fits, names = [x.record.findings for x in analyses], [x.name for x in analyses]
     logs = pd.DataFrame([coefficient_table(x, alpha).iloc[0] for x in fits], names)
-    gaps = pd.DataFrame([_difference(x, main, time, alpha) for x in fits], names, logs.columns)
+    gaps = differences(analyses, primary)
     ratios = as_ratios(logs)
     rows = [
         [
@@ -152,7 +154,7 @@ def sensitivity_section(
             terms = joined_with_and([*dict.fromkeys(map(fit.labels.words, fit.terms.outcome[1:]))])
             text += f' The hazard ratio of "{name}" is conditional on {terms or "nothing"}.'
     return Section(
-        SENSITIVITY, [text, table, figure, *cautions.blocks(SENSITIVITY)], answers="7h, 14"
+        SENSITIVITY, [text, table, figure, *cautions.blocks(SENSITIVITY)], answers="7h.ii, 14"
     )
 
 
@@ -164,9 +166,17 @@ def _events_and_patients(findings: Findings) -> list[str]:
     return [f"{mean_count(events)}/{mean_count(n)}" for events, n in pairs]
 
 
+def differences(analyses: Sequence[Analysis], primary: Endpoint) -> pd.DataFrame:
+    """Give each analysis's difference between the curves, at the primary one's last time."""
+    main, time = primary.record.findings, float(primary.at_last_time()["time"].iloc[0])
+    rows = [_difference(x.record.findings, main, time, primary.alpha) for x in analyses]
+    return pd.DataFrame(rows, [x.name for x in analyses], list(INFERENCE_COLUMNS))
+
+
 def _difference(findings: Findings, primary: Findings, time: float, alpha: float) -> list[float]:
     if (
         findings.labels.unit != primary.labels.unit
+        or findings.labels.time_zero != primary.labels.time_zero
         or time > findings.follow_up.min() + findings.tolerance
     ):
         return [np.nan] * 5

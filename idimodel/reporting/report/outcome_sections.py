@@ -62,7 +62,7 @@ class Endpoint(NamedTuple):
 
 
 def finding_words(endpoint: Endpoint) -> str:
-    """Say the main estimates in two sentences."""
+    """Say the main estimates in a few sentences."""
     findings, last = endpoint.record.findings, endpoint.at_last_time()
     labels, level = findings.labels, level_words(endpoint.alpha)
     trial, control = (
@@ -75,10 +75,31 @@ def finding_words(endpoint: Endpoint) -> str:
     name = "cause-specific hazard ratio" if findings.has_competing else "hazard ratio"
     when = labels.with_unit(last["time"].iloc[0])
     difference = with_interval(last.loc["difference"], 1, 100, level)
+    words = (
+        f"At {'time ' * (labels.unit is None)}{when} from {labels.time_zero}, {quantity} was "
+        f"{trial} and {control}, a difference in percentage points of {difference}."
+    )
+    ratio_words = f"The {name} was {with_interval(ratio, level=level)}"
+    if not findings.cloning:
+        return f"{words} {ratio_words}."
     return (
-        f"At {'time ' * (labels.unit is None)}{when} from the index date, {quantity} was {trial} "
-        f"and {control}, a difference in percentage points of {difference}. The {name} was "
-        f"{with_interval(ratio, level=level)}."
+        f"{words}{_area_words(endpoint)} {ratio_words}, but it is only a rough summary, since the "
+        "strategies share their early events."
+    )
+
+
+def _area_words(endpoint: Endpoint) -> str:
+    findings = endpoint.record.findings
+    labels, rows = findings.labels, endpoint.rows("time_lost" if findings.has_competing else "rmst")
+    if rows.empty:
+        return ""
+    what = "time lost to the event" if findings.has_competing else "time free of the event"
+    decimals, level = time_decimals(findings.horizon), level_words(endpoint.alpha)
+    trial, control = (format_number(rows.loc[arm, "estimate"], decimals) for arm in ARMS)
+    return (
+        f" Up to {'time ' * (labels.unit is None)}{labels.with_unit(rows['time'].iloc[0])}, the "
+        f"mean {what} was {trial} against {control}{f' {labels.unit}' * bool(labels.unit)}, a "
+        f"difference of {with_interval(rows.loc['difference'], decimals, level=level)}."
     )
 
 
@@ -99,7 +120,7 @@ def follow_up_exhibit(record: FitRecord, numbering: Numbering, name: str = "") -
         return format_number(per * length * value, 1)
 
     lines = {
-        "patients": ("Patients", mean_count),
+        "patients": ("Copies of patients" if findings.cloning else "Patients", mean_count),
         "patients_with_event": ("Patients with an event", mean_count),
         "episodes": (f"{labels.noun.title()}s", mean_count),
         "events": (
@@ -107,7 +128,8 @@ def follow_up_exhibit(record: FitRecord, numbering: Numbering, name: str = "") -
             mean_count,
         ),
         "competing_events": ("Competing events", mean_count),
-        "censored": ("Censored", mean_count),
+        "censored_by_strategy": ("Censored on departing from the strategy", mean_count),
+        "censored": ("Otherwise censored" if findings.cloning else "Censored", mean_count),
         "median": (f"Median follow-up{unit}", median),
         "person_time": (span.capitalize(), lambda time: f"{time / length:,.1f}"),
         "rate": (f"Events per {per:,} {span}", rate),
@@ -118,10 +140,13 @@ def follow_up_exhibit(record: FitRecord, numbering: Numbering, name: str = "") -
     ]
     frame = table.rename(index=labels.name_of).reset_index()
     yield numbering.add(
-        f"Follow-up from the index date{': ' * bool(name)}{name}.",
+        f"Follow-up from {labels.time_zero}{': ' * bool(name)}{name}.",
         Numbers(Table(["", *map(labels.name_of, ARMS)], rows), frame),
         "The median is that of the weighted reverse Kaplan-Meier curve. Counts and person-time are "
-        "not weighted, and a fraction is a mean over the imputations."
+        "not weighted."
+        + " A fraction is a mean over the imputations." * bool((table["events"] % 1).any())
+        + " An event counts under each strategy that the patient had kept to until then."
+        * bool(findings.cloning)
         + f" Time and events count once in each {labels.noun} that they follow."
         * ("episodes" in table),
     )
@@ -153,7 +178,7 @@ def estimates_exhibit(
         note = f"Brackets give the {level} (confidence interval). {note}"
     if any("NR" in cell for row in rows for cell in row[1:]):
         note += " NR means not reached."
-    header = ["From the index date", trial, control, "Difference or ratio", "p-value"]
+    header = [f"From {findings.labels.time_zero}", trial, control, "Difference or ratio", "p-value"]
     caption = f"Estimates for {name}."
     return numbering.add(caption, Numbers(Table(header, rows), endpoint.estimates), note, key)
 

@@ -26,7 +26,17 @@ from idimodel.reporting.table_one import formatted_table_one
 from idimodel.text.wording import count, episodes_of, mean_count
 
 
-def flow_section(figures: FitFigures, numbering: Numbering) -> Section:
+def patient_sections(
+    figures: FitFigures, options: TableOneOptions, numbering: Numbering
+) -> Iterator[Section]:
+    """Give the flow diagram, Table 1 and the missing values, under one heading."""
+    yield Section("Patients")
+    yield _flow_section(figures, numbering)
+    yield from _table_one_section(figures, options, numbering)
+    yield from _missing_section(figures, numbering)
+
+
+def _flow_section(figures: FitFigures, numbering: Numbering) -> Section:
     """Count the patients from the data to the analysis."""
     findings = figures.findings
     flow = numbering.add(
@@ -41,18 +51,18 @@ def flow_section(figures: FitFigures, numbering: Numbering) -> Section:
     )
     if findings.features.episodes:
         text += f" A patient may enter at several {labels.noun}s, each with its own dates."
-    if not findings.design.has_own_starts:
+    if findings.cloning:
+        text += " Each patient was copied into both strategies, and the copies are called clones."
+    elif not findings.design.has_own_starts:
         text += " A control counts only if still eligible at the index date."
     if (n_draws := findings.settings.n_imputations) > 1:
         text += f" Each {labels.control_noun} was given {n_draws:,} dates, so counts are means."
-    attrition = findings.table("attrition").rename(
-        index=partial(row_heading, labels=findings.labels)
-    )
+    attrition = findings.attrition.rename(index=partial(row_heading, labels=labels))
     blocks: list[Block] = [text, flow, Data(by_arm(findings, attrition).frame)]
     return Section("Who was analysed", blocks, 2, "Attrition", "8")
 
 
-def table_one_section(
+def _table_one_section(
     figures: FitFigures, options: TableOneOptions, numbering: Numbering
 ) -> Iterator[Section]:
     """Describe the arms, unless the data were removed by a version that kept no Table 1."""
@@ -64,9 +74,14 @@ def table_one_section(
     note = (
         f"Before: the treated and the {findings.design.untreated} who entered the analysis, with "
         "their observed values. After: the weighted arms at the index date, with any imputed "
-        "values. The index time runs from pathway entry to the index date. SD is the standard "
-        "deviation, and SMD the standardised mean difference."
+        "values. The index time runs from pathway entry to the index date."
     )
+    if findings.cloning:
+        note = (
+            "Values are those at pathway entry. Before: the patients who kept to each strategy. "
+            "After: the same patients, weighted to stand for everyone, with any imputed values."
+        )
+    note += " SD is the standard deviation, and SMD the standardised mean difference."
     if findings.features.episodes:
         note += f" Means and percentages are over {findings.labels.noun}s."
     if any(", n (%)" in name and ": " not in name for name in text["Characteristic"]):
@@ -94,7 +109,7 @@ def _largest_difference(described: pd.DataFrame, labels: Labels) -> str:
     )
 
 
-def missing_section(figures: FitFigures, numbering: Numbering) -> Iterator[Section]:
+def _missing_section(figures: FitFigures, numbering: Numbering) -> Iterator[Section]:
     """Count the missing values, and draw any that were imputed."""
     findings, patients, _ = figures
     if "missingness" not in findings.tables:
@@ -139,6 +154,8 @@ def missing_section(figures: FitFigures, numbering: Numbering) -> Iterator[Secti
 def analysed_words(findings: Findings) -> str:
     """Say how many each arm has in the analysis."""
     labels, cohorts = findings.labels, findings.table("cohorts")
+    if findings.cloning:
+        return f"{count(cohorts['patients'].iloc[0], 'patient')}, each under both strategies"
     sizes = [
         episodes_of(row["analysed"], labels.noun, row["patients_analysed"])
         if findings.features.episodes

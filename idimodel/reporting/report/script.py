@@ -13,29 +13,50 @@ _WIDTH, _INDENT = 88, "    "
 _TOKENS = re.compile(r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|, |.)""")
 
 
-def fit_step(findings: Findings) -> Step:
-    """Spell out every option of a fit, also those that it chose for itself."""
+def _options(findings: Findings) -> dict[str, object]:
+    """List every option of a fit, also those that it chose for itself."""
     settings = findings.settings
-    options = {
+    options: dict[str, object] = {
         "method": settings.method,
         "imputation": settings.imputation,
         "n_imputations": settings.n_imputations,
         "ties": settings.ties,
         "inference": settings.inference,
         "interval": settings.interval,
-        "n_boot": len(findings.uncertainty.failures),
+        "n_boot": len(findings.uncertainty.failures) if findings.copies else 0,
         "rng": findings.seed,
     }
     if settings.inference != "bootstrap":
         del options["n_boot"]
-    if settings.own_starts:
+    if settings.own_starts or settings.method.clones:
         del options["imputation"], options["n_imputations"]
-    return Step("fit", tuple((name, str(literal(x))) for name, x in options.items()))
+    return options
+
+
+def _spelt(options: dict[str, object]) -> tuple[tuple[str, str], ...]:
+    return tuple((name, str(literal(x))) for name, x in options.items())
 
 
 def fit_recipe(findings: Findings) -> Recipe:
     """Return the calls from the data to the results."""
-    return (*model_recipe(findings), fit_step(findings))
+    return (*model_recipe(findings), Step("fit", _spelt(_options(findings))))
+
+
+def design_recipe(findings: Findings) -> Recipe:
+    """Return the calls from the data to the design stage."""
+    kept = ("method", "imputation", "n_imputations", "rng")
+    options = tuple(x for x in _spelt(_options(findings)) if x[0] in kept)
+    # A table's size can tell how long its patients were followed.
+    steps = (
+        step._replace(inputs=tuple(map(_without_size, step.inputs)))
+        for step in model_recipe(findings)
+    )
+    return (*steps, Step("align", options))
+
+
+def _without_size(given: Input) -> Input:
+    is_table = given.description.startswith("a table of")
+    return given._replace(description="the analyst's table") if is_table else given
 
 
 def model_recipe(findings: Findings) -> Recipe:
