@@ -252,3 +252,11 @@ def test_nothing_speaks_of_imputed_dates(rows):
 def test_what_needs_untreated_controls_is_refused(call, message, people):
     with pytest.raises(idimodel.IDIError, match=message):
         call(idimodel.idi(PLAIN, people))
+
+
+@pytest.mark.parametrize("column", ["R", "x"])
+def test_imputation_is_advised_for_covariates_but_not_for_starts(column, people):
+    data = people.assign(**{column: people[column].mask(people["id"] % 3 == 0)})
+    with pytest.warns(idimodel.IDIWarning, match="Dropped") as caught:
+        idimodel.idi(PLAIN + " + R", data)
+    assert any("impute" in str(x.message) for x in caught) == (column == "x")

@@ -36,9 +36,16 @@ def results():
     return idimodel.idi(FORMULA, EXTERNAL).fit(inference="influence", n_imputations=200, rng=1)
 
 
-@pytest.mark.parametrize(("design", "data"), [("external", EXTERNAL), ("single_cohort", COHORT)])
-def test_estimates_and_counts_equal_those_of_r(design, data):
-    r, model = FROM_R[design], idimodel.idi(FORMULA, data, design=design)
+@pytest.mark.parametrize(
+    ("case", "data", "options"),
+    [
+        ("external", EXTERNAL, {}),
+        ("single_cohort", COHORT, {"design": "single_cohort"}),
+        ("later_starts", COHORT, {"design": "single_cohort", "later_starts": "follow"}),
+    ],
+)
+def test_estimates_and_counts_equal_those_of_r(case, data, options):
+    r, model = FROM_R[case], idimodel.idi(FORMULA, data, **options)
     fit = model.fit(n_imputations=500, n_boot=0, rng=1)
     assert_allclose(fit.params["cohort"], r["log_hr"], atol=0.003)
     for arm, curve in fit.survival_function([6, 12, 24]).groupby("arm"):
@@ -224,6 +231,62 @@ def test_arms_at_different_lines_fail_a_check_until_the_line_is_balanced():
     )
     fix = re.search(r"\+ strata\(\w+\)", check["advice"])[0]
     assert model.update(f". ~ . {fix}").fit(n_boot=0, rng=1).diagnose()["passed"]["episode_balance"]
+
+
+@pytest.mark.parametrize("later_starts", ["censor", "follow"])
+def test_controls_who_were_treated_before_fail_a_check_until_they_are_left_out(later_starts):
+    data = COHORT.assign(before=COHORT.groupby("patient")["cohort"].cumsum() - COHORT["cohort"])
+    data = data.sample(frac=1, random_state=1)
+    options = {"design": "single_cohort", "later_starts": later_starts}
+    fit = idimodel.idi(FORMULA, data, **options).fit(n_boot=0, rng=1)
+    check = fit.diagnose().loc["earlier_treatment"]
+    controls = fit.aligned_data().query("cohort == 0")
+    share = np.average(data.loc[controls.index, "before"], weights=controls["weight"])
+    assert not check["passed"]
+    assert_allclose(check["value"], share)
+    assert f"0% of the trial arm, and for {share:.0%} of the controls'" in words(fit.summary())
+    for way in ({"subset": "before == 0"}, {"criteria": {"First use": "before == 0"}}):
+        checks = idimodel.idi(FORMULA, data, **options, **way).fit(n_boot=0, rng=1).diagnose()
+        assert "earlier_treatment" not in checks.index
+
+
+def test_treatment_that_is_given_again_may_be_a_covariate(tmp_path):
+    data = COHORT.assign(before=COHORT.groupby("patient")["cohort"].cumsum() - COHORT["cohort"])
+    again = data["before"].eq(1) & data[["time", "next_start"]].min(axis=1).gt(2)
+    again &= data["patient"] % 4 > 0
+    data = data.assign(cohort=data["cohort"] | again, R=data["R"].mask(again, 2))
+    model = idimodel.idi(FORMULA, data, design="single_cohort")
+    model.fit(n_boot=0, rng=1).save(tmp_path / "fit.idi")
+    loaded = idimodel.IDIResults.load(tmp_path / "fit.idi").model
+    assert not loaded.fit(n_boot=0, rng=1).diagnose()["passed"]["earlier_treatment"]
+    adjusted = idimodel.idi(FORMULA + " + before", data, design="single_cohort")
+    assert adjusted.fit(n_boot=0, rng=1).diagnose()["value"]["earlier_treatment"] < 0.01
+
+
+def test_lines_of_unknown_order_have_no_earlier_treatment():
+    data = COHORT.assign(
+        line=np.take(["first", "second", "third", "fourth"], COHORT["line"] - 1),
+        time=COHORT["next_start"].fillna(COHORT["time"]),
+        died=COHORT["died"] | COHORT["next_start"].notna(),
+    )
+    formula = FORMULA.replace("next_start", "Surv(time, died)")
+    named, numbered = (
+        idimodel.idi(formula, x, design="single_cohort").fit(n_boot=0, rng=1).diagnose()
+        for x in (data, data.assign(line=COHORT["line"]))
+    )
+    assert set(numbered.index) - set(named.index) == {"earlier_treatment"}
+
+
+def test_a_single_cohort_says_that_a_start_concerns_its_own_line():
+    model = idimodel.idi(FORMULA, COHORT, design="single_cohort")
+    fit = model.fit(n_boot=0, rng=1)
+    protocol = " ".join(fit.protocol().to_numpy().ravel())
+    assert "untreated in that line, with later lines as they happened" in words(fit.summary())
+    assert "have not started the treatment in the current line" in protocol
+    assert "though it may be started in a later one" in protocol
+    assert "while eligible in the same line is censored" in protocol
+    followed = model.update(later_starts="follow").fit(n_boot=0, rng=1)
+    assert "of the control lines, with" in words(followed.summary())
 
 
 def test_a_dropout_that_ends_several_lines_is_not_evidence_several_times():

@@ -61,6 +61,8 @@ def select_rows(
         dropped = incomplete & ~counted
         imputable = any_gap(found.by_column, len(incomplete))
         imputable |= _unknown_starts(timeline) & (options.clock == "entry" and not own)
+        if own:  # an unknown start is never filled in, even where it is a covariate too
+            imputable &= ~timeline.gaps.get(timeline.labels.index, np.zeros_like(imputable))
         advice = _advise_on_missing(timeline, imputable & (options.missing != "impute"), dropped)
         notes.append(_report_missing(timeline, gaps, dropped, options, advice))
         exclusions.append(Exclusion("missing", *timeline.arms.tally(dropped)))

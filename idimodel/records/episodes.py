@@ -21,10 +21,14 @@ class Episodes(NamedTuple):
     n_read: tuple[
         int, int
     ]  # the patients in the trial arm and among the controls, before exclusions
+    treated_before: Bools | None = None  # the patient began the treatment in an earlier episode
 
     def take(self, kept: Ints) -> "Episodes":
         """Keep some of the episodes."""
-        return self._replace(patient=self.patient[kept], names=self.names[kept])
+        before = None if self.treated_before is None else self.treated_before[kept]
+        return self._replace(
+            patient=self.patient[kept], names=self.names[kept], treated_before=before
+        )
 
     def n_patients(self, chosen: Bools | Ints) -> int:
         """Count the patients who have any of these episodes."""

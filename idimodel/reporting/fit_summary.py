@@ -102,14 +102,17 @@ def design_facts(findings: Findings) -> Iterator[tuple[str, str]]:
         contrast = "starting one treatment against starting the other"
     elif features.follows_later_starts:
         contrast = "starting treatment then against not starting then (intention to treat)"
+    elif features.episodes and findings.design.uses_waiting_time:
+        contrast += f" in that {labels.noun}, with later {labels.noun}s as they happened"
     if settings.own_starts:
         population = population.replace("started treatment", "started the trial's treatment")
     yield "Estimand", f"Survival from the index date, {contrast}, in {population}"
     if later := findings.later_starts:
+        whose = f"control {labels.noun}s" if features.episodes else "controls"
         yield (
             "Later starts",
             f"Followed on, which dilutes the contrast: {mean_count(later.n_controls)} of the "
-            f"controls, with {later.share:.0%} of their weight. Their events count in both arms",
+            f"{whose}, with {later.share:.0%} of their weight. Their events count in both arms",
         )
     if features.min_index:
         index = labels.words(labels.index)

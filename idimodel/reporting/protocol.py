@@ -100,6 +100,8 @@ def _eligibility(findings: Findings) -> _Cells:
     events += map(labels.words, labels.eligibility)
     own_starts = findings.design.has_own_starts
     untreated = "either treatment" if own_starts else "the treatment"
+    if features.episodes and (own_starts or findings.design.uses_waiting_time):
+        untreated += f" in the current {labels.noun}"
     target = [
         f"Patients who have not started {untreated}, and are free of {joined_with_and(events)}."
     ]
@@ -143,11 +145,15 @@ def _strategies(findings: Findings) -> _Cells:
             ["Each arm has the patients with a recorded start of its treatment."],
         )
     other = "do not start it then, though it may be started later" if follows else "do not start it"
+    by_episode = findings.features.episodes and findings.design.uses_waiting_time
+    if by_episode and not follows:
+        other += f" in that {labels.noun}, though it may be started in a later one"
     target = [f"{trial}: start the treatment at assignment.", f"{control}: {other}."]
     if not findings.design.uses_waiting_time:
         controls = "patients of a separate cohort, with no recorded start of the treatment"
     else:
         controls = "patients of the same cohort who had not started by their index date"
+        controls += f" in that {labels.noun}" * by_episode
     if findings.design.uses_waiting_time and (labels.eligibility or findings.features.condition):
         target.append("Treatment after the loss of eligibility is usual care.")
     return target, [
@@ -185,7 +191,8 @@ def _follow_up(findings: Findings) -> _Cells:
     if findings.cloning:
         emulation.append("A copy of a patient is censored when it departs from its strategy.")
     elif findings.censors_at_starts:
-        emulation.append("A control who starts the treatment while eligible is censored then.")
+        when = f"while eligible{f' in the same {labels.noun}' * findings.features.episodes}"
+        emulation.append(f"A control who starts the treatment {when} is censored then.")
     elif findings.features.follows_later_starts:
         emulation.append("A control who starts the treatment later is followed on.")
     return [f"From assignment until {', '.join(ends)}, loss to follow-up or {end}."], emulation

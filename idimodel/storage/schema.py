@@ -187,7 +187,10 @@ _STUDY = _record(
     strata=_record(Strata, "level names", names=_TUPLE),
     ids=Codec(encode_labels, decode_labels),
     episodes=_record(
-        Episodes, "patient names n_read", names=Codec(encode_labels, decode_labels), n_read=_TUPLE
+        Episodes,
+        "patient names n_read treated_before",
+        names=Codec(encode_labels, decode_labels),
+        n_read=_TUPLE,
     ),
     censoring=_record(CensoringTerms, "rows matrix names max_weight", rows=_ROWS, names=_TUPLE),
     design=_DESIGN,

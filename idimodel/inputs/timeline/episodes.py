@@ -60,6 +60,8 @@ def link_episodes(
         pairs.check_ends(notes)
     is_external = not (design.uses_waiting_time or design.has_own_starts)
     notes += pairs.doubts(share_an_end=not recurs, is_external=is_external)
+    if pairs.order_is_given or not recurs:
+        episodes = episodes._replace(treated_before=pairs.treated_before())
     return Linked(episodes, pairs.next_starts(share_an_end=not recurs), recurs)
 
 
@@ -75,6 +77,7 @@ class _Succession:
         keys += [] if course.dates is None else [course.dates[0]]
         keys += [] if rank is None else [rank]
         order = known[np.lexsort([key[known] for key in (*keys, episodes.patient)])]
+        self._order, self.order_is_given = order, rank is not None or course.dates is not None
         pairs = np.flatnonzero(np.diff(episodes.patient[order]) == 0)
         self._earlier, self._later = earlier, later = order[pairs], order[pairs + 1]
 
@@ -93,6 +96,8 @@ class _Succession:
         coincides = course.outcome_ends_eligibility or (
             2 * (course.progression[own] == course.time[own]).sum() > len(own)
         )
+        if course.outcome_ends_eligibility and not self.order_is_given:
+            return bool((self._causes[0] != self._causes[1]).any())  # all that lengths can show
         differs = self._goes_on | (self._causes[1] != OUTCOME)
         return bool(coincides and differs[ended].sum() > _MORE_THAN_SLIPS * ended.sum())
 
@@ -187,9 +192,10 @@ class _Succession:
         """Note clocks that do not start again, and patients who are in both arms."""
         course, earlier, later, noun = self._course, self._earlier, self._later, self._noun
         notes = []
-        same = (course.time[earlier] == course.time[later]) & ~self._is_capped()[earlier]
+        telling = ~self._is_capped()[earlier]  # one horizon for all makes the times equal anyway
+        same = telling & (np.abs(course.time[earlier] - course.time[later]) <= course.tolerance)
         same &= course.entry[earlier] == course.entry[later]
-        if share_an_end and same.sum() >= max(_FEWEST_FOR_A_RULE, 0.9 * len(same)):
+        if share_an_end and same.sum() >= max(_FEWEST_FOR_A_RULE, 0.9 * telling.sum()):
             notes.append(
                 f"`{self._roles.time.name}` is the same in every {noun} of {self._whose(same)}, as "
                 f"if it were counted from the first. Count it from the start of each {noun}, or "
@@ -222,6 +228,14 @@ class _Succession:
             return starts
         starts[earlier] = np.where(gap > course.tolerance, gap, np.inf)
         return starts
+
+    def treated_before(self) -> Bools:
+        """Mark the episodes that come after one in which the patient started the treatment."""
+        order, trial = self._order, self._course.trial
+        so_far = pd.Series(trial[order]).groupby(self._episodes.patient[order]).cumsum()
+        marked = np.zeros(len(trial), dtype=bool)
+        marked[order] = so_far.to_numpy() > trial[order]
+        return marked
 
     def _is_capped(self) -> Bools:
         """Mark the episodes that were all censored at their arm's one longest time."""

@@ -16,6 +16,8 @@ MEANINGS = {
     "arm.",
     "episode_balance": "This is the largest difference between the arms in the share of one line "
     "of therapy, or other episode.",
+    "earlier_treatment": "This is the difference between the arms in the share who had the "
+    "treatment in an earlier line of therapy, or other episode.",
     "strata_without_controls": "This counts the treated patients in strata that have no controls.",
     "strata_without_trial": "This is the share of controls in strata that have no treated patient.",
     "thin_strata": "No stratum should rest on a few heavily weighted controls. This is the share "

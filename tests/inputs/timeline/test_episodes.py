@@ -146,6 +146,12 @@ def test_a_clock_that_does_not_start_again_is_doubted():
     assert "`time` is the same in every line of 8 patients" in said(lines().assign(begin=0), False)
 
 
+def test_such_a_clock_is_doubted_though_many_reach_the_end_of_the_study():
+    data = lines().assign(begin=0)
+    data.loc[["c0", "c4"], "end"] = 900
+    assert "`time` is the same in every line of 6 patients" in said(data, False)
+
+
 @pytest.mark.parametrize("dated", [False, True])
 def test_a_patient_in_both_arms_belongs_in_a_single_cohort(dated):
     data = changed(("c1", 4), cohort=1, R=30)

@@ -26,13 +26,15 @@ lines$R[lines$cohort == 0] <- NA
 lines$begins <- NULL
 write.csv(lines, "lines.csv", row.names = FALSE, na = "", quote = FALSE)
 
-analyse <- function(single_cohort) {
+analyse <- function(single_cohort, follows = FALSE) {
   trial <- lines[lines$cohort == 1, ]
   controls <- if (single_cohort) lines else lines[!lines$patient %in% trial$patient, ]
-  controls$died[controls$cohort == 1] <- 0
-  controls$time <- pmin(controls$time, controls$R, na.rm = TRUE)
+  if (!follows) {
+    controls$died[controls$cohort == 1] <- 0
+    controls$time <- pmin(controls$time, controls$R, na.rm = TRUE)
+  }
   pairs <- merge(controls, data.frame(set = seq_len(nrow(trial)), line = trial$line, from = trial$R))
-  pairs <- pairs[pairs$from < pmin(pairs$time, pairs$next_start, na.rm = TRUE), ]
+  pairs <- pairs[pairs$from < pmin(pairs$time, pairs$next_start, pairs$R, na.rm = TRUE), ]
   stopifnot(length(unique(pairs$set)) == nrow(trial))
   x <- scale(as.matrix(pairs[c("x", "z")]), colMeans(trial[c("x", "z")]), FALSE)
   shares <- function(beta) ave(exp(drop(x %*% beta)), pairs$set, FUN = prop.table)
@@ -55,4 +57,5 @@ analyse <- function(single_cohort) {
        ess_lines = kish(rowsum(control$w, paste(control$patient, control$line))),
        naive = c(unname(coef(naive)), sqrt(vcov(naive)[1])))
 }
-write_json(list(external = analyse(FALSE), single_cohort = analyse(TRUE)), "lines.json", auto_unbox = TRUE, digits = 9)
+write_json(list(external = analyse(FALSE), single_cohort = analyse(TRUE), later_starts = analyse(TRUE, TRUE)),
+           "lines.json", auto_unbox = TRUE, digits = 9)
