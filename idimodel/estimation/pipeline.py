@@ -109,5 +109,5 @@ def estimate(
 def point_estimate(plan: Plan, seed: int) -> Steps:
     """Run steps 1 to 3 on the sample itself, for those quantities that apply to it."""
     wanted = tuple(x for x in plan.quantities if x.applies(plan.endpoint, plan.settings))
-    (models,) = fit_models(plan, [everyone(plan.sample)])
+    (models,) = fit_models(plan, [everyone(plan.sample)], solved=plan.sample.solved)
     return estimate(plan._replace(quantities=wanted), *models, random_stream(seed, 0))

@@ -14,6 +14,7 @@ from idimodel.estimation.spells import Spells, find_spells
 from idimodel.numerics.collinearity import Basis, find_basis
 from idimodel.numerics.interval_sums import IntervalSums
 from idimodel.numerics.matching import TieOrder, find_tie_orders
+from idimodel.numerics.newton import Solution
 from idimodel.numerics.risk_intervals import RiskIntervals
 from idimodel.numerics.ties import tie_tolerance
 from idimodel.records.study import CENSORED, CONTROL, TRIAL, CheckedStudy
@@ -67,6 +68,11 @@ class Sample:
         arms = ((self.trial, self.trial_slot), (self.controls, -self.controls.eligible_until))
         trial, controls = find_tie_orders([(x.covariates, [*x.tie_keys, key]) for x, key in arms])
         return trial, controls
+
+    @cached_property
+    def solved(self) -> dict[object, Solution]:
+        """The models that have been fitted to the whole sample, which every method can use."""
+        return {}
 
     @cached_property
     def all_controls(self) -> IntervalSums:

@@ -109,8 +109,16 @@ class FormulaSource(Source):
         self._screening = Screening()
         if conditions:
             copies = missing.column if isinstance(missing, Completed) else None
-            data = self._table((), []), self._chosen, self._options, self._namespace
-            self._screening = screen(conditions, self._parsed, *data, copies)
+            frame = self._table((), [])
+            self._screening = screen(
+                conditions,
+                self._parsed,
+                frame,
+                self._chosen,
+                self._options,
+                self._namespace,
+                copies,
+            )
 
     def _table(self, also: Sequence[str], notes: list[str]) -> pd.DataFrame:
         """Return the one table, or stack the two with the columns that are needed."""
@@ -224,7 +232,8 @@ class FormulaSource(Source):
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the caller's variables that are not needed, or cannot be pickled."""
         kept = {name: x for name, x in self._namespace.items() if name in self._words}
-        return vars(self) | {"_namespace": {name: x for name, x in kept.items() if _pickles(x)}}
+        kept = {name: x for name, x in kept.items() if _pickles(x)}
+        return super().__getstate__() | {"_namespace": kept}
 
     def drafts(self, rows: Bools | None = None, also: Sequence[str] = ()) -> list[Draft]:
         """Read some rows, or all: once, or for each stacked copy. The columns `also` are needed."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -142,6 +142,10 @@ class Source(ABC):
     def memo(self) -> Memo:
         """The work on these data that need not be done again."""
         return Memo()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the memo, so that a copy or a digest does not depend on what was fitted."""
+        return {name: x for name, x in vars(self).items() if name != "memo"}
 
     def without_endpoint(self) -> "Source":
         """Return the source of the design alone."""

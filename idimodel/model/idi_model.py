@@ -24,6 +24,7 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, checked_settings
 from idimodel.analysis.record import FitRecord, require_source
 from idimodel.analysis.refits.subgroups import analyse_subgroup, analyse_variable
+from idimodel.analysis.tables.patients import with_naive_estimate
 from idimodel.estimation.methods import Method
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Imputation, Inference, Interval
@@ -475,10 +476,11 @@ class IDI(Model):  # type: ignore[misc]
         settings = checked_settings(
             self._study, method, imputation, n_imputations, ties, interval, inference
         )
-        run = run._replace(memo=self._source and self._source.memo)
+        run = run._replace(memo=None if self._source is None else self._source.memo)
         findings, patients, warnings, _ = diagnose(analyse(self._copies(run.seed), settings, run))
         for message in warnings:
             warn(message)
+        findings = with_naive_estimate(FitRecord(findings, patients))  # which a file must hold
         return IDIResults(self, FitRecord(findings, patients, self._source))
 
     @with_keyword_hints

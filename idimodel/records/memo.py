@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
-MOST_BYTES = 100_000_000  # of each kind of work. What would take more is done again.
+MOST_BYTES = 50_000_000  # of each kind of work. What would take more is done again.
 
 
 class Memo:

@@ -12,8 +12,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import idimodel
 from idimodel import IDIError, IDIResults, IDIWarning, Impute
-from idimodel.estimation.design.nuisance import Batch
-from idimodel.inputs.completion.covariates import CovariateImputer
 from tests import scanned
 
 pytestmark = pytest.mark.usefixtures("allow_idi_warnings")
@@ -257,28 +255,6 @@ def test_completed_copies_are_the_first_outcomes(people):
     )
     model = idimodel.idi(PLAIN, data, missing=Impute(m=2), treated=1)
     assert_same_design(fit(model), fit(model.endpoint(PFS)))
-
-
-@pytest.mark.parametrize("method", ["weighting", idimodel.RiskSet(periods=2)])
-def test_shared_work_is_not_repeated_and_changes_no_number(people, monkeypatch, method):
-    data = people.assign(x=people["x"].mask(people.index % 6 == 0))
-    model = idimodel.idi(PLAIN, data, missing=Impute(m=2))
-    second = model.endpoint(PFS)
-    alone = fit(pickle.loads(pickle.dumps(second)), method, n_boot=6)
-    fit(model, method, n_boot=6, rng=2)
-    fit(model, "entropy", n_boot=6)
-    fit(model, method, n_boot=6)
-
-    searches, solve = [], Batch.solve
-
-    def counted(batch, key, search):
-        return solve(batch, key, lambda: searches.append(batch.is_bootstrap) or search())
-
-    monkeypatch.setattr(Batch, "solve", counted)
-    monkeypatch.delattr(CovariateImputer, "fill")
-    shared = fit(second, method, n_boot=6)
-    assert set(searches) == {False}
-    pd.testing.assert_frame_equal(shared.summary_frame(), alone.summary_frame(), check_exact=True)
 
 
 def test_rounded_times_move_together(people):

@@ -1,5 +1,6 @@
 """Run any of the analyses on one study: the path shared by comparisons and simulations."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,6 +24,7 @@ from idimodel.exceptions import IDIError
 from idimodel.execution import single_threaded_blas
 from idimodel.numerics.cox import Ties
 from idimodel.records.design import EXTERNAL
+from idimodel.records.memo import Memo
 from idimodel.records.study import CheckedStudy
 
 
@@ -124,6 +126,11 @@ class Analyst:
                 return [Prepared.of(x.study.with_later_starts(follows)) for x in self.copies]
         return self._as_external if any(obstacles(self.study, settings)) else self.copies
 
+    @cached_property
+    def _memos(self) -> defaultdict[bool, Memo]:
+        """The replicates' models, which the analyses share, by whether the data are relabelled."""
+        return defaultdict(Memo)
+
     def _fit(self, analysis: Comparator, settings: Settings) -> Effect:
         options = self.options
         n_draws = (options.n_imputations or 0) if settings.imputes_dates else 1
@@ -139,7 +146,8 @@ class Analyst:
         copies = self._copies_for(analysis, settings)
         check_support(copies[0].study, settings)
         diagnosed = self.diagnosed and settings.imputes_dates
-        effect, fits, _, error = refit(lambda: copies, settings, self.run, diagnosed=diagnosed)
+        run = self.run._replace(memo=self._memos[copies is not self.copies])
+        effect, fits, _, error = refit(lambda: copies, settings, run, diagnosed=diagnosed)
         if error is not None:
             raise error
         if diagnosed:

@@ -135,7 +135,7 @@ def _doubts(record: FitRecord, fits: Sequence[Fit]) -> list[str]:
     reasons: Counter[str] = Counter()
     n_boot, n_left = 0, 0
     for fit in fits:
-        lacks = np.isnan(fit.spread.values[_Statistic.name]).any(axis=-1)
+        lacks = np.asarray(np.isnan(fit.spread.values[_Statistic.name]).any(axis=-1))
         reasons.update(fit.spread.failure[at] or _NOT_FINITE for at in np.flatnonzero(lacks))
         n_boot, n_left = n_boot + len(lacks), max(n_left, int((~lacks).sum()))
     if not n_boot:

@@ -28,6 +28,7 @@ from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Run
 from idimodel.estimation.support import why_not_smooth
 from idimodel.exceptions import IDIError
+from idimodel.execution import single_threaded_blas
 from idimodel.inputs.characteristics import read_characteristics, read_names
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import ARMS, TRIAL
@@ -180,7 +181,7 @@ def with_recipe(record: FitRecord) -> Findings:
 
 
 def lasting_findings(record: FitRecord) -> Findings:
-    """Add what describes the patients, and the naive estimate, so that they outlast the data."""
+    """Add what describes the patients. Only the oldest files still lack the naive estimate."""
     return with_naive_estimate(record._replace(findings=described_findings(record)))
 
 
@@ -191,7 +192,7 @@ def with_naive_estimate(record: FitRecord) -> Findings:
     if patients is None or "naive" in findings.tables or findings.design.has_own_starts:
         return findings
     tables = dict(findings.tables)
-    with suppress(NotEstimableError), np.errstate(all="ignore"):
+    with suppress(NotEstimableError), single_threaded_blas(), np.errstate(all="ignore"):
         effects = [naive(copy.study, findings.settings.ties) for copy in patients.copies]
         row = pool_model_effects(effects).inference(0.05)
         tables["naive"] = {name: [x] for name, x in zip(INFERENCE_COLUMNS, row, strict=True)}

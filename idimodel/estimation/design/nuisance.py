@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from zlib import crc32
 
 import numpy as np
 
@@ -51,8 +52,10 @@ class Batch:
         self.start = start or {}
         self.tolerance = LOOSE if self.is_bootstrap else TIGHT
 
-    def solve(self, key: object, search: Callable[[], Solution]) -> Solution:
-        """Recall where a search ended, or else run it."""
+    def solve(self, name: str, search: Callable[[], Solution], *, aim: object = None) -> Solution:
+        """Recall where a model's search ended, if it had this start and `aim`, or else run it."""
+        start = self.start[name].tobytes() if name in self.start else None
+        key = name, self.corrects_truncation, start, aim
         if key not in self._solved:
             self._solved[key] = search()
         return self._solved[key]
@@ -144,7 +147,7 @@ class Nuisance:
         wanted = sample.trial.covariates.take(trial, axis=1)
         target, start = wanted.dot(trial_weights), batch.start.get(name)
         covariates, counts = sample.spells.covariates, self.spell_counts
-        solve = partial(batch.solve, (name, self._place))
+        solve = partial(batch.solve, name, aim=(self._place, target.tobytes(), crc32(masses.data)))
         fit = fit_tilt(covariates, counts, sets, masses, target, start, batch.tolerance, solve)
         excused = batch.is_bootstrap and fit.converged
         if not (fit.exact or (excused and _is_rare_level(fit.gap, wanted))):

@@ -22,7 +22,7 @@ _GRID_POINTS = {TRIAL: 384, CONTROL: 256}
 _EVEN_GRID_POINTS = 128
 _LARGEST_BATCH = 50
 _BATCH_CELLS = 500_000  # of data in a batch: more would leave the processor's cache
-_OVERHEAD = 1000  # bytes that a remembered solution takes, besides its Hessian
+_OVERHEAD = 1200  # bytes that a remembered solution takes, besides its numbers
 
 _Outcome = tuple[dict[str, Floats], str]  # the quantities by name, and any failure
 
@@ -60,16 +60,17 @@ def run_bootstrap(points: Sequence[Steps], run: Run, hint: str = "") -> list[Rep
     """Share the replicates among the copies. Each has a stream fixed by the seed and its number."""
     total = run.n_boot and max(run.n_boot, 2 * len(points))
     bounds = [total * place // len(points) for place in range(len(points) + 1)]
-    settings, kept = points[0].plan.settings, None
-    if run.memo is not None and run.n_jobs == 1:  # to ship many small arrays would gain nothing
-        kept = run.memo.of("replicates", (run.seed, settings.method, settings.imputation))
+    sizes = tuple(_batch_size(point.plan.sample) for point in points)
+    if len(points) > 1:
+        sizes = tuple(map(min, sizes, (stop - first for first, stop in pairwise(bounds))))
+    kept = (
+        run.memo.of("replicates", (run.seed, sizes, *bounds[:-1])) if run.memo and total else None
+    )
+    solved = None if kept is None else dict(kept)  # the jobs must not change once they are sent
     jobs, arrays, failure, has_curves = [], [], [""] * total, np.zeros(total, dtype=bool)
-    for point, numbers in zip(points, starmap(range, pairwise(bounds)), strict=True):
-        grid, size = _curve_grid(point), _batch_size(point.plan.sample)
-        if len(points) > 1:
-            size = min(size, len(numbers) or 1)
-        solved = None if kept is None else kept.setdefault((len(jobs), size), {})
-        jobs.append(_Job(point.plan, _start(point), grid, run.seed, numbers, size, solved))
+    for point, numbers, size in zip(points, starmap(range, pairwise(bounds)), sizes, strict=True):
+        grid = _curve_grid(point)
+        jobs.append(_Job(point.plan, _start(point), grid, run.seed, numbers, size or 1, solved))
         arrays.append(
             {
                 name: np.full((len(numbers), *x.shape), np.nan, np.float32 if x.ndim > 1 else float)
@@ -82,9 +83,11 @@ def run_bootstrap(points: Sequence[Steps], run: Run, hint: str = "") -> list[Rep
     ) as batches:
         for first, (outcomes, found) in batches:
             copy = bisect_right(bounds, first) - 1
-            n_bytes = sum(x.hessian.nbytes + _OVERHEAD for x in found.values()) * len(firsts)
-            if (solved := jobs[copy].solved) is not None and n_bytes <= MOST_BYTES:
-                solved[first] = found
+            n_bytes = sum(
+                x.hessian.nbytes + 4 * x.params.nbytes + _OVERHEAD for x in found.values()
+            )
+            if kept is not None and n_bytes * len(firsts) <= MOST_BYTES:
+                kept[first] = found
             for number, (values, reason) in enumerate(outcomes, first):
                 failure[number], has_curves[number] = reason, bool(values)
                 for name, value in values.items():

@@ -79,12 +79,12 @@ def completed_copies(
     )
     done = with_endpoint_draws(done, first.endpoint, timeline)
     words = _describe(len(drafts), source.missing, [*imputer.labels, *starts], step, done)
-    draws: Iterable[Drawn] = islice(
-        draw_copies(drafts, imputer, seed, shift), 1 if first_only else None
-    )
-    n_bytes = 8 * len(drafts) * len(first.positions) * (len(names) + _TIMES_OF_A_COPY)
-    if rows is None and shift is None and n_bytes <= MOST_BYTES:
-        kept = source.memo.of("first copy" if first_only else "copies", seed)
+    draws: Iterable[Drawn] = draw_copies(drafts, imputer, seed, shift)
+    n_bytes = 8 * len(drafts) * len(first.positions) * (2 * len(names) + _TIMES_OF_A_COPY)
+    if first_only:
+        draws = islice(draws, 1)
+    elif rows is None and shift is None and n_bytes <= MOST_BYTES:
+        kept = source.memo.of("copies", seed)
         draws = kept["draws"] = kept.get("draws") or list(draws)
     for number, (spread, (timeline, columns, filled)) in enumerate(draws):
         draft, completed, gaps = drafts[number], dict(columns), list(filled)

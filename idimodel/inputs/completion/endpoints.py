@@ -36,7 +36,8 @@ def spread_endpoint(
         ((time == recorded.time) & (recorded.event | ~endpoint.event), spread.time),
     ]
     alone = np.where(time <= recorded.time, np.minimum(alone, spread.time), alone)
-    return replace(endpoint, time=np.select(*map(list, zip(*ties, strict=True)), alone))
+    is_tied, tied_times = zip(*ties, strict=True)
+    return replace(endpoint, time=np.select(is_tied, tied_times, alone))
 
 
 def with_endpoint_draws(
