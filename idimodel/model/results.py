@@ -11,14 +11,16 @@ from statsmodels.base.model import LikelihoodModelResults
 from idimodel._options import Seed, check_alpha, check_count, check_flag, resolve_seed
 from idimodel._r_session import public_seed
 from idimodel._typing import Axes
+from idimodel.analysis import aligned
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference import wald
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.record import FitRecord
+from idimodel.analysis.refits.influence import influence_by_patient
 from idimodel.analysis.refits.sensitivity import lag_table, shift_table
 from idimodel.analysis.refits.statistic import statistic_table
 from idimodel.analysis.refits.time_course import period_table, trend_table
-from idimodel.analysis.tables import aligned, estimates, patients
+from idimodel.analysis.tables import estimates, patients
 from idimodel.analysis.tables.confounding import confounding_table
 from idimodel.analysis.tables.curves import incidence_curves, survival_curves
 from idimodel.analysis.tables.evalues import evalue_caveat, evalue_table
@@ -560,7 +562,7 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             On the caller's row labels, or on the ids; a mean over any completed copies, and a sum
             over any episodes.
         """
-        return patients.influence(self._record)
+        return influence_by_patient(self._record)
 
     def evalue(self, *, rare: bool | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """Say how strong an unmeasured confounder must be to explain the hazard ratio away.
@@ -804,7 +806,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
             is not reached; the unweighted ``patients``, ``person_time``, ``events``, any
             ``competing_events``, the ``censored``, and the ``rate`` of events in one unit of time;
             and the ``weighted_rate``, with the weights of the curves. Controls are averaged over
-            their draws, and both arms over any completed copies.
+            their draws, and both arms over any completed copies. Clones are followed from entry,
+            and those ``censored_by_strategy`` are counted apart and left out of the median.
 
         Examples
         --------
