@@ -214,7 +214,7 @@ class FormulaSource(Source):
         frame: Any = self._controls if argument == "controls" else self._frame
         try:
             rows = pd.util.hash_pandas_object(frame).to_numpy()
-        except TypeError:  # a column holds lists
+        except (TypeError, ValueError):  # a column or the index holds lists or tuples
             rows = frame
         return str(joblib.hash((list(map(str, frame)), rows)))
 
