@@ -15,7 +15,7 @@ from scipy.special import betaincinv, ndtri, stdtrit
 
 from idimodel._options import check_alpha
 from idimodel._typing import Bools, Floats
-from idimodel.analysis.inference.frames import INFERENCE_COLUMNS, clipped, edited
+from idimodel.analysis.inference.frames import INFERENCE_COLUMNS
 from idimodel.analysis.inference.intervals import Intervals, Measure
 from idimodel.analysis.inference.rubin import pool
 from idimodel.analysis.inference.two_rates import TwoRates
@@ -37,12 +37,6 @@ class Share(NamedTuple):
     std_err: Floats
     size: Floats
     df: float = math.inf  # of the standard errors, where they rest on clusters
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, largest: float, size: Floats, df: float) -> Self:
-        """Read an inference table of values between 0 and `largest`."""
-        estimate, std_err = (table[name].to_numpy() / largest for name in ("estimate", "std_err"))
-        return cls(estimate, std_err, size, df)
 
     def limits(self, alpha: Floats | float) -> tuple[Floats, Floats]:
         """Return limits that are Clopper and Pearson's when each patient counts 0 or 1."""
@@ -97,9 +91,11 @@ class _ExactCurves(Intervals):
         table, is_few = super().of_arm(values, arm, times, alpha, largest), self._is_few(arm, times)
         if not is_few.any():
             return table
-        lower, upper = self._share(table, arm, times, largest).limits(alpha)
-        exact = edited(table, ci_lower=largest * lower, ci_upper=largest * upper)
-        return _choose(is_few, clipped(exact, 0, largest), table)
+        cells = table.to_numpy(dtype=float, copy=True)
+        estimate, std_err = cells[is_few, :2].T / largest
+        limits = self._share(estimate, std_err, arm, times[is_few]).limits(alpha)
+        cells[is_few, 2:4] = (largest * np.array(limits).T).clip(0, largest)
+        return pd.DataFrame(cells, table.index, table.columns)
 
     def of_contrast(
         self,
@@ -113,9 +109,10 @@ class _ExactCurves(Intervals):
         is_few = self._is_few(TRIAL, times) | self._is_few(CONTROL, times)
         if not is_few.any():
             return table
+        pooled = (values.pooled for values in by_arm)
         trial, control = (
-            self._share(values.table(alpha), arm, times, largest)
-            for arm, values in zip(ARMS.values(), by_arm, strict=True)
+            self._share(estimate / largest, std_err / largest, arm, times)
+            for arm, (estimate, std_err, _, _) in zip(ARMS.values(), pooled, strict=True)
         )
         exact = _with_newcombes_limits(table, trial, control, alpha, lambda x: measure(largest * x))
         return _choose(is_few, exact, table)
@@ -123,9 +120,9 @@ class _ExactCurves(Intervals):
     def _is_few(self, arm: int, times: Floats) -> Bools:
         return np.ones(len(times), dtype=bool)
 
-    def _share(self, table: pd.DataFrame, arm: int, times: Floats, largest: float) -> Share:
+    def _share(self, estimate: Floats, std_err: Floats, arm: int, times: Floats) -> Share:
         df = math.inf if self.is_exact else self.uncertainty.df
-        return Share.of(table, largest, size_at(self.sizes, arm, times), df)
+        return Share(estimate, std_err, size_at(self.sizes, arm, times), df)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from idimodel.analysis.inference.intervals import Intervals
 from idimodel.analysis.inference.uncertainty import Curve, Propagated
 from idimodel.records.study import ARMS
 
-_TIMES_AT_ONCE = 1000  # bounds the memory of a registry's whole curve
+_CELLS_AT_ONCE = 1_000_000  # times by replicates: bounds the memory of a registry's whole curve
 
 
 class Curves(NamedTuple):
@@ -31,7 +31,9 @@ class Curves(NamedTuple):
     def of_arm(self, arm: int, times: Floats, alpha: float) -> Floats:
         """Return the `INFERENCE_COLUMNS` of one arm's curve, a row for each time."""
         table = self.intervals.of_arm
-        parts = [table(self._at(arm, part), arm, part, alpha).to_numpy() for part in _chunks(times)]
+        parts = [
+            table(self._at(arm, part), arm, part, alpha).to_numpy() for part in self._chunks(times)
+        ]
         return np.concatenate(parts)
 
     def table(self, times: Floats | None, alpha: float) -> pd.DataFrame:
@@ -45,7 +47,7 @@ class Curves(NamedTuple):
     def difference(self, times: Floats, alpha: float) -> pd.DataFrame:
         """Return the trial arm's curve less the controls'."""
         contrast, parts = self.intervals.of_contrast, []
-        for part in _chunks(times):
+        for part in self._chunks(times):
             by_arm = [self._at(arm, part) for arm in ARMS.values()]
             parts.append(clipped(contrast(by_arm, part, alpha), -1, 1))
         return pd.concat(parts).set_axis(pd.Index(times, name="time"))
@@ -59,6 +61,11 @@ class Curves(NamedTuple):
         rows.append(as_ratios(intervals.of_contrast([*by_arm.values()], at, alpha, tau, np.log)))
         cells = np.vstack([row.to_numpy() for row in rows])
         return pd.DataFrame(cells, [*ARMS, "difference", "ratio"], INFERENCE_COLUMNS)
+
+    def _chunks(self, times: Floats) -> list[Floats]:
+        n_each = sum(max(len(x.failure), 20) for x in self.findings.uncertainty.spreads)
+        size = max(_CELLS_AT_ONCE // n_each, 100)
+        return np.split(times, range(size, len(times), size))
 
     def _at(self, arm: int, times: Floats) -> Propagated:
         return self.findings.uncertainty.at(self.copies, arm, times)
@@ -75,7 +82,3 @@ def incidence_curves(findings: Findings) -> Curves:
     name, complement = ("incidence", False) if findings.has_competing else ("survival", True)
     copies = findings.uncertainty.curves(name, findings.tolerance, complement)
     return Curves(findings, copies, findings.intervals.of_incidence())
-
-
-def _chunks(times: Floats) -> list[Floats]:
-    return np.split(times, range(_TIMES_AT_ONCE, len(times), _TIMES_AT_ONCE))
