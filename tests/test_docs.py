@@ -64,16 +64,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_reference_lists_every_public_name():
-    reference = text_of(ROOT / "docs" / "reference.md")
-    classes = [*idimodel.IDIResults.__mro__, idimodel.IDI]
-    members = {
-        name for cls in classes if cls.__module__.startswith("idimodel") for name in vars(cls)
-    }
-    names = {*idimodel.__all__, *idimodel.simulation.__all__, *idimodel.datasets.__all__, *members}
-    public = [name for name in names if not name.startswith("_")]
-    assert [name for name in public if not re.search(rf"\b{name}\b", reference)] == []
-    assert all(inspect.getdoc(getattr(idimodel, name)) for name in idimodel.__all__)
+def test_every_public_name_has_help():
+    classes = [
+        x for x in (*idimodel.IDIResults.__mro__, idimodel.IDI) if "idimodel" in x.__module__
+    ]
+    members = [x for cls in classes for name, x in vars(cls).items() if not name.startswith("_")]
+    public = [getattr(idimodel, name) for name in idimodel.__all__]
+    assert [x for x in members + public if not inspect.getdoc(x)] == []
 
 
 def test_the_table_of_supported_features_is_that_of_the_option_checks():

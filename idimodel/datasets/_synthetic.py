@@ -86,7 +86,11 @@ def load_maintenance_trial() -> pd.DataFrame:
 
     Notes
     -----
-    Generated from a fixed seed, and under this package's licence (BSD-3-Clause).
+    From month 2, stable disease ends at a constant rate that depends on the confounders, by
+    progression (85%) or death. Treatment does not prolong it: a death that it postpones becomes a
+    progression. Censoring comes 30 to 72 months after entry. This meets the assumptions of the
+    paper's method. It is one sample from a fixed seed, so its estimate differs from 0.75 by
+    chance. It is under this package's licence (BSD-3-Clause).
 
     References
     ----------

@@ -1,4 +1,4 @@
-"""What a saved file holds, as docs/saving.md describes it.
+"""What a saved file holds, as docs/architecture.md describes it.
 
 Each record lists its keys in the file, and the field that each one stands for. The keys never
 change, so a field can be renamed. A key that a file lacks takes its field's default.

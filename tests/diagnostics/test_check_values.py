@@ -1,4 +1,4 @@
-"""Each check's value and threshold, as docs/choosing.md defines them."""
+"""Each check's value and threshold, as docs/checks.md defines them."""
 
 import math
 import warnings

@@ -14,7 +14,7 @@ from idimodel import cli, datasets, simulation
 IS_FIRST_RELEASE = idimodel.__version__ == "0.1.0"
 FORMULA = "Surv(time, event) ~ cohort | age + index(R) + eligible(progression)"
 
-# What docs/reference.md and its pages promise of each object; statsmodels' extras are left out.
+# What the release's manual promised of each object; statsmodels' extras are left out.
 MEMBERS = {
     "model": "from_formula design_matrices fit compare predict formula design",
     "design_matrices": "truncation propensity outcome",

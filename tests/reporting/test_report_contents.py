@@ -65,7 +65,7 @@ def test_there_is_no_overlap_figure_without_covariates(read_report, ten_patients
 
 
 def test_every_check_has_a_meaning():
-    page = (Path(__file__).parents[2] / "docs" / "choosing.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "checks.md").read_text(encoding="utf-8")
     rows = page.partition("## The checks")[2].partition("\n## ")[0]
     listed = {
         name for cell in re.findall(r"^\| (`.*?) \|", rows, re.M) for name in cell.split("`")[1::2]
