@@ -60,7 +60,8 @@ class Bench:
     def costs(self, commands, repeats=None):
         """Take turns, so that a drift in the machine's speed meets every command alike."""
         rounds = [
-            [_run(command) for command in commands.values()] for _ in range(repeats or self.repeats)
+            [cost_of(command) for command in commands.values()]
+            for _ in range(repeats or self.repeats)
         ]
         return {
             name: Cost(*map(median, zip(*costs, strict=True)))
@@ -70,14 +71,16 @@ class Bench:
     def _data(self, size, suffix):
         path = self.folder / f"{'-'.join(map(str, size))}.{suffix}"
         if not path.exists():
-            sizes = {"n_trial": size.n_trial, "n_controls": size.n_controls}
-            data = Scenario(**sizes, competing=size.competing).sample(rng=1)
-            rng = np.random.default_rng(2)
-            for number in range(3, size.n_covariates + 1):
-                data[f"x{number}"] = rng.normal(0.1 * data["cohort"])
-            data = _with_visits(data, size.n_visits, rng) if size.n_visits > 1 else data
-            getattr(data, f"to_{suffix}")(path, index=False)
+            getattr(simulated(size), f"to_{suffix}")(path, index=False)
         return path
+
+
+def simulated(size):
+    drawn = Scenario(n_trial=size.n_trial, n_controls=size.n_controls, competing=size.competing)
+    data, rng = drawn.sample(rng=1), np.random.default_rng(2)
+    for number in range(3, size.n_covariates + 1):
+        data[f"x{number}"] = rng.normal(0.1 * data["cohort"])
+    return _with_visits(data, size.n_visits, rng) if size.n_visits > 1 else data
 
 
 def _with_visits(data, n_visits, rng):
@@ -92,7 +95,7 @@ def _with_visits(data, n_visits, rng):
     )
 
 
-def _run(command):
+def cost_of(command):
     output = subprocess.run(
         [sys.executable, "-c", PEAK_MEMORY, *map(str, command)],
         env=os.environ | ONE_THREAD,

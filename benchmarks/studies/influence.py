@@ -141,10 +141,11 @@ def compare_errors(options, fits, n_boot):
             model = idimodel.idi(formula, getattr(datasets, f"load_{name}")(), design=design)
             linear = model.fit(method, rng=SEED, inference="influence")
             resampled = model.fit(method, rng=SEED, n_boot=n_boot, n_jobs=options.jobs)
-        table.append(
-            [name, linear.nobs, method, at, *(std_errs(linear, at) / std_errs(resampled, at))]
-        )
-    print_table(["Data", "Patients", "Method", "Time", "Log ratio", "Survival", "RMST"], table)
+        ratios = std_errs(linear, at) / std_errs(resampled, at)
+        checks = linear.diagnose()
+        table.append([name, linear.nobs, method, at, *ratios, checks["value"].get("leverage", "")])
+    header = "Data", "Patients", "Method", "Time", "Log ratio", "Survival", "RMST", "Leverage check"
+    print_table(header, table)
 
 
 def std_errs(results, at):

@@ -40,6 +40,26 @@ def test_the_value_comes_from_the_hat_values_of_weighted_least_squares(method, w
     assert results.diagnose().loc["leverage", "value"] == pytest.approx(expected)
 
 
+def test_censoring_weights_change_the_influence_but_not_the_hat_values():
+    data = study(0.5)
+    leaves = data["R"].fillna(0) + np.random.default_rng(2).exponential(12 * np.exp(-data["a"] / 2))
+    data = data.assign(
+        event=data["event"] & (data["time"] < leaves), time=data["time"].clip(0, leaves)
+    )
+    plain, weighted = (
+        idimodel.idi(formula, data).fit("riskset", inference="influence", rng=1)
+        for formula in (FORMULA, f"{FORMULA} + censoring(a)")
+    )
+    weights = plain.aligned_data().query("cohort == 0")["weight"].groupby(level=0).sum()
+    design = sm.add_constant(data.loc[weights.index, NAMES]).mul(np.sqrt(weights), axis=0)
+    leverage = pd.Series(np.square(np.linalg.qr(design)[0]).sum(axis=1), weights.index)
+    influence = weighted.influence()
+    left_out = influence / (1 - leverage.reindex(data.index, fill_value=0))
+    found, without = (fit.diagnose().loc["leverage", "value"] for fit in (weighted, plain))
+    assert found == pytest.approx(np.linalg.norm(left_out) / np.linalg.norm(influence) - 1)
+    assert found != pytest.approx(without, rel=0.01)
+
+
 def test_it_fails_for_distant_arms_alone_and_its_advice_ends_it():
     def checks(shift, **options):
         return idimodel.idi(FORMULA, study(shift)).fit("riskset", rng=1, **options).diagnose()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import idimodel
@@ -135,25 +136,41 @@ def test_a_separated_model_has_the_derivatives_of_its_limit(who, tick):
 
 
 @pytest.mark.parametrize(
-    ("method", "design", "n_levels"),
+    ("method", "design", "layout"),
     [
-        ("weighting", "external", 0),
-        ("entropy", "external", 0),
-        ("riskset", "single_cohort", 0),
-        ("riskset", "single_cohort", 3),
+        ("weighting", "external", ""),
+        ("entropy", "external", ""),
+        ("riskset", "single_cohort", ""),
+        ("riskset", "single_cohort", "strata"),
+        *(
+            pytest.param("riskset", *case, marks=pytest.mark.slow)
+            for case in (
+                ("external", "strata"),
+                ("external", "episodes"),
+                ("single_cohort", "episodes"),
+                ("single_cohort", "later starts"),
+            )
+        ),
     ],
 )
-def test_influence_passes_through_the_design_and_the_censoring_models(method, design, n_levels):
-    data = tied_data(histories=method == "riskset")
+def test_influence_passes_through_the_design_and_the_censoring_models(method, design, layout):
+    data, owner = tied_data(histories=method == "riskset"), np.arange(N_PATIENTS)
     formula = """Surv(start, stop, status == 1) ~ cohort | x + z + index(R) + id(id)
         + competing(status == 2) + censoring(x)"""
-    if n_levels:
-        data, formula = data.assign(level=data["id"] % n_levels), f"{formula} + strata(level)"
-    model = idimodel.idi(formula, data, design=design)
+    if layout == "strata":
+        data, formula = data.assign(level=data["id"] % 3), f"{formula} + strata(level)"
+    if layout == "episodes":  # one, two or three for a patient, all in one arm
+        owner = np.cumsum(np.isin(owner % 6, [0, 1, 3])) - 1
+        data["person"] = owner[data["id"]]
+        formula = formula.replace("id(id)", "id(person, episode=id)")
+    follows = layout == "later starts"
+    options = {"later_starts": "follow"} if follows else {}
+    model = idimodel.idi(formula, data, design=design, **options)
     results = model.fit(method, inference="influence", n_imputations=1000, rng=1)
     settings = replace(results._record.findings.settings, n_imputations=1)
     point = point_estimate(Plan(*Prepared.of(model._study)[1:], settings), 1)
-    sample, brute = point.plan.sample, BruteForce(data, method, one_cohort=design != "external")
+    sample = point.plan.sample
+    brute = BruteForce(data, method, one_cohort=design != "external", follows=follows)
 
     # Every control stands at every index time, with the weight that the brute force gives it.
     who, row = np.nonzero(brute.in_force)
@@ -166,16 +183,65 @@ def test_influence_passes_through_the_design_and_the_censoring_models(method, de
 
     def estimates(counts):
         trial, pairs = brute.weights(counts)
-        weights, by_unit = np.r_[trial, pairs[who, row]], np.empty(N_PATIENTS)
+        weights, by_unit = np.r_[trial, pairs[who, row]], np.empty(owner.max() + 1)
         by_unit[sample.units.of_patient] = counts
         rows = Alignment(sample, member, member < len(trial), times, weights, draws)
         arms = follow(point, rows, by_unit)
         return np.r_[arms.log_ratio, arms.survival[::-1, arms.table.times.searchsorted(4.5)]]
 
-    nudges = 1e-5 * np.eye(N_PATIENTS)
+    nudges = 1e-5 * np.eye(owner.max() + 1)[:, owner]
     expected = np.array([estimates(1 + x) - estimates(1 - x) for x in nudges]) / 2e-5
     assert_allclose(results.influence(), expected[:, 0], atol=2e-3 * np.abs(expected[:, 0]).max())
-    groups = np.split(expected, [N_TRIAL] if design == "external" else [])
+    groups = np.split(expected, [owner[N_TRIAL]] if design == "external" else [])
     variances = sum(len(group) * group.var(axis=0, ddof=1) for group in groups)
     found = np.r_[results.bse, results.survival_function(4.5)["std_err"]]
     assert_allclose(found, np.sqrt(variances), rtol=2e-3)
+
+
+def test_an_active_comparator_passes_through_its_propensity_and_censoring_models():
+    data = registry().sort_values(["id", "start"])
+    data["R"] = data["R"].fillna(data.groupby("id")["start"].transform("min") + data["id"] % 3 / 20)
+    formula = f'Surv(start, stop, status == 0) ~ cohort | x + index(R, controls="own") + {LOST}'
+    model = idimodel.idi(f"{formula} + id(id) + competing(status == 1)", data)
+    results = model.fit("weighting", inference="influence", rng=1)
+    point = point_estimate(Plan(*Prepared.of(model._study)[1:], results._findings.settings), 1)
+    people, rows = data.groupby("id").first(), point.alignment
+    arm, design = people["cohort"].to_numpy(), sm.add_constant(people["x"].to_numpy())
+
+    def log_ratio(counts):
+        logistic = sm.GLM(arm, design, sm.families.Binomial(), var_weights=counts).fit(tol=1e-13)
+        weights = counts * np.where(arm, 1, np.exp(design @ logistic.params))
+        by_unit = np.empty(len(arm))
+        by_unit[point.plan.sample.units.of_patient] = counts
+        return follow(point, rows._replace(weights=weights[rows.patient]), by_unit).log_ratio
+
+    directions = np.random.default_rng(0).normal(size=(3, len(arm)))
+    expected = [(log_ratio(1 + x) - log_ratio(1 - x)) / 2e-5 for x in 1e-5 * directions]
+    assert_allclose(directions @ results.influence(), expected, atol=1e-6)
+
+
+@pytest.mark.slow
+def test_completed_copies_each_have_their_own_censoring_models():
+    data = registry()
+    copies = [data.assign(z=data["z"].mask(data["id"] % 3 == k, k)) for k in (0, 1)]
+    formula = f"""Surv(start, stop, status == 0) ~ cohort | x + index(R) + id(id)
+        + competing(status == 1) + eligible(progression) + {LOST}"""
+    options = {"inference": "influence", "n_imputations": 3, "rng": 1}
+    gappy = data.assign(z=data["z"].mask(data["id"] % 3 < 2))
+    pooled = idimodel.idi(formula, gappy, missing=idimodel.Completed(copies)).fit(**options)
+    for copy in pooled._record.patients.copies:
+        plan = Plan(*Prepared.of(copy.study)[1:], pooled._findings.settings)
+        assert_agree(point_estimate(plan, 1))
+    fits = [idimodel.idi(formula, copy).fit(**options) for copy in copies]
+    estimates, std_errs = np.array([[fit.params.iloc[0], fit.bse.iloc[0]] for fit in fits]).T
+    assert np.ptp(estimates) > 0.005
+    assert_allclose(pooled.bse**2, np.mean(std_errs**2) + 1.5 * estimates.var(ddof=1))
+    assert_allclose(pooled.influence(), (fits[0].influence() + fits[1].influence()) / 2)
+
+
+def test_every_kind_of_fit_gives_the_same_influence():
+    formula = f"Surv(start, stop, status == 0) ~ cohort | x + index(R) + id(id) + {LOST}"
+    model = idimodel.idi(f"{formula} + competing(status == 1)", registry())
+    expected = model.fit(inference="influence", rng=1).influence()
+    for n_boot in (0, 2):
+        assert_allclose(model.fit(n_boot=n_boot, rng=1).influence(), expected, atol=1e-8)
