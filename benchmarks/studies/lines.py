@@ -77,8 +77,8 @@ def one_line(data, keep, generator):
     return data.iloc[order].drop_duplicates("patient", keep="last" if keep == "last" else "first")
 
 
-def estimates(formula, data, generator, **options):
-    results = idimodel.idi(formula, data).fit("riskset", rng=generator, **options)
+def estimates(model, generator, **options):
+    results = model.fit("riskset", rng=generator, **options)
     ratio, difference = results.hazard_ratio().iloc[0], results.survival_difference(AT).iloc[0]
     limits = ["estimate", "ci_lower", "ci_upper"]
     failed = ", ".join(results.diagnose().query("~passed").index)
@@ -118,7 +118,7 @@ def report(options, analyses):
 def one_sample(time_ratio, formula, keep, settings, generator):
     data = sample(generator, time_ratio)
     data = data if keep is None else one_line(data, keep, generator)
-    return estimates(formula, data, generator, **settings)
+    return estimates(idimodel.idi(formula, data), generator, **settings)
 
 
 def choice(options):
@@ -142,23 +142,32 @@ def bootstrap(options):
 
 
 def short_registry(options):
-    """Measure the bias with no effect, in one study of 40,000 and 120,000 patients."""
+    """Measure the bias with no effect, in one study of 20,000 and 60,000 patients."""
     since = "log(since_diagnosis)"
     registries = {
         "Until death or dropout": None,
         "2 to 10 years": (24, 120),
         "1 to 4 years": (12, 48),
     }
-    analyses = {"Plain": "", "Adjusted": f"+ {since}", "Censoring weights": f"+ censoring({since})"}
-    analyses["Both"] = " ".join(analyses.values())
+    analyses = {
+        "Plain": ("", None),
+        "Adjusted": (f"+ {since}", None),
+        "Adjusted, with censoring weights": (f"+ {since} + censoring({since})", None),
+        "Adjusted, lines begun within 2 years": (f"+ {since}", "since_diagnosis <= 24"),
+    }
     rows = []
     for name, months in registries.items():
-        data = sample(np.random.default_rng(SEED), 1, scale=200, registry_months=months)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", idimodel.IDIWarning)
-            models = [idimodel.idi(EPISODES + terms, data) for terms in analyses.values()]
-            rows.append([name, *(x.fit(n_boot=0, rng=SEED).params.iloc[0] for x in models)])
-    print_table(["Registry's follow-up from diagnosis", *analyses], rows)
+        data = sample(np.random.default_rng(SEED), 1, scale=100, registry_months=months)
+        for analysis, (terms, subset) in analyses.items():
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", idimodel.IDIWarning)
+                model = idimodel.idi(EPISODES + terms, data, subset=subset)
+                ratio, _, _, std_err, difference, _, _, failed = estimates(
+                    model, SEED, inference="influence"
+                )
+            rows.append([name, analysis, ratio, std_err, difference, failed])
+    header = ["Bias", "SE", f"Bias at {AT} months", "Failed checks"]
+    print_table(["Registry's follow-up from diagnosis", "Analysis", *header], rows)
 
 
 if __name__ == "__main__":
