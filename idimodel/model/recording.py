@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from idimodel.text.literals import literal
 _TABLES = ("data", "controls")
 _CODE = ("formula", "outcome", "subset", "criteria")  # in the formula's language
 _LISTS_OF_WORDS = ("labels", "analyses")  # any other list may have an entry for each patient
+_QUOTED_OR_BREAK = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`)|\s*\n\s*""")
 _WITHOUT_EFFECT = ("n_jobs", "progress")
 
 
@@ -52,6 +54,7 @@ def recorded_step(
             continue
         if namespace is not None and name in _CODE:
             value, own = _as_text(value, name)
+            value = _on_one_line(value) if isinstance(value, str) else value
             variables |= own
             parts = value.values() if isinstance(value, Mapping) else [value]
             texts += [part for part in parts if isinstance(part, str)]
@@ -77,6 +80,13 @@ def _as_text(value: Any, name: str) -> tuple[Any, dict[str, object]]:
     read = {key: read_code(part, name) for key, part in value.items()}
     variables = {name: x for code in read.values() for name, x in code.variables.items()}
     return {key: code.text for key, code in read.items()}, variables
+
+
+def _on_one_line(code: str) -> str:
+    """Join a formula's lines, unless a comment needs its line to end. Quoted text is kept."""
+    if "#" in code:
+        return code
+    return _QUOTED_OR_BREAK.sub(lambda found: found[1] or " ", code).strip()
 
 
 def _describe(value: Any) -> str:

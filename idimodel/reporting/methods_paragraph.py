@@ -18,6 +18,7 @@ PAPER = (
     "Le Coent, Rosner, Wang and Hu. Index Date Imputation for Survival Analysis in Externally "
     "Controlled Trials with Delayed Treatment Initiation. arXiv:2509.14183."
 )
+_Parts = Sequence[Callable[[Findings], Iterator[str]]]
 _TARGETS = {
     "ATT": "the patients who started treatment",
     "ATE": "the patients of both cohorts",
@@ -36,22 +37,31 @@ def software_citation(findings: Findings) -> str:
 
 def methods_paragraph(findings: Findings) -> str:
     """Describe the design, the data, the estimator and the inference."""
-    parts: Sequence[Callable[[Findings], Iterator[str]]]
-    parts = (_design, _gaps, _index_dates, _adjustment, endpoint_sentences, _contrasts, _inference)
+    return " ".join(methods_paragraphs(findings))
+
+
+def methods_paragraphs(findings: Findings) -> list[str]:
+    """Give a paragraph each to the patients, the weights and the estimates."""
+    groups: list[_Parts] = [(_design, _gaps), (_index_dates, _adjustment, endpoint_sentences)]
     if findings.cloning:
-        parts = (clone_words.design_sentences, _gaps, clone_words.weight_sentences, *parts[-2:])
-    software = (
-        f"Analyses used the Python package idimodel, version {findings.versions['idimodel']}, "
-        f"with the random seed {findings.seed}."
-    )
-    sentences = [*(sentence for part in parts for sentence in part(findings)), software]
-    return without_controls(" ".join(sentences))
+        groups = [(clone_words.design_sentences, _gaps), (clone_words.weight_sentences,)]
+    return [_joined(parts, findings) for parts in (*groups, (_contrasts, _inference, _software))]
 
 
 def design_paragraph(findings: Findings) -> str:
     """Describe how the design stage gave index dates and weights."""
-    parts = _gaps, _index_dates, _adjustment
+    return _joined((_gaps, _index_dates, _adjustment), findings)
+
+
+def _joined(parts: _Parts, findings: Findings) -> str:
     return without_controls(" ".join(sentence for part in parts for sentence in part(findings)))
+
+
+def _software(findings: Findings) -> Iterator[str]:
+    yield (
+        f"Analyses used the Python package idimodel, version {findings.versions['idimodel']}, "
+        f"with the random seed {findings.seed}."
+    )
 
 
 def _design(findings: Findings) -> Iterator[str]:

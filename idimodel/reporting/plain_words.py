@@ -140,6 +140,8 @@ def _spelt(node: Node, known: Mapping[str, str]) -> str:
 def _call(function: str, node: Call, parts: list[str], known: Mapping[str, str]) -> str:
     if function == "Surv" and "type" in node.keywords:  # an interval ends when the event is seen
         return parts[1]
+    if function == "strata":
+        return " and ".join(parts)
     if function in _PHRASES:
         first = node.arguments[0]
         is_sum = isinstance(ungroup(first), Chain) and _PHRASES[function] != "{}"

@@ -54,7 +54,9 @@ def test_bands_and_weights_at_risk_appear_when_there_are_any(colon_results):
 
 def test_love_plot(colon_results):
     ax, table = colon_results.plot_balance("entry"), colon_results.balance("entry")
-    assert [label.get_text() for label in ax.get_yticklabels()] == list(table.index)
+    names = [name.replace("[", ": ").removesuffix("]") for name in table.index]
+    assert "extent: beyond" in names
+    assert [label.get_text() for label in ax.get_yticklabels()] == names
     assert_allclose(lines(ax)["Adjusted, at pathway entry"][:, 0], table["smd_after"])
 
 

@@ -22,8 +22,10 @@ def balance_section(figures: FitFigures, numbering: Numbering) -> Section:
         note = "The dotted lines mark a difference of 0.1."
         if findings.cloning:
             note += " The clones who outlasted the grace period are compared, as they were then."
-        elif not (findings.settings.method.draws_from_risk_sets or findings.design.has_own_starts):
-            note += " With this method, some difference in the index time is expected."
+        elif not findings.design.has_own_starts:
+            note += " Before adjustment, the controls' index time counts as 0."
+            if not findings.settings.method.draws_from_risk_sets:
+                note += " With this method, some difference in it is expected to remain."
         figure = numbering.add(
             "Differences between the arms, before and after adjustment.",
             picture(draw, "Love plot"),

@@ -1,10 +1,11 @@
 """The appendix: what a statistician or a second programmer needs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.tables.estimates import submodel_table
+from idimodel.records.recipe import Step
 from idimodel.reporting.document import Table, format_number
 from idimodel.reporting.report.cautions import Cautions
 from idimodel.reporting.report.check_meanings import MEANINGS
@@ -13,6 +14,7 @@ from idimodel.reporting.report.script import Script, fit_recipe
 from idimodel.reporting.report.sections import Code, Numbering, Numbers, Section, as_words
 from idimodel.reporting.report.study import PRIMARY, Analysis, Study
 from idimodel.reporting.submodel_summary import CENSORING_MODELS
+from idimodel.text.literals import literal
 from idimodel.text.wording import joined_with_and
 
 TARGET = (
@@ -95,6 +97,7 @@ def script_section(study: Study) -> Section:
     for kind, part in (("subgroups", study.subgroups), ("comparison", study.comparison)):
         if part is not None:
             parts.append(script.add(kind.title(), kind, part.recipe))
+    parts.append(script.last_call("This report, but for its title", "primary", _report_step(study)))
     text = (
         "With the same data and versions, this Python code repeats every analysis. It gives each "
         "formula, option and seed (rng)."
@@ -102,6 +105,21 @@ def script_section(study: Study) -> Section:
     return Section(
         "Repeating the analyses", [text, *map(Code, [script.opening(), *parts])], 2, "Code"
     )
+
+
+def _report_step(study: Study) -> Step:
+    arguments = {"": '"repeated.html"'}
+    for kind, analyses in (("secondary", study.secondary), ("sensitivity", study.sensitivity)):
+        pairs = [f"{literal(x.name)}: {kind}_{n}" for n, x in enumerate(analyses, start=1)]
+        arguments |= {kind: f"{{{', '.join(pairs)}}}"} if pairs else {}
+    arguments |= {x: x for x in ("subgroups", "comparison") if getattr(study, x) is not None}
+    options = {"alpha": study.alpha, "times": study.times, "tau": study.tau}
+    options |= study.table_one._asdict() | {"proportional_hazards": study.tests_hazards}
+    for name, value in options.items():
+        if value is not None and value is not False:
+            is_listed = isinstance(value, Iterable) and not isinstance(value, str)
+            arguments[name] = str(literal(list(value) if is_listed else value))
+    return Step("report", tuple(arguments.items()))
 
 
 def versions_section(analyses: Sequence[Analysis], numbering: Numbering) -> Section:

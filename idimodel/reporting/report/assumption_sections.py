@@ -86,12 +86,17 @@ def confounding_sections(findings: Findings, alpha: float) -> Iterator[Section]:
     text = f"The E-value of the hazard ratio is {ratio_text(estimate)}"
     if limit > 1:
         text += f", and that of its confidence limit is {ratio_text(limit)}"
-    text += ". " + (
-        plain_message(evalue_caveat(findings), findings.labels) + " Take it as a rough guide."
-        if evalue_caveat(findings)
-        else "An unmeasured factor whose risk ratios with treatment and with the outcome are both "
-        "below the E-value could not explain the result away."
-    )
+    if caveat := evalue_caveat(findings):
+        text += (
+            ". It is meant as the least risk ratio, with both treatment and the outcome, at which "
+            "an unmeasured factor could explain the result away. "
+            f"{plain_message(caveat, findings.labels)} Take it as a rough guide."
+        )
+    else:
+        text += (
+            ". An unmeasured factor whose risk ratios with treatment and with the outcome are both "
+            "below the E-value could not explain the result away."
+        )
     yield Section("Unmeasured confounding", [text, data], 2, answers="14")
     grid, words = confounding_table(findings, None, None, None, alpha)
     yield Section("Tipping point", [words, Data(grid)], 2, answers="14")

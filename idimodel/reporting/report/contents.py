@@ -11,7 +11,7 @@ from idimodel.analysis.tables.estimates import coefficient_table
 from idimodel.analysis.tables.patients import with_recipe
 from idimodel.reporting.document import format_number
 from idimodel.reporting.figures import FitFigures
-from idimodel.reporting.methods_paragraph import PAPER, methods_paragraph, software_citation
+from idimodel.reporting.methods_paragraph import PAPER, methods_paragraphs, software_citation
 from idimodel.reporting.plain_words import PlainLabels, in_plain_words
 from idimodel.reporting.protocol import (
     contrast_words,
@@ -132,6 +132,7 @@ def _summary(
         f"{with_interval(x.rows('hazard_ratio').iloc[0], level=level)}."
         for name, x in secondary.items()
     ]
+    others += ["No allowance is made for testing several endpoints."] * bool(secondary)
     if study.sensitivity:
         others.append(f"{_sensitivity_words(study, primary)} ({shown['sensitivity']}).")
     if study.subgroups is not None:
@@ -190,7 +191,7 @@ def _further(
     cautions: Cautions,
 ) -> Iterator[Section]:
     if secondary:
-        yield Section(further.SECONDARY, ["No allowance is made for testing several endpoints."])
+        yield Section(further.SECONDARY)
     for name, endpoint in secondary.items():
         is_cut = usable_times(endpoint.record.findings, study.times, study.tau)[2]
         said = [*[_BEYOND] * is_cut, *cautions.blocks(f"{further.SECONDARY}: {name}", name)]
@@ -224,7 +225,7 @@ def _methods(study: Study, numbering: Numbering) -> Iterator[Section]:
     yield Section("Methods")
     yield protocol_section(findings, [name for name, _ in study.secondary], numbering)
     yield Section(
-        "The primary analysis", [methods_paragraph(findings)], 2, "Methods", "7a, 7c, 7d, 7h.i"
+        "The primary analysis", methods_paragraphs(findings), 2, "Methods", "7a, 7c, 7d, 7h.i"
     )
     citations = [f"The method: {PAPER}", f"The software: {software_citation(findings)}"]
     yield Section("How to cite", citations, 2)

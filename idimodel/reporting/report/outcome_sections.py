@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from idimodel._typing import Axes
 from idimodel.analysis.findings import Findings
 from idimodel.analysis.record import FitRecord
 from idimodel.analysis.tables.estimates import summary_table
@@ -220,7 +220,11 @@ def curves_exhibit(
     """Draw the survival of both arms, or their cumulative `incidence`."""
     findings, patients, _ = endpoint.record
     figures = FitFigures(_with_named_arms(findings), patients)
-    draw = partial(figures.curves, times=endpoint.ticks, alpha=endpoint.alpha, incidence=incidence)
+
+    def draw(ax: Axes) -> None:
+        figures.curves(ax, endpoint.ticks, alpha=endpoint.alpha, incidence=incidence)
+        ax.set_ylabel(ax.get_ylabel().partition(", with")[0])  # the note explains the bands
+
     what = "Cumulative incidence" if incidence else "Survival curves"
     notes = ["The curves are weighted."]
     if findings.features.competing:

@@ -45,12 +45,13 @@ def _flow_section(figures: FitFigures, numbering: Numbering) -> Section:
         key="flow",
     )
     labels = findings.labels
+    entry = "such as diagnosis"
+    if findings.features.episodes:
+        entry = f"which is the start of each {labels.noun}. A patient may enter at several"
     text = (
         f"{flow.label} shows who was analysed, and why the others were not. Times to treatment "
-        "count from pathway entry, such as diagnosis."
+        f"count from pathway entry, {entry}."
     )
-    if findings.features.episodes:
-        text += f" A patient may enter at several {labels.noun}s, each with its own dates."
     if findings.cloning:
         text += " Each patient was copied into both strategies, and the copies are called clones."
     elif not findings.design.has_own_starts:
@@ -81,6 +82,7 @@ def _table_one_section(
             "Values are those at pathway entry. Before: the patients who kept to each strategy. "
             "After: the same patients, weighted to stand for everyone, with any imputed values."
         )
+    note += " Weighted counts need not be whole."
     note += " SD is the standard deviation, and SMD the standardised mean difference."
     if findings.features.episodes:
         note += f" Means and percentages are over {findings.labels.noun}s."

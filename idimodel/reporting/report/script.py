@@ -94,6 +94,10 @@ class Script:
             owner = self._models[recipe[:end]]
         return "\n".join([*lines, *self._call(name, owner, recipe[-1])])
 
+    def last_call(self, heading: str, owner: str, step: Step) -> str:
+        """Return the lines of a call whose result is not kept."""
+        return "\n".join([*_comment(heading), *self._call("", owner, step)])
+
     def opening(self) -> str:
         """Return the first lines, which say what the programmer must supply."""
         needs = (f"{name} is {given.description}." for given, name in self._inputs.items())
@@ -108,7 +112,7 @@ class Script:
         arguments = [
             f"{key}{'=' * bool(key)}{names.get(code, code)}" for key, code in step.arguments
         ]
-        start = f"{name} = {owner}.{step.function}("
+        start = f"{name}{' = ' * bool(name)}{owner}.{step.function}("
         if len(line := f"{start}{', '.join(arguments)})") <= _WIDTH:
             return [*step.before, line]
         return [*step.before, start, *_packed(arguments), ")"]
