@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from idimodel._typing import Floats
+from idimodel.analysis.aligned import AlignedFrames, frames_with_covariates
 from idimodel.analysis.inference.kinds import intervals_of
 from idimodel.analysis.record import FitRecord, Repeat
 from idimodel.analysis.refits.refit import refit_with
-from idimodel.analysis.tables.aligned import AlignedFrames, frames_with_covariates
 from idimodel.diagnostics.by_patient import analysed_rows
 from idimodel.diagnostics.checks import Fit
 from idimodel.diagnostics.checks.precision import failed_replicates
@@ -135,7 +135,7 @@ def _doubts(record: FitRecord, fits: Sequence[Fit]) -> list[str]:
     reasons: Counter[str] = Counter()
     n_boot, n_left = 0, 0
     for fit in fits:
-        lacks = np.isnan(fit.spread.values[_Statistic.name]).any(axis=-1)
+        lacks = np.asarray(np.isnan(fit.spread.values[_Statistic.name]).any(axis=-1))
         reasons.update(fit.spread.failure[at] or _NOT_FINITE for at in np.flatnonzero(lacks))
         n_boot, n_left = n_boot + len(lacks), max(n_left, int((~lacks).sum()))
     if not n_boot:
