@@ -25,6 +25,7 @@ from idimodel.analysis.options import checked_run, checked_settings
 from idimodel.analysis.record import FitRecord, require_source
 from idimodel.analysis.refits.subgroups import analyse_subgroup, analyse_variable
 from idimodel.analysis.tables.patients import with_naive_estimate
+from idimodel.diagnostics.clones import clone_notes
 from idimodel.estimation.methods import Method
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Imputation, Inference, Interval
@@ -592,9 +593,8 @@ class IDI(Model):  # type: ignore[misc]
         if is_list and all(isinstance(name, str) for name in by):
             arguments["by"] = Names(by)
         recipe = self._recipe_of("subgroups", arguments | {"rng": run.seed})
-        return Subgroups(
-            variables, overall, facts, study.labels, run.seed, [*study.notes, *notes], recipe
-        )
+        told = [*(clone_notes(study) if settings.method.clones else study.notes), *notes]
+        return Subgroups(variables, overall, facts, study.labels, run.seed, told, recipe)
 
     def predict(self, *args: object, **kwargs: object) -> NoReturn:
         """Raise `IDIError`: IDI compares populations, and predicts nothing for one patient."""

@@ -34,7 +34,8 @@ _CODE = re.compile(r"[\w.]\(|\w=|\bresults\.|`|\"idi_")
 _ADVICE = re.compile(
     r"(Add|Build|Call|Cap|Change|Check|Convert|Correct|Count|Drop|End|Fill|Find|Give|If|Impute|Keep"
     r"|Leave|Look|Make|Mark|Merge|Move|Name|Narrow|Otherwise|Pass|Prefer|Put|Raise|Record|Rename"
-    r"|Report|Say|See|Set|Take|To|Try|Use|Write|Do both)\b"
+    r"|Report|Say|See|Set|Take|To|Try|Use|Write|Do both|Analyse|Choose|Compare|Compute"
+    r"|Define|Fit|Group|Join|Lengthen|Let|List|Nest|Read|Recode|Remove|Update|Widen|Wrap)\b"
 )
 
 

@@ -44,8 +44,15 @@ def protocol_table(findings: Findings, other_outcomes: Sequence[str] = ()) -> Ta
 
 
 def outcome_words(labels: Labels) -> str:
-    """Name the event that is counted."""
-    return labels.words(labels.outcome)
+    """Name the event that is counted. A column that is called just that adds nothing."""
+    name = labels.words(labels.outcome)
+    return "the event" if name.lower() in ("event", "status") else f"the event ({name})"
+
+
+def in_arm(findings: Findings, arm: str) -> str:
+    """Place something in an arm. A strategy's name is a phrase, so it is quoted."""
+    name = findings.labels.name_of(arm)
+    return f'under "{name}"' if findings.cloning else f"in the {name} arm"
 
 
 def contrast_words(findings: Findings) -> str:
@@ -105,7 +112,7 @@ def _eligibility(findings: Findings) -> _Cells:
     ]
     if labels.criteria:
         target.append(f"Criteria: {'; '.join(criterion.name for criterion in labels.criteria)}.")
-    if labels.when is not None and features.condition:
+    if features.condition and not _is_only_criteria(labels):
         target.append(f"On the day of assignment: {labels.words(str(labels.when))}.")
     if "subset" in reasons["reason"]:
         target.append(f"Only the chosen subgroup{_subset(findings)}.")
@@ -127,6 +134,14 @@ def _eligibility(findings: Findings) -> _Cells:
     if findings.table("attrition")["total"].filter(gaps).sum():
         emulation.append("Patients who lacked a value that the analysis needs were left out.")
     return target, emulation
+
+
+def _is_only_criteria(labels: Labels) -> bool:
+    """Whether the condition of eligibility is no more than the criteria, which have names."""
+    rest = str(labels.when or "")
+    for criterion in labels.criteria:
+        rest = rest.replace(criterion.condition, "", 1)
+    return not rest.strip("()& ")
 
 
 def _subset(findings: Findings) -> str:
@@ -193,7 +208,7 @@ def _follow_up(findings: Findings) -> _Cells:
 
 def _outcome(findings: Findings, others: Sequence[str]) -> _Cells:
     labels, completion = findings.labels, findings.features.completion
-    target = [f"The time to the event ({outcome_words(labels)})."]
+    target = [f"The time to {outcome_words(labels)}."]
     if findings.features.competing:
         target.append(f"Another event ({labels.words(str(labels.competing))}) competes with it.")
     if others:
@@ -255,13 +270,12 @@ def _analysis(findings: Findings) -> _Cells:
 def _of_clones(findings: Findings, method: Cloning) -> dict[str, _Cells]:
     """Word the components in which cloning has nothing in common with index dates."""
     labels, features = findings.labels, findings.features
-    trial, control = map(labels.name_of, ("trial", "control"))
     given = f", given {_named(findings.terms.covariates, labels)}" * bool(findings.terms.covariates)
     imputes = features.completion is not None and bool(features.completion.covariates)
     strategies = [
-        f"{trial}: start within {labels.with_unit(method.grace)}, "
+        f"Either start within {labels.with_unit(method.grace)}, "
         f"{clone_words.timing(findings, method)}.",
-        f"{control}: do not start within that time.",
+        "Or do not start within that time.",
         "Later treatment, or treatment while not eligible, is usual care under both.",
     ]
     assumptions = [

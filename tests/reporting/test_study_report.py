@@ -84,7 +84,9 @@ def report(study, tmp_path_factory):
         return Report(primary, tmp_path_factory.mktemp("study"), patch, **options)
 
 
-def test_the_printed_code_repeats_every_analysis(report, study, data):
+@pytest.mark.slow
+def test_the_printed_code_repeats_every_analysis(report, study, data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert max(map(len, report.code.splitlines())) <= 88
     found = {"data": data, "data_2": data[data["age"] > 50]}
     assert f"data_2 is a table of {len(found['data_2'])} rows" in report.code
@@ -102,6 +104,11 @@ def test_the_printed_code_repeats_every_analysis(report, study, data):
             found[name].summary_frame(), results.summary_frame(), check_exact=True
         )
     assert found["primary"].methods() == primary.methods()
+    first, again = (
+        re.sub(r'src="[^"]*"', "", page.partition("</h1>")[2]).partition("<h2>Appendix")[0]
+        for page in (report.html, (tmp_path / "repeated.html").read_text(encoding="utf-8"))
+    )
+    assert first == again
 
 
 def test_tables_and_figures_are_numbered_in_order_and_referred_to(report):

@@ -55,7 +55,7 @@ class Visits:
         column = self.table[name]
         keys = self._keys([name])[_is_known(column)].drop_duplicates()
         if len(twice := keys.loc[keys.duplicated(["patient", "at"]), "patient"]):
-            who = np.bincount(twice, minlength=len(self.ids)) > 0
+            who = self.ids.isin(self.ids[twice]) & ~self.ids.duplicated()  # once, for any lines
             raise IDIError(
                 f"`{name}` has two different values at one time for {counted_rows(self.ids, who)}. "
                 "If they measure the same thing, keep one of them, or their mean. If they are "

@@ -8,6 +8,7 @@ from idimodel.records.study import ARMS
 from idimodel.reporting import clone_words
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.plots.adjustment import draw_balance
+from idimodel.reporting.protocol import in_arm
 from idimodel.reporting.report.patient_sections import by_arm
 from idimodel.reporting.report.sections import Block, Data, Numbering, Section, numbers, picture
 
@@ -44,7 +45,7 @@ def weights_section(figures: FitFigures, numbering: Numbering) -> Section:
     findings, patients, _ = figures
     weights, name_of = findings.table("weights"), findings.labels.name_of
     trial, control = (
-        f"{weights.loc[arm, 'ess_aligned']:,.0f} in the {name_of(arm)} arm" for arm in ARMS
+        f"{weights.loc[arm, 'ess_aligned']:,.0f} {in_arm(findings, arm)}" for arm in ARMS
     )
     text = (
         f"The effective sample size was {trial} and {control}: that many equally weighted patients "
@@ -95,13 +96,15 @@ def censoring_section(findings: Findings) -> Iterator[Section]:
         return
     labels, spread = findings.labels, findings.table("censoring_weights").iloc[:, :4]
     arms = [
-        f"in the {labels.name_of(arm)} arm, {median:.2f} and {largest:.2f}"
+        f"{in_arm(findings, arm)}, {median:.2f} and {largest:.2f}"
         for arm, _, median, _, largest in spread.itertuples()
     ]
+    who = "Patients who were still followed were weighted up to stand for similar patients"
+    if findings.cloning:
+        who = "Clones who kept to their strategy were weighted to stand for similar ones"
     text = (
-        "Patients who were still followed were weighted up to stand for similar patients who had "
-        "been censored. When follow-up ended, the median and the largest of these weights were: "
-        f"{'; '.join(arms)}."
+        f"{who} who had been censored. When follow-up ended, the median and the largest of these "
+        f"weights were: {'; '.join(arms)}."
     )
     data = Data(numbers(spread.rename(index=labels.name_of)).frame)
     yield Section("Censoring weights", [text, data], 2)

@@ -9,6 +9,7 @@ from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.record import FitRecord
 from idimodel.analysis.tables.estimates import coefficient_table
 from idimodel.analysis.tables.patients import with_recipe
+from idimodel.reporting import clone_words
 from idimodel.reporting.document import format_number
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.methods_paragraph import PAPER, methods_paragraphs, software_citation
@@ -124,7 +125,7 @@ def _summary(
         f"This observational study emulates a target trial ({shown['protocol']}). It compares "
         f"{contrast_words(findings)}, in {population_words(findings)}. It analysed "
         f"{patients.analysed_words(findings)} ({shown['flow']}). {index_date_words(findings)}",
-        f"The primary endpoint was the time to the event ({outcome_words(labels)}). "
+        f"The primary endpoint was the time to {outcome_words(labels)}. "
         f"{finding_words(primary)} See {shown['estimates']} and {shown['curves']}.",
     ]
     others = [
@@ -227,7 +228,8 @@ def _methods(study: Study, numbering: Numbering) -> Iterator[Section]:
     yield Section(
         "The primary analysis", methods_paragraphs(findings), 2, "Methods", "7a, 7c, 7d, 7h.i"
     )
-    citations = [f"The method: {PAPER}", f"The software: {software_citation(findings)}"]
+    method = clone_words.SOURCE if findings.cloning else PAPER
+    citations = [f"The method: {method}", f"The software: {software_citation(findings)}"]
     yield Section("How to cite", citations, 2)
 
 

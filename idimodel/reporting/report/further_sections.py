@@ -23,6 +23,7 @@ from idimodel.reporting.report.outcome_sections import (
     curves_exhibit,
     estimates_exhibit,
     follow_up_exhibit,
+    time_words,
 )
 from idimodel.reporting.report.patient_sections import analysed_words
 from idimodel.reporting.report.sections import Block, Data, Numbering, Numbers, Section, picture
@@ -41,7 +42,7 @@ def secondary_section(
     follow_up = list(follow_up_exhibit(endpoint.record, numbering, name))
     table = estimates_exhibit(endpoint, numbering, name)
     figure = curves_exhibit(endpoint, numbering, name, findings.has_competing)
-    text = f"This endpoint is the time to the event ({outcome_words(findings.labels)}). "
+    text = f"This endpoint is the time to {outcome_words(findings.labels)}. "
     text += _shared_design(findings, primary, numbering)
     text += "".join(f" {x.label} gives its follow-up." for x in follow_up)
     text += f" Its estimates are in {table.label}, and its curves in {figure.label}."
@@ -124,8 +125,9 @@ def sensitivity_section(
     arms = [f"{labels.name_of(arm)}, events/n" for arm in ARMS]
     header = ["Analysis", *arms, "Difference", "Hazard ratio", "p-value"]
     note = (
-        f"The difference is that in {quantity} at {labels.with_unit(time)}, in percentage points. "
-        f"Brackets give the {level_words(alpha)}, and the p-value is that of the hazard ratio."
+        f"The difference is that in {quantity} at {time_words(time, labels)}, in percentage "
+        f"points. Brackets give the {level_words(alpha)}, and the p-value is that of the hazard "
+        "ratio."
     )
     if gaps["estimate"].isna().any():
         note += " A dash means that an analysis does not give that difference."
@@ -149,7 +151,7 @@ def sensitivity_section(
     for name, fit in zip(names, fits, strict=True):
         text += _other_question(fit, main, f'"{name}"')
         if fit.labels.outcome != labels.outcome:
-            text += f' "{name}" counts another event ({outcome_words(fit.labels)}).'
+            text += f' "{name}" counts another event ({fit.labels.words(fit.labels.outcome)}).'
         if fit.terms.outcome[1:] != main.terms.outcome[1:]:
             terms = joined_with_and([*dict.fromkeys(map(fit.labels.words, fit.terms.outcome[1:]))])
             text += f' The hazard ratio of "{name}" is conditional on {terms or "nothing"}.'

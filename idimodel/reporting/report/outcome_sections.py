@@ -14,9 +14,10 @@ from idimodel.analysis.record import FitRecord
 from idimodel.analysis.tables.estimates import summary_table
 from idimodel.analysis.tables.follow_up import follow_up_table
 from idimodel.inputs.columns.dates import DAYS_IN
-from idimodel.records.study import ARMS
+from idimodel.records.study import ARMS, Labels
 from idimodel.reporting.document import Table, format_number
 from idimodel.reporting.figures import FitFigures
+from idimodel.reporting.protocol import in_arm
 from idimodel.reporting.report.digits import level_words, pvalue_text, time_decimals, with_interval
 from idimodel.reporting.report.sections import Exhibit, Numbering, Numbers, picture
 from idimodel.text.wording import mean_count
@@ -61,22 +62,25 @@ class Endpoint(NamedTuple):
         return rows[rows["time"] == rows["time"].max()]
 
 
+def time_words(time: float, labels: Labels) -> str:
+    """Write a time so that it can follow "at", even if it has no unit."""
+    return labels.with_unit(time) if labels.unit else f"time {labels.with_unit(time)}"
+
+
 def finding_words(endpoint: Endpoint) -> str:
     """Say the main estimates in a few sentences."""
     findings, last = endpoint.record.findings, endpoint.at_last_time()
     labels, level = findings.labels, level_words(endpoint.alpha)
-    trial, control = (
-        f"{last.loc[arm, 'estimate']:.1%} in the {labels.name_of(arm)} arm" for arm in ARMS
-    )
+    trial, control = (f"{last.loc[arm, 'estimate']:.1%} {in_arm(findings, arm)}" for arm in ARMS)
     quantity = (
         "the cumulative incidence" if findings.has_competing else "survival free of the event"
     )
     ratio = endpoint.rows("hazard_ratio").iloc[0]
     name = "cause-specific hazard ratio" if findings.has_competing else "hazard ratio"
-    when = labels.with_unit(last["time"].iloc[0])
+    when = time_words(last["time"].iloc[0], labels)
     difference = with_interval(last.loc["difference"], 1, 100, level)
     words = (
-        f"At {'time ' * (labels.unit is None)}{when} from {labels.time_zero}, {quantity} was "
+        f"At {when} from {labels.time_zero}, {quantity} was "
         f"{trial} and {control}, a difference in percentage points of {difference}."
     )
     ratio_words = f"The {name} was {with_interval(ratio, level=level)}"
@@ -97,7 +101,7 @@ def _area_words(endpoint: Endpoint) -> str:
     decimals, level = time_decimals(findings.horizon), level_words(endpoint.alpha)
     trial, control = (format_number(rows.loc[arm, "estimate"], decimals) for arm in ARMS)
     return (
-        f" Up to {'time ' * (labels.unit is None)}{labels.with_unit(rows['time'].iloc[0])}, the "
+        f" Up to {time_words(rows['time'].iloc[0], labels)}, the "
         f"mean {what} was {trial} against {control}{f' {labels.unit}' * bool(labels.unit)}, a "
         f"difference of {with_interval(rows.loc['difference'], decimals, level=level)}."
     )
@@ -171,8 +175,8 @@ def estimates_exhibit(
     trial, control = map(findings.labels.name_of, ARMS)
     rows = [*_differences(endpoint), *_ratios(endpoint)]
     note = (
-        f"Differences are {trial} less {control}, and ratios {trial} over {control}. A restricted "
-        "mean is the average time free of the event up to the time given."
+        "A difference is the first arm less the second, and a ratio the first over the second. A "
+        "restricted mean is the average time free of the event up to the time given."
     )
     if findings.uncertainty.has_errors:
         note = f"Brackets give the {level} (confidence interval). {note}"
@@ -196,7 +200,7 @@ def _differences(endpoint: Endpoint) -> Iterator[list[str]]:
                 missing = ("NR", "NR", "")
                 pairs = zip(terms, cells, missing, strict=True)
                 cells = [x if math.isnan(row["estimate"]) else cell for row, cell, x in pairs]
-            name = heading.format(time=labels.with_unit(time), unit=unit)
+            name = heading.format(time=time_words(time, labels), unit=unit)
             yield [name, *cells, pvalue_text(terms[-1]["pvalue"])]
 
 

@@ -31,12 +31,12 @@ def patient_sections(
 ) -> Iterator[Section]:
     """Give the flow diagram, Table 1 and the missing values, under one heading."""
     yield Section("Patients")
-    yield _flow_section(figures, numbering)
+    yield flow_section(figures, numbering)
     yield from _table_one_section(figures, options, numbering)
     yield from _missing_section(figures, numbering)
 
 
-def _flow_section(figures: FitFigures, numbering: Numbering) -> Section:
+def flow_section(figures: FitFigures, numbering: Numbering) -> Section:
     """Count the patients from the data to the analysis."""
     findings = figures.findings
     flow = numbering.add(
@@ -56,6 +56,8 @@ def _flow_section(figures: FitFigures, numbering: Numbering) -> Section:
         text += " Each patient was copied into both strategies, and the copies are called clones."
     elif not findings.design.has_own_starts:
         text += " A control counts only if still eligible at the index date."
+    if findings.design.uses_waiting_time and not findings.cloning:
+        text += " A treated patient also serves as a control while waiting."
     if (n_draws := findings.settings.n_imputations) > 1:
         text += f" Each {labels.control_noun} was given {n_draws:,} dates, so counts are means."
     attrition = findings.attrition.rename(index=partial(row_heading, labels=labels))
@@ -165,7 +167,8 @@ def analysed_words(findings: Findings) -> str:
         for _, row in cohorts.iterrows()
     ]
     pairs = zip(sizes, map(labels.name_of, ARMS), strict=True)
-    return " and ".join(f"{size} in the {name} arm" for size, name in pairs)
+    words = " and ".join(f"{size} in the {name} arm" for size, name in pairs)
+    return words + ", on average over the imputations" * bool((cohorts["analysed"] % 1).any())
 
 
 def by_arm(findings: Findings, frame: pd.DataFrame) -> Numbers:

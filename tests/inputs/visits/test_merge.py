@@ -304,3 +304,52 @@ def test_a_patient_without_an_id_is_named_by_the_tables_own_label():
 def test_when_everyone_died_earlier_rows_are_false_in_the_columns_type(kind, true, false):
     patients = PATIENTS.assign(**{NAMES["event"]: kind([true] * 3)})
     assert set(merge_visits(patients, VISITS, **NAMES)[NAMES["event"]]) == {true, false}
+
+
+def day(numbers):
+    return pd.Timestamp("2020-01-01") + pd.to_timedelta(numbers, "D")
+
+
+LINES = pd.DataFrame(
+    {
+        "p": ["a", "b", "a"],
+        "line": [2, 1, 1],
+        "began": day([40, 0, 0]),
+        "end": day([90, 50, 90]),
+        "died": [1, 0, 1],
+    },
+    index=[7, 7, 3],
+)
+DATED = pd.DataFrame(
+    {"p": list("aaab"), "day": day([60, 0, 30, 10]), "line": [2, 1, 1, 1], "ecog": [2, 0, 1, 3]}
+)
+
+
+def test_each_line_is_cut_at_the_visits_from_its_start_on():
+    rows = merge_visits(LINES, DATED, **NAMES, entry="began", episode="line")
+    rows[["start", "stop"]] = (rows[["start", "stop"]] - day(0)) / pd.Timedelta(days=1)
+    found = rows[["p", "line", "start", "stop", "died", "ecog"]].fillna(-1).to_numpy().tolist()
+    assert found == [
+        ["a", 2, 40, 60, 0, 1],  # the value of an earlier line still holds
+        ["a", 2, 60, 90, 1, 2],
+        ["b", 1, 0, 10, 0, -1],
+        ["b", 1, 10, 50, 0, 3],
+        ["a", 1, 0, 30, 0, 0],
+        ["a", 1, 30, 60, 0, 1],
+        ["a", 1, 60, 90, 1, 2],
+    ]
+
+
+def test_faults_in_lines_are_told_by_patient():
+    options = NAMES | {"entry": "began", "episode": "line"}
+    with pytest.raises(IDIError, match='as in episode="line"'):
+        merge_visits(LINES, DATED, **options | {"episode": None})
+    with pytest.raises(IDIError, match=r"repeats a `line` for .*\(patient a\)"):
+        merge_visits(LINES.assign(line=1), DATED, **options)
+    with pytest.raises(IDIError, match="the times must be dates"):
+        merge_visits(PATIENTS.assign(line=1), VISITS, **NAMES, episode="line")
+    twice = pd.concat([DATED, DATED[:1].assign(ecog=4)])
+    with pytest.raises(IDIError, match=r"two different values .*\(patient a\)"):
+        merge_visits(LINES, twice, **options)
+    with pytest.warns(IDIWarning, match=r"Left out 1 visit after death .*\(patient a\)"):
+        merge_visits(LINES, DATED.assign(day=day([95, 0, 30, 10])), **options)
