@@ -16,6 +16,7 @@ import pandas as pd
 
 from idimodel import (
     IDI,
+    Cloning,
     IDIError,
     IDIResults,
     Matching,
@@ -194,10 +195,14 @@ def _print_csv(text: str) -> None:
         content = content[sys.stdout.buffer.write(content) :]
 
 
-def _method(arguments: Namespace) -> Weighting | Matching | RiskSet | str | None:
+def _method(arguments: Namespace) -> Weighting | Matching | RiskSet | Cloning | str | None:
     # Without --method the data choose, unless the option of some method does.
     needs_risk_sets = arguments.design != "external" or arguments.periods is not None
     chosen: str = arguments.method or ("riskset" if needs_risk_sets else "weighting")
+    if arguments.grace is not None:
+        if arguments.method:
+            raise IDIError("--grace asks for cloning, which is a method. Leave out --method.")
+        chosen = Cloning.name
     options = {}
     for name, (_, flags) in _METHODS.items():
         for flag in flags:
@@ -206,6 +211,8 @@ def _method(arguments: Namespace) -> Weighting | Matching | RiskSet | str | None
             if name != chosen:
                 raise IDIError(f"--{flag} applies to --method {name}, not to {chosen}.")
             options[flag] = getattr(arguments, flag)
+    if arguments.grace is not None:
+        return Cloning(arguments.grace)
     return _METHODS[chosen][0](**options) if options else arguments.method and chosen
 
 

@@ -158,6 +158,7 @@ def _add_analysis_flags(parser: argparse.ArgumentParser) -> None:
     add("--caliper", type=float, metavar="SD", help="matching: the largest distance")
     add("--replace", action="store_true", default=None, help="matching: reuse controls")
     add("--periods", type=int, metavar="K", help="riskset: groups of index times")
+    add("--grace", type=float, metavar="T", help="single cohort: clone, with this grace period")
     add("--imputation", choices=["idi", "ptdm"], default="idi")
     add("--n-imputations", type=int, metavar="M", help="draws for each control")
     add(

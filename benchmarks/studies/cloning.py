@@ -1,7 +1,7 @@
 """Cloning, against the truth that comes from simulating each strategy."""
 
 import warnings
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -160,44 +160,52 @@ def bias(options):
     )
 
 
-def _coverage(options, names, n_samples, **inference):
-    def covers(rng):
-        model, found = model_of(design, 1000, rng), {}
-        for timing, method in TIMINGS.items():
-            results = model.fit(method, rng=1, **inference)
-            own, none = truth(design)["Window" if method.window else timing], truth(design)["None"]
-            curves, at = results.survival_function([12]), TIMES.index(12)
-            tables = {
-                "Start": (curves.iloc[0], own[at]),
-                "No start": (curves.iloc[1], none[at]),
-                "Difference": (results.survival_difference([12]).iloc[0], own[at] - none[at]),
-                "Mean": (results.rmst(TIMES[-1]).loc["difference"], own[-1] - none[-1]),
-            }
-            for key, (row, true) in tables.items():
-                found[timing, key] = row["ci_lower"] <= true <= row["ci_upper"]
-            found[timing, "SD"], found[timing, "SE"] = curves.iloc[0][["estimate", "std_err"]]
-            found[timing, "Checks"] = not results.diagnose()["passed"].all()
-        return found
+def intervals(design, rng, **inference):
+    """Fit one sample of 1,000. Each quantity has an estimate, a standard error and two limits."""
+    model, found = model_of(design, 1000, rng), {}
+    for timing, method in TIMINGS.items():
+        results = model.fit(method, rng=1, **inference)
+        curves, checks = results.survival_function([12]), results.diagnose()
+        rows = (
+            curves.iloc[0],
+            curves.iloc[1],
+            results.survival_difference([12]).iloc[0],
+            results.rmst(TIMES[-1]).loc["difference"],
+        )
+        found[timing] = {
+            "values": [
+                [row[x] for x in ("estimate", "std_err", "ci_lower", "ci_upper")] for row in rows
+            ],
+            "starters": checks.loc["clone_starters", "value"],
+            "failed": [*checks.index[~checks["passed"]]],
+        }
+    return found
 
+
+def coverage_row(design, timing, fits):
+    """Judge the deadline against the strategy that it estimates: a start within its window."""
+    own, none = (truth(design)[x] for x in (timing.replace("Deadline", "Window"), "None"))
+    at = TIMES.index(12)
+    true = np.array([own[at], none[at], own[at] - none[at], own[-1] - none[-1]])
+    estimate, std_err, lower, upper = np.array([x["values"] for x in fits]).transpose(2, 0, 1)
+    return [
+        *((lower <= true) & (true <= upper)).mean(axis=0),
+        estimate[:, 2].std(ddof=1),
+        std_err[:, 2].mean(),
+        round(np.mean([x["starters"] for x in fits])),
+        np.mean([bool(x["failed"]) for x in fits]),
+    ]
+
+
+def _coverage(options, names, n_samples, **inference):
     rows = []
     for name in names:
-        design = DESIGNS[name]
-        found = over_samples(options, covers, n_samples).astype(float)
-        for timing in TIMINGS:
-            own = {key: x for (of, key), x in found.items() if of == timing}
-            cells = (x.std() if key == "SD" else x.mean() for key, x in own.items())
-            rows.append([name, timing, *map(float, cells)])
-    print(f"Coverage in {n_samples:,} samples of 1,000, with {inference}")
-    header = [
-        "Start",
-        "No start",
-        "Difference",
-        "Restricted means",
-        "SD",
-        "Mean SE",
-        "A check fails",
-    ]
-    print_table(["Design", "Timing", *header], rows)
+        found = over_samples(options, partial(intervals, DESIGNS[name], **inference), n_samples)
+        rows += [[name, x, *coverage_row(DESIGNS[name], x, found[x])] for x in TIMINGS]
+    print(f"Coverage at 12 months in {n_samples:,} samples of 1,000, with {inference}")
+    covered = ["Start", "No start", "Difference", "Difference in restricted means"]
+    others = ["SD of the difference", "Mean SE", "Starters", "A check fails"]
+    print_table(["Design", "Timing", *covered, *others], rows)
 
 
 def influence(options):

@@ -91,11 +91,13 @@ def diagnose(fits: Sequence[Fit]) -> Diagnosis:
     checks = [*pool_checks([run_checks(fit) for fit in tabulated]), *check_replicates(tabulated)]
     found = diagnose_design(tabulated, by_copy, checks, outcome_model_warnings(fits))
     aligned = [patients.aligned for patients in by_copy]
-    labels, notes = study.labels, study.notes
+    labels, notes, nobs = study.labels, study.notes, found.findings.nobs
     if isinstance(method := fits[0].point.plan.settings.method, Cloning):
         labels, notes = clone_labels(labels, method), clone_notes(study)
+        nobs = round(found.findings.tables["cohorts"]["patients"][0])
     findings = replace(
         found.findings,
+        nobs=nobs,
         labels=labels,
         copies=tuple(Copy(fit.point.estimates, fit.spread) for fit in fits),
         follow_up=np.min(

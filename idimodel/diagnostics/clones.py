@@ -15,6 +15,12 @@ from idimodel.estimation.pipeline import Steps
 from idimodel.numerics.distributions import weighted_quantiles
 from idimodel.records.patients import PatientResults
 from idimodel.records.study import ARMS, CENSORED, COMPETING, OUTCOME, CheckedStudy, Labels
+from idimodel.text.wording import ZERO_FOLLOW_UP
+
+_EVENTS_AT_STARTS = (
+    "Within the grace period, such an event counts under the strategy of starting alone, so many "
+    "of them count against the treatment."
+)
 
 
 def clone_labels(labels: Labels, method: Cloning) -> Labels:
@@ -28,6 +34,7 @@ def clone_labels(labels: Labels, method: Cloning) -> Labels:
 def clone_notes(study: CheckedStudy) -> tuple[str, ...]:
     """Return the study's notes, without those on patients whom only other methods leave out."""
     notes = [note for note in study.notes if note not in study.index_notes]
+    notes = [note.replace(ZERO_FOLLOW_UP, _EVENTS_AT_STARTS) for note in notes]
     has_limit = any(gone.reason == "late_index" for gone in study.exclusions)
     if has_limit and (study.waiting_only & study.is_censored_by_treatment).any():
         notes.append("The latest start allowed plays no part in cloning: the grace period decides.")

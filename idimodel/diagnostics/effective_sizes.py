@@ -87,13 +87,17 @@ def _when_enough_own_events(arms: FollowedClones, arm: int) -> list[float]:
     """Do the same for clones, of whose events only the unshared part tells the strategies apart.
 
     The effective size falls over the grace period, so the events may be enough and then not.
+    With a deadline, most of the variance comes from the few who start in the window, so their
+    events alone are counted.
     """
     rows, found = arms.alignment.of_arm(arm), []
     time, cause, shares = arms.time[rows], arms.cause[rows], arms.own_shares[rows]
+    if arm == TRIAL and arms.layout.waiting.opening:
+        shares = shares * arms.layout.waiting.starts_in_window
     ended = np.flatnonzero(shares)
     ended = ended[time[ended].argsort()]
     settled = arms.layout.grace + 2 * arms.tolerance
-    _, total, squares = arms.changes.at_risk(np.minimum(time[ended], settled))[:, arm]
+    total, squares = arms.changes.at_risk(np.minimum(time[ended], settled))[1:3, arm]
     for counts in (shares[ended], shares[ended] * (cause[ended] == OUTCOME)):
         weight = (counts * arms.weights.final[rows][ended]).cumsum()
         is_few = np.minimum(counts.cumsum(), weight * total / squares) < FEWEST_EVENTS - 1e-9
@@ -125,9 +129,11 @@ def _sizes_behind_curves(point: Steps, times: Floats) -> Floats:
     arms, alignment, tolerance = point.arms, point.alignment, point.arms.tolerance
     before = survival_at(arms.table.times, arms.survival, times, -2 * tolerance)
     if isinstance(arms, FollowedClones):
-        _, total, squares = arms.changes.at_risk(times)
-        kish = np.square(total) / np.where(squares > 0, squares, 1)
-        return np.asarray(np.minimum(kish / np.maximum(before, 1e-12), len(arms.layout.unit)))
+        # Exact limits allow for one more event. It is given the weight of the clones who make up
+        # the variance, cubes over squares, which with a deadline is far above the mean.
+        _, total, squares, cubes = arms.changes.at_risk(times)
+        followed = total * squares / np.where(cubes > 0, cubes, 1)
+        return np.asarray(np.minimum(followed / np.maximum(before, 1e-12), len(arms.layout.unit)))
     sizes = np.zeros((2, len(times)))
     for arm in (CONTROL, TRIAL):
         rows = alignment.of_arm(arm)

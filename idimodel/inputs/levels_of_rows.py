@@ -41,11 +41,13 @@ def lists_variables(by: Any, source: Source) -> bool:
     return are_variables and len(names) <= 2 * len(set(names))
 
 
-def read_groupings(source: Source, variables: Sequence[Any], notes: list[str]) -> list[Grouping]:
+def read_groupings(
+    source: Source, variables: Sequence[Any], notes: list[str], at_entry: bool = False
+) -> list[Grouping]:
     """Read each variable, under a name of its own."""
     if not variables:
         raise IDIError("`by` is empty. Name at least one column.")
-    groupings = [_grouping(source, by, notes) for by in variables]
+    groupings = [_grouping(source, by, notes, at_entry) for by in variables]
     name, n_times = Counter(grouping.name for grouping in groupings).most_common(1)[0]
     if n_times > 1:
         raise IDIError(
@@ -55,8 +57,8 @@ def read_groupings(source: Source, variables: Sequence[Any], notes: list[str]) -
     return groupings
 
 
-def _grouping(source: Source, by: Any, notes: list[str]) -> Grouping:
-    """Read a variable at each patient's index date."""
+def _grouping(source: Source, by: Any, notes: list[str], at_entry: bool) -> Grouping:
+    """Read a variable at each patient's index date, or else `at_entry`."""
     drafts, given = source.drafts(also=[by] if isinstance(by, str) else []), None
     name = by if isinstance(by, str) else str(getattr(by, "name", None) or "subgroup")
     if not isinstance(by, str):
@@ -81,6 +83,10 @@ def _grouping(source: Source, by: Any, notes: list[str]) -> Grouping:
             )
         timeline, codes = draft.timeline, np.nan_to_num(factor.values, nan=-1)
         own, moves = _at_index_dates(timeline, codes)
+        if at_entry:
+            own, moves = codes[timeline.rows.at(timeline.entry)], False
+            if draft is drafts[0] and ((codes != own[timeline.rows.patient]) & (codes >= 0)).any():
+                notes.append(f"`{name}` changes over time, and is read at pathway entry.")
         changes |= moves
         is_unknown = own < 0
         if moves:

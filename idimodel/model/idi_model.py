@@ -24,7 +24,8 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, checked_settings
 from idimodel.analysis.record import FitRecord, require_source
 from idimodel.analysis.refits.subgroups import analyse_subgroup, analyse_variable
-from idimodel.estimation.methods import Method
+from idimodel.diagnostics.clones import clone_labels, clone_notes
+from idimodel.estimation.methods import Cloning, Method
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Imputation, Inference, Interval
 from idimodel.estimation.support import require_outcomes
@@ -550,7 +551,7 @@ class IDI(Model):  # type: ignore[misc]
         by : str, array_like or list
             A column of the data, or a value for each of its rows. A list of these gives one table
             and one forest plot, with an overall row. A variable that changes is read at the index
-            date, which needs risk-set balancing.
+            date, which needs risk-set balancing; with `Cloning`, at pathway entry.
         method, imputation, n_imputations, n_boot, ties, rng, n_jobs, progress, interval, inference
             As in `fit`. A level's row is what `fit` gives with that level as the `subset`.
 
@@ -572,9 +573,13 @@ class IDI(Model):  # type: ignore[misc]
         run = checked_run(n_boot, rng, n_jobs, progress)
         source = require_source(self._source, "subgroups()")
         notes: list[str] = []
-        is_list = lists_variables(by, source)
-        groupings = read_groupings(source, by if is_list else [by], notes)
+        is_list, clones = lists_variables(by, source), isinstance(method, Cloning)
+        groupings = read_groupings(source, by if is_list else [by], notes, clones)
         study = self._study
+        if isinstance(method, Cloning):
+            study = replace(
+                study, labels=clone_labels(study.labels, method), notes=clone_notes(study)
+            )
         if any(grouping.changes for grouping in groupings):
             study = replace(study, covariates_change=True)
         settings = checked_settings(
@@ -591,7 +596,14 @@ class IDI(Model):  # type: ignore[misc]
             arguments["by"] = Names(by)
         recipe = self._recipe_of("subgroups", arguments | {"rng": run.seed})
         return Subgroups(
-            variables, overall, facts, study.labels, run.seed, [*study.notes, *notes], recipe
+            variables,
+            overall,
+            facts,
+            study.labels,
+            run.seed,
+            [*study.notes, *notes],
+            recipe,
+            clones,
         )
 
     def predict(self, *args: object, **kwargs: object) -> NoReturn:

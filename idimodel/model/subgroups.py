@@ -47,10 +47,11 @@ class Subgroups(Summarised):
         seed: int,
         notes: Sequence[str] = (),
         recipe: Recipe = (),
+        counts_clones: bool = False,
     ) -> None:
         self._notes, self._recipe = [*map(without_rows, notes)], recipe
         self._display, self.seed = (
-            SubgroupDisplay(variables, overall, facts, labels),
+            SubgroupDisplay(variables, overall, facts, labels, counts_clones),
             public_seed(seed),
         )
         rows = {(x.name, key): level for x in variables for key, level in x.levels.items()}

@@ -48,15 +48,15 @@ class ClonePaths(NamedTuple):
         return np.asarray(np.add.reduceat(weights, self.bounds[:-1])[self.clone])
 
     def at_risk(self, times: Floats) -> Floats:
-        """Sum 1, the weight and its square over the clones at risk: by power, arm and time."""
+        """Sum the powers 0 to 3 of the weight over the clones at risk: by power, arm and time."""
         order = times.argsort()
         ordered = times[order] - self.tolerance
         first, stop = (ordered.searchsorted(x, "right") for x in (self.starts(), self.stop))
-        sums, middle = np.zeros((3, 2, len(times))), self.bounds[len(self.bounds) // 2]
+        sums, middle = np.zeros((4, 2, len(times))), self.bounds[len(self.bounds) // 2]
         for arm, own in enumerate((slice(middle, None), slice(middle))):
             counts = first[own] < stop[own]
             ends, weight = (stop[own][counts], first[own][counts]), self.weight[own][counts]
-            for power in range(3):
+            for power in range(4):
                 leave, enter = (np.bincount(x, weight**power, len(times) + 1) for x in ends)
                 sums[power, arm, order] = (leave - enter)[:0:-1].cumsum()[::-1]
         return sums

@@ -14,6 +14,7 @@ from idimodel.reporting.document import Table
 from idimodel.text.wording import count, mean_count
 
 TITLE = "Clone, censor and weight results"
+DESIGN = "Single cohort, with a clone of each patient in both arms (an extension)"
 SOURCE = (
     "Hernán. How to estimate the effect of treatment duration on survival outcomes using "
     "observational data. BMJ 2018;360:k182."
@@ -70,12 +71,27 @@ def strategy_facts(findings: Findings, method: Cloning) -> Iterator[tuple[str, s
     """Give the summary's lines on the strategies."""
     yield "Estimand", estimand(findings, method)
     when = f"{method.timing.title()}: a patient starts {timing(findings, method)}"
-    yield "Timing", f"{when}. In the data, {starters(findings, method)}"
+    counted = ". Only their events count towards that arm's tenth" * _counts_window(findings)
+    yield "Timing", f"{when}. In the data, {starters(findings, method)}{counted}"
     rescued = f" ({count(findings.n_rescued, 'patient')})" * bool(findings.n_rescued)
     yield (
         "Usual care",
         f"A start after the grace period, or when not eligible{rescued}, fits both strategies",
     )
+
+
+def interval_sentences(findings: Findings) -> Iterator[str]:
+    """Say whose events decide until when the intervals are exact."""
+    if _counts_window(findings):
+        yield (
+            "For the strategy of starting, only the events of those who started in the window "
+            "counted towards the tenth."
+        )
+
+
+def _counts_window(findings: Findings) -> bool:
+    has_early_starts = findings.tables["index_distribution"]["probability"][0] == 0
+    return bool(has_early_starts and findings.early is not None and findings.uncertainty.has_errors)
 
 
 def patient_facts(findings: Findings) -> Iterator[tuple[str, str]]:

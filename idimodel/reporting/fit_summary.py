@@ -205,7 +205,7 @@ def _clone_facts(findings: Findings, method: Cloning) -> Iterator[tuple[str, str
     labels, features = findings.labels, findings.features
     if labels.formula is not None:
         yield "Formula", " ".join(labels.formula.split())
-    yield "Design", "Single cohort, with a clone of each patient in both arms (an extension)"
+    yield "Design", clone_words.DESIGN
     yield from clone_words.strategy_facts(findings, method)
     yield "Event", labels.words(labels.outcome) + f"; times in {labels.unit}" * bool(labels.unit)
     if features.competing:

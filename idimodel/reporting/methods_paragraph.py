@@ -40,6 +40,7 @@ def methods_paragraph(findings: Findings) -> str:
     parts = (_design, _gaps, _index_dates, _adjustment, endpoint_sentences, _contrasts, _inference)
     if findings.cloning:
         parts = (clone_words.design_sentences, _gaps, clone_words.weight_sentences, *parts[-2:])
+        parts = (*parts, clone_words.interval_sentences)
     software = (
         f"Analyses used the Python package idimodel, version {findings.versions['idimodel']}, "
         f"with the random seed {findings.seed}."

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from idimodel.analysis.findings import Findings
 from idimodel.records.study import Labels
+from idimodel.reporting.clone_protocol import Cells, with_clones
 from idimodel.reporting.document import Table
 from idimodel.reporting.endpoint_words import primary_events
 from idimodel.reporting.episode_words import how_followed
@@ -16,7 +17,6 @@ POPULATIONS = {
     "ATC": "patients like the eligible controls",
     "ATO": "eligible patients of the kind found in both cohorts",
 }
-_Cells = tuple[Sequence[str], Sequence[str]]  # the sentences of the target trial, and the emulation
 
 
 def protocol_table(findings: Findings, other_outcomes: Sequence[str] = ()) -> Table:
@@ -32,6 +32,8 @@ def protocol_table(findings: Findings, other_outcomes: Sequence[str] = ()) -> Ta
         "Assumptions": _assumptions(findings),
         "Analysis": _analysis(findings),
     }
+    if findings.cloning:
+        components = with_clones(components, findings, findings.cloning)
     rows = [
         [name, *(without_controls(" ".join(filter(None, cell))) for cell in cells)]
         for name, cells in components.items()
@@ -46,6 +48,10 @@ def outcome_words(labels: Labels) -> str:
 
 def contrast_words(findings: Findings) -> str:
     """Say what is compared with what, in a phrase."""
+    if method := findings.cloning:
+        within = findings.labels.with_unit(method.grace)
+        words = f"starting the treatment within {within} ({method.timing} timing)"
+        return f"{words} with not starting it by then"
     if findings.design.has_own_starts:
         return "starting one treatment with starting the other"
     if findings.features.follows_later_starts:
@@ -55,6 +61,8 @@ def contrast_words(findings: Findings) -> str:
 
 def index_date_words(findings: Findings) -> str:
     """Say from when the patients are followed."""
+    if findings.cloning:
+        return "Follow-up runs from pathway entry, where each patient is copied into both arms."
     if findings.design.has_own_starts:
         return "Follow-up runs from the index date, which is each patient's own start of treatment."
     return (
@@ -65,6 +73,8 @@ def index_date_words(findings: Findings) -> str:
 
 def population_words(findings: Findings) -> str:
     """Say in whom the effect is estimated."""
+    if findings.cloning:
+        return "everyone who was eligible at pathway entry"
     if is_adjusted(findings) or findings.features.strata:
         target = findings.settings.method.target
         if findings.design.has_own_starts and target == "ATT":
@@ -82,7 +92,7 @@ def _named(terms: Iterable[str], labels: Labels) -> str:
     return joined_with_and([*dict.fromkeys(map(labels.words, terms))])
 
 
-def _eligibility(findings: Findings) -> _Cells:
+def _eligibility(findings: Findings) -> Cells:
     labels, features, reasons = findings.labels, findings.features, findings.tables["attrition"]
     events = ["the outcome", *["the competing event"] * features.competing]
     events = primary_events(labels) if labels.primary else events
@@ -105,6 +115,8 @@ def _eligibility(findings: Findings) -> _Cells:
         target.append("Assignment is no later than a set time after pathway entry.")
     emulation = ["The same, judged at each patient's index date."]
     emulation.append("A control must be under observation then." * (not own_starts))
+    if findings.cloning:
+        emulation = ["The same, judged at pathway entry."]
     if features.episodes:
         target.append(f"A patient may enter at each {labels.noun}.")
         emulation.append(f"Every eligible {labels.noun} of a patient was used.")
@@ -119,7 +131,7 @@ def _subset(findings: Findings) -> str:
     return f" ({findings.labels.words(conditions[-1])})" if conditions and conditions[-1] else ""
 
 
-def _strategies(findings: Findings) -> _Cells:
+def _strategies(findings: Findings) -> Cells:
     labels, follows = findings.labels, findings.features.follows_later_starts
     trial, control = map(labels.name_of, ("trial", "control"))
     if findings.design.has_own_starts:
@@ -141,7 +153,7 @@ def _strategies(findings: Findings) -> _Cells:
     ]
 
 
-def _assignment(findings: Findings) -> _Cells:
+def _assignment(findings: Findings) -> Cells:
     labels, method = findings.labels, findings.settings.method
     strata = f", within each level of {labels.words(str(labels.strata))}" * findings.features.strata
     emulation = "The arms were not balanced on any covariate"
@@ -155,7 +167,7 @@ def _assignment(findings: Findings) -> _Cells:
     )
 
 
-def _follow_up(findings: Findings) -> _Cells:
+def _follow_up(findings: Findings) -> Cells:
     labels = findings.labels
     ends = ["the outcome", *["the competing event"] * findings.features.competing]
     end = "the end of the study"
@@ -174,7 +186,7 @@ def _follow_up(findings: Findings) -> _Cells:
     return [f"From assignment until {', '.join(ends)}, loss to follow-up or {end}."], emulation
 
 
-def _outcome(findings: Findings, others: Sequence[str]) -> _Cells:
+def _outcome(findings: Findings, others: Sequence[str]) -> Cells:
     labels, completion = findings.labels, findings.features.completion
     target = [f"The time to the event ({outcome_words(labels)})."]
     if findings.features.competing:
@@ -187,7 +199,7 @@ def _outcome(findings: Findings, others: Sequence[str]) -> _Cells:
     return target, emulation
 
 
-def _contrast(findings: Findings) -> _Cells:
+def _contrast(findings: Findings) -> Cells:
     measures = "survival, restricted mean survival and the hazard ratio"
     if findings.has_competing:
         measures = "cumulative incidence, time lost to the event and the hazard ratios"
@@ -199,7 +211,7 @@ def _contrast(findings: Findings) -> _Cells:
     return [f"The {kind} effect, comparing {contrast_words(findings)}, on {measures}."], emulation
 
 
-def _assumptions(findings: Findings) -> _Cells:
+def _assumptions(findings: Findings) -> Cells:
     features, completion = findings.features, findings.features.completion
     alike = "The arms have the same prognosis at the index date"
     if is_adjusted(findings) or features.strata:
@@ -220,7 +232,7 @@ def _assumptions(findings: Findings) -> _Cells:
     ], emulation
 
 
-def _analysis(findings: Findings) -> _Cells:
+def _analysis(findings: Findings) -> Cells:
     features = findings.features
     curves = "Aalen-Johansen" if findings.has_competing else "Kaplan-Meier"
     weights = ["weights for the covariates"] * is_adjusted(findings)

@@ -15,6 +15,7 @@ from idimodel.analysis.inference.kinds import KINDS
 from idimodel.analysis.refits.subgroups import Subgroup, Variable
 from idimodel.estimation.settings import Run, Settings
 from idimodel.records.study import ARMS, CheckedStudy, Labels
+from idimodel.reporting import clone_words
 from idimodel.reporting.document import (
     Summary,
     Table,
@@ -47,7 +48,10 @@ class _Line(NamedTuple):
             return ["", ""]
         patients, events = self.subgroup.sizes[:2], self.subgroup.sizes[2:]
         pairs = zip(events, patients, strict=True)
-        return ["-" if math.isnan(n) else f"{n_events:,.0f}/{n:,.0f}" for n_events, n in pairs]
+        return [
+            "-" if math.isnan(n) else f"{n_events:,.0f}/{n:,.0f}".replace("nan", "-")
+            for n_events, n in pairs
+        ]
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class SubgroupDisplay:
     overall: Subgroup | None
     facts: list[tuple[str, str]]
     labels: Labels
+    counts_clones: bool = False
 
     def warnings(self) -> list[str]:
         """Say each warning once, with the levels that it is about."""
@@ -83,7 +88,8 @@ class SubgroupDisplay:
     def summary(self, alpha: float) -> Summary:
         """Put the table between what was done and what must be said of it."""
         notes = {name: x.effect.warnings + x.effect.notes for name, x in self.named_rows()}
-        facts = [*self.facts, ("Counts", "Events/patients, before alignment")]
+        counts = "Events/clones" if self.counts_clones else "Events/patients, before alignment"
+        facts = [*self.facts, ("Counts", counts)]
         if self.overall is None:
             facts.append(("Test", self._test_words(self.variables[0])))
         said = [_CAUTION, *self._untested(), *shared_messages(notes)]
@@ -162,7 +168,7 @@ def subgroup_facts(
     facts = {
         "Formula": study.labels.formula,
         "Endpoint": study.labels.endpoint,
-        "Design": study.design.title,
+        "Design": clone_words.DESIGN if settings.method.clones else study.design.title,
         "Adjustment": f"Within each level, {_adjustment(study, settings)}",
         "Copies": _completion(copies) if copies else study.labels.copies,
         "Changing": f"Read at each index date: {listing(changing)}. A control can count in "

@@ -12,6 +12,10 @@ from idimodel._typing import Bools
 
 PATIENT_IDS = "patient id"  # as the name of an index, it makes messages speak of patients
 _CONTROL_CODES = re.compile(r"[\x00-\t\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+ZERO_FOLLOW_UP = (
+    "They are kept, with zero follow-up. A control is not kept in such a case, so many of them "
+    "count against the treatment."
+)
 
 
 def shorten(text: str, width: int = 60) -> str:

@@ -14,13 +14,14 @@ from idimodel.analysis.inference.kinds import intervals_of
 from idimodel.analysis.inference.two_rates import TwoRates
 from idimodel.analysis.refits.refit import refit
 from idimodel.diagnostics.checks import Fit
+from idimodel.estimation.cloning.waiting import eligible_at_entry
 from idimodel.estimation.pipeline import Prepared
 from idimodel.estimation.settings import Run, Settings
 from idimodel.exceptions import IDIError
 from idimodel.inputs.completion.copies import completed_copies
 from idimodel.inputs.drafts import Source
 from idimodel.inputs.levels_of_rows import Grouping, within_level
-from idimodel.records.study import CheckedStudy
+from idimodel.records.study import OUTCOME, CheckedStudy
 
 FEWEST_PATIENTS = 5  # in each arm
 _STILL_TESTED = "The level still counts in the test of interaction."
@@ -93,11 +94,17 @@ def analyse_subgroup(
         sizes = tuple(
             float(of(arm)) for of in (study.n_patients, study.n_events) for arm in (trial, controls)
         )
-        if min(sizes[:2]) < FEWEST_PATIENTS:
+        is_small = min(sizes[:2]) < FEWEST_PATIENTS
+        if settings.method.clones:  # whose events depend on the strategies
+            sizes = (*[float(eligible_at_entry(study).sum())] * 2, math.nan, math.nan)
+        if is_small:
             raise IDIError(f"Each arm needs {FEWEST_PATIENTS} patients or more.")
         effect, fits, _, failure = refit(
             lambda: map(Prepared.of, studies), settings, run, diagnosed=True
         )
+        if settings.method.clones and fits:
+            by_arm = (fits[0].point.arms.cause == OUTCOME).reshape(2, -1)
+            sizes = (*sizes[:2], *map(float, by_arm.sum(axis=1)))
         if failure is not None and (rates := _rates(fits)):
             words = f"There is no hazard ratio: {failure.reason}. {_STILL_TESTED}"
             return Subgroup(Effect.missing(words), sizes, rates)

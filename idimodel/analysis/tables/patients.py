@@ -37,7 +37,7 @@ def at_risk_table(findings: Findings, patients: PatientResults, times: Floats) -
     """Count the patients, and sum the weights, still followed at each time from the index date."""
     counts, weights = np.zeros((2, 2, len(times)))
     for paths in filter(None, (copy.clones for copy in patients.copies)):
-        number, total, _ = paths.at_risk(times)[:, list(ARMS.values())]
+        number, total = paths.at_risk(times)[:2, list(ARMS.values())]
         counts, weights = counts + number, weights + total
     for aligned in (copy.aligned for copy in patients.copies if copy.clones is None):
         for place, arm in enumerate(ARMS.values()):

@@ -59,7 +59,7 @@ def _total_weight(weights: Floats) -> Check:
 
 def _starters(arms: FollowedClones) -> Check:
     waiting = arms.layout.waiting
-    n = int(waiting.tally(arms.nuisance.resample.counts)[0][waiting.opening :].sum())
+    n = int(waiting.starts_in_window.sum())
     fix = "Lengthen `grace`."
     if waiting.window_words == "the window":
         fix = 'Lengthen `window`, or use timing="observed".'

@@ -150,7 +150,10 @@ def lay_out(
 
 
 def _period_ends(waiting: Waiting, drops: Floats, drop_hazard: Floats, n_units: int) -> Floats:
-    """Choose the starts and dropouts at which a period ends. The window's first and last do."""
+    """Choose the starts and dropouts at which a period ends.
+
+    The window's first and last starts do. So does the first change, so weights begin at 1.
+    """
     changes = np.union1d(waiting.times, drops)
     if len(changes) > _FEW_CHANGES:
         ones = np.ones(n_units, dtype=np.intp)
@@ -160,6 +163,7 @@ def _period_ends(waiting: Waiting, drops: Floats, drop_hazard: Floats, n_units: 
         progress = by_start[waiting.times.searchsorted(changes, "right")]
         progress += drop_hazard[drops.searchsorted(changes, "right")] / _HAZARD_OF_DROPOUT
         passes = np.diff(np.floor(progress + 1e-9), prepend=0) > 0
+        passes[0] = True
         changes = np.union1d(changes[passes], waiting.times[[waiting.opening, -1]])
     return np.append(changes, np.inf)
 

@@ -42,6 +42,11 @@ class Waiting:
         return self.exposure.first + self.exposure.n_stretches - 1
 
     @property
+    def starts_in_window(self) -> Bools:
+        """Who starts when the strategy does, and so stands for others who were waiting."""
+        return np.asarray(self.starts & (self.model.intervals.stop[self.last] > self.opening))
+
+    @property
     def outwaits(self) -> Bools:
         """Who could have started at every time in the window, and did not."""
         intervals = self.model.intervals

@@ -8,7 +8,7 @@ from idimodel.inputs.columns.times import how_to_read_dates
 from idimodel.inputs.doubts.coarseness import Coarseness
 from idimodel.inputs.doubts.time_units import doubts_about_arm_units
 from idimodel.inputs.timeline.reader import Timeline
-from idimodel.text.wording import count, named, noun_of, see_rows
+from idimodel.text.wording import ZERO_FOLLOW_UP, count, named, noun_of, see_rows
 
 # The longest and the median wait, as shares of the median follow-up, that suggest another unit.
 _NEGLIGIBLE_LONGEST, _NEGLIGIBLE_MEDIAN = 1 / 50, 1 / 100
@@ -27,10 +27,8 @@ def doubts_about_times(
         notes.append(
             f"Follow-up ends as treatment starts (`{names.index}` equals `{names.time}`) for "
             f"{count(int(instant.sum()), f'trial {names.noun}')}, "
-            f"with {count(int(timeline.event[instant].sum()), 'event')}. They are kept, with "
-            "zero follow-up. A control is not kept in such a case, so many of them count against "
-            f"the treatment.{f' {coarse.advice}' if coarse else ''}"
-            + see_rows(timeline.patients, instant)
+            f"with {count(int(timeline.event[instant].sum()), 'event')}. {ZERO_FOLLOW_UP}"
+            f"{f' {coarse.advice}' if coarse else ''}" + see_rows(timeline.patients, instant)
         )
     elif coarse and coarse.is_shifted:
         notes.append(coarse.advice)

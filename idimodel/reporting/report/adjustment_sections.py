@@ -19,7 +19,12 @@ def balance_section(figures: FitFigures, numbering: Numbering) -> Section:
     if findings.terms.covariates:
         draw = partial(draw_balance, table=balance, at="index", labels=findings.labels)
         note = "The dotted lines mark a difference of 0.1."
-        if not (findings.settings.method.draws_from_risk_sets or findings.design.has_own_starts):
+        if findings.cloning:
+            note += (
+                " These are the clones who outlast the grace period. If treatment has an early "
+                "effect, they may rightly differ."
+            )
+        elif not (findings.settings.method.draws_from_risk_sets or findings.design.has_own_starts):
             note += " With this method, some difference in the index time is expected."
         figure = numbering.add(
             "Differences between the arms, before and after adjustment.",
@@ -89,9 +94,14 @@ def censoring_section(findings: Findings) -> Iterator[Section]:
         f"in the {labels.name_of(arm)} arm, {median:.2f} and {largest:.2f}"
         for arm, _, median, _, largest in spread.itertuples()
     ]
-    text = (
+    purpose = (
         "Patients who were still followed were weighted up to stand for similar patients who had "
-        "been censored. When follow-up ended, the median and the largest of these weights were: "
+        "been censored."
+    )
+    if findings.cloning:
+        purpose = "The clones who kept to a strategy were weighted to stand for all the patients."
+    text = (
+        f"{purpose} When follow-up ended, the median and the largest of these weights were: "
         f"{'; '.join(arms)}."
     )
     data = Data(numbers(spread.rename(index=labels.name_of)).frame)

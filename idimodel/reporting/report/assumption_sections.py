@@ -55,8 +55,9 @@ def naive_section(record: FitRecord) -> Iterator[Section]:
     ratios = as_ratios(pd.concat([naive, ours])).set_axis(
         ["Naive, from pathway entry", "This analysis"]
     )
+    treated = "the treated" if findings.cloning else "the trial arm"
     text = (
-        f"The naive analysis follows the trial arm and the {findings.design.untreated} from "
+        f"The naive analysis follows {treated} and the {findings.design.untreated} from "
         "pathway entry, with no weights or clusters. It counts the wait for treatment as "
         "treated time, and so has immortal time bias. It is for comparison only. Intervals are 95%."
     )
@@ -67,6 +68,14 @@ def naive_section(record: FitRecord) -> Iterator[Section]:
 
 def confounding_sections(findings: Findings, alpha: float) -> Iterator[Section]:
     """Say how strong an unmeasured confounder would have to be."""
+    if findings.cloning:
+        text = (
+            "A reason for starting treatment that also bears on prognosis, and is not in the model "
+            "of starting, would bias the result. No E-value is given, because its formula is for "
+            "two separate groups of patients."
+        )
+        yield Section("Unmeasured confounding", [text], 2)
+        return
     evalues = evalue_table(findings, None, alpha)
     data = Data(numbers(evalues.rename(index=as_words)).frame)
     estimate, limit = evalues["evalue"]

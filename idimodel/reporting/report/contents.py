@@ -6,6 +6,7 @@ from idimodel.analysis.inference.frames import as_ratios
 from idimodel.analysis.record import FitRecord
 from idimodel.analysis.tables.estimates import coefficient_table
 from idimodel.analysis.tables.patients import with_recipe
+from idimodel.reporting import clone_words
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.methods_paragraph import PAPER, methods_paragraph, software_citation
 from idimodel.reporting.plain_words import PlainLabels, in_plain_words
@@ -215,7 +216,8 @@ def _reliability(study: Study, numbering: Numbering, is_workbook: bool) -> Itera
     yield Section("How far the primary result can be trusted")
     yield adjustment.balance_section(figures, numbering)
     yield adjustment.weights_section(figures, numbering)
-    yield adjustment.index_section(figures, numbering)
+    if not findings.cloning:
+        yield adjustment.index_section(figures, numbering)
     yield from adjustment.censoring_section(findings)
     # Workbooks have always had these two sheets. By influence functions, both are quick.
     is_quick = is_workbook and held is not None and held.influence is not None
@@ -235,5 +237,6 @@ def _methods(study: Study, numbering: Numbering) -> Iterator[Section]:
     yield Section(
         "The primary analysis", [methods_paragraph(findings)], 2, "Methods", "7a, 7c, 7d, 7h"
     )
-    citations = [f"The method: {PAPER}", f"The software: {software_citation(findings)}"]
+    source = clone_words.SOURCE if findings.cloning else PAPER
+    citations = [f"The method: {source}", f"The software: {software_citation(findings)}"]
     yield Section("How to cite", citations, 2)

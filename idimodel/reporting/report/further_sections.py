@@ -75,6 +75,8 @@ def subgroup_section(
     """Draw the subgroups. The plot holds all their numbers, so there is no table beside it."""
     display = replace(part.display, labels=PlainLabels.of(part.display.labels))
     note = "Events and patients are counted before index dates are given, and are not weighted."
+    if display.counts_clones:
+        note = "Each patient has a clone in both arms. The counts are not weighted."
     if any(variable.changes for variable in display.variables):
         note += " A control can be in several levels of a variable that changes over time."
     if display.labels.episode is not None:

@@ -76,10 +76,14 @@ def finding_words(endpoint: Endpoint) -> str:
     when = labels.with_unit(last["time"].iloc[0])
     difference = with_interval(last.loc["difference"], 1, 100, level)
     return (
-        f"At {'time ' * (labels.unit is None)}{when} from the index date, {quantity} was {trial} "
-        f"and {control}, a difference in percentage points of {difference}. The {name} was "
-        f"{with_interval(ratio, level=level)}."
+        f"At {'time ' * (labels.unit is None)}{when} from {_time_zero(findings)}, {quantity} was "
+        f"{trial} and {control}, a difference in percentage points of {difference}. The {name} "
+        f"was {with_interval(ratio, level=level)}."
     )
+
+
+def _time_zero(findings: Findings) -> str:
+    return "pathway entry" if findings.cloning else "the index date"
 
 
 def follow_up_exhibit(record: FitRecord, numbering: Numbering, name: str = "") -> Iterator[Exhibit]:
@@ -118,7 +122,7 @@ def follow_up_exhibit(record: FitRecord, numbering: Numbering, name: str = "") -
     ]
     frame = table.rename(index=labels.name_of).reset_index()
     yield numbering.add(
-        f"Follow-up from the index date{': ' * bool(name)}{name}.",
+        f"Follow-up from {_time_zero(findings)}{': ' * bool(name)}{name}.",
         Numbers(Table(["", *map(labels.name_of, ARMS)], rows), frame),
         "The median is that of the weighted reverse Kaplan-Meier curve. Counts and person-time are "
         "not weighted, and a fraction is a mean over the imputations."
@@ -153,7 +157,7 @@ def estimates_exhibit(
         note = f"Brackets give the {level} (confidence interval). {note}"
     if any("NR" in cell for row in rows for cell in row[1:]):
         note += " NR means not reached."
-    header = ["From the index date", trial, control, "Difference or ratio", "p-value"]
+    header = [f"From {_time_zero(findings)}", trial, control, "Difference or ratio", "p-value"]
     caption = f"Estimates for {name}."
     return numbering.add(caption, Numbers(Table(header, rows), endpoint.estimates), note, key)
 

@@ -41,13 +41,13 @@ def flow_section(figures: FitFigures, numbering: Numbering) -> Section:
     )
     if findings.features.episodes:
         text += f" A patient may enter at several {labels.noun}s, each with its own dates."
-    if not findings.design.has_own_starts:
+    if findings.cloning:
+        text += " Each patient has a copy, or clone, in both arms."
+    elif not findings.design.has_own_starts:
         text += " A control counts only if still eligible at the index date."
     if (n_draws := findings.settings.n_imputations) > 1:
         text += f" Each {labels.control_noun} was given {n_draws:,} dates, so counts are means."
-    attrition = findings.table("attrition").rename(
-        index=partial(row_heading, labels=findings.labels)
-    )
+    attrition = findings.attrition.rename(index=partial(row_heading, labels=findings.labels))
     blocks: list[Block] = [text, flow, Data(by_arm(findings, attrition).frame)]
     return Section("Who was analysed", blocks, 2, "Attrition", "8")
 
@@ -67,6 +67,12 @@ def table_one_section(
         "values. The index time runs from pathway entry to the index date. SD is the standard "
         "deviation, and SMD the standardised mean difference."
     )
+    if findings.cloning:
+        note = (
+            "Values at pathway entry, of the clones whom their strategy did not censor: before "
+            "weighting, and then with their weights at the end of the grace period. SD is the "
+            "standard deviation, and SMD the standardised mean difference."
+        )
     if findings.features.episodes:
         note += f" Means and percentages are over {findings.labels.noun}s."
     if any(", n (%)" in name and ": " not in name for name in text["Characteristic"]):
@@ -139,6 +145,8 @@ def missing_section(figures: FitFigures, numbering: Numbering) -> Iterator[Secti
 def analysed_words(findings: Findings) -> str:
     """Say how many each arm has in the analysis."""
     labels, cohorts = findings.labels, findings.table("cohorts")
+    if findings.cloning:
+        return count(cohorts["patients"].iloc[0], "patient")
     sizes = [
         episodes_of(row["analysed"], labels.noun, row["patients_analysed"])
         if findings.features.episodes
