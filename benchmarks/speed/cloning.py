@@ -118,9 +118,8 @@ def main():
         f"{peer['peer']:.2f} s: {peer['ratio']:,.0f} times as long. Their survival at 26 weeks is "
         f"{peer['survival']:.3f} and {peer['peer_survival']:.3f}."
     )
-    print(
-        f"{'Patients':>10}{'Point, s':>14}{'Influence, s':>14}{'Replicate, s':>14}{'Peak MB':>14}"
-    )
+    headings = "Point, s", "Influence, s", "Replicate, s", "Peak MB"
+    print(f"{'Patients':>10}", *(f"{heading:>13}" for heading in headings))
     for size, found in scaling().items():
         print(f"{size:>10}", *(f"{value:13.3f}" for value in found.values()))
 

@@ -24,6 +24,7 @@ from idimodel.analysis.findings import Findings
 from idimodel.analysis.options import checked_run, checked_settings
 from idimodel.analysis.record import FitRecord, require_source
 from idimodel.analysis.refits.subgroups import analyse_subgroup, analyse_variable
+from idimodel.analysis.tables.patients import with_naive_estimate
 from idimodel.diagnostics.clones import clone_labels, clone_notes
 from idimodel.estimation.methods import Cloning, Method
 from idimodel.estimation.pipeline import Prepared
@@ -456,7 +457,7 @@ class IDI(Model):  # type: ignore[misc]
             exact intervals replace both.
         inference : {"bootstrap", "influence"}
             The paper's bootstrap, or influence functions, which need no replicates and give normal
-            intervals. They do not cover matching, ``trim`` or ``censoring()``.
+            intervals. They do not cover matching or ``trim``.
 
         Returns
         -------
@@ -476,10 +477,11 @@ class IDI(Model):  # type: ignore[misc]
         settings = checked_settings(
             self._study, method, imputation, n_imputations, ties, interval, inference
         )
-        run = run._replace(memo=self._source and self._source.memo)
+        run = run._replace(memo=None if self._source is None else self._source.memo)
         findings, patients, warnings, _ = diagnose(analyse(self._copies(run.seed), settings, run))
         for message in warnings:
             warn(message)
+        findings = with_naive_estimate(FitRecord(findings, patients))  # which a file must hold
         return IDIResults(self, FitRecord(findings, patients, self._source))
 
     @with_keyword_hints

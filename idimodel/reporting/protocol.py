@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from idimodel.analysis.findings import Findings
+from idimodel.estimation.methods import Cloning
 from idimodel.records.study import Labels
-from idimodel.reporting.clone_protocol import Cells, with_clones
+from idimodel.reporting import clone_words
 from idimodel.reporting.document import Table
 from idimodel.reporting.endpoint_words import primary_events
 from idimodel.reporting.episode_words import how_followed
@@ -17,6 +18,7 @@ POPULATIONS = {
     "ATC": "patients like the eligible controls",
     "ATO": "eligible patients of the kind found in both cohorts",
 }
+_Cells = tuple[Sequence[str], Sequence[str]]  # the sentences of the target trial, and the emulation
 
 
 def protocol_table(findings: Findings, other_outcomes: Sequence[str] = ()) -> Table:
@@ -33,7 +35,7 @@ def protocol_table(findings: Findings, other_outcomes: Sequence[str] = ()) -> Ta
         "Analysis": _analysis(findings),
     }
     if findings.cloning:
-        components = with_clones(components, findings, findings.cloning)
+        components |= _of_clones(findings, findings.cloning)
     rows = [
         [name, *(without_controls(" ".join(filter(None, cell))) for cell in cells)]
         for name, cells in components.items()
@@ -48,10 +50,10 @@ def outcome_words(labels: Labels) -> str:
 
 def contrast_words(findings: Findings) -> str:
     """Say what is compared with what, in a phrase."""
-    if method := findings.cloning:
-        within = findings.labels.with_unit(method.grace)
-        words = f"starting the treatment within {within} ({method.timing} timing)"
-        return f"{words} with not starting it by then"
+    if findings.cloning:
+        grace = findings.labels.with_unit(findings.cloning.grace)
+        within = f"within {grace}{' (with a deadline)' * (findings.cloning.window is not None)}"
+        return f"starting the treatment {within} with not starting it within that time"
     if findings.design.has_own_starts:
         return "starting one treatment with starting the other"
     if findings.features.follows_later_starts:
@@ -62,7 +64,7 @@ def contrast_words(findings: Findings) -> str:
 def index_date_words(findings: Findings) -> str:
     """Say from when the patients are followed."""
     if findings.cloning:
-        return "Follow-up runs from pathway entry, where each patient is copied into both arms."
+        return "Follow-up runs from pathway entry, under both strategies."
     if findings.design.has_own_starts:
         return "Follow-up runs from the index date, which is each patient's own start of treatment."
     return (
@@ -92,13 +94,15 @@ def _named(terms: Iterable[str], labels: Labels) -> str:
     return joined_with_and([*dict.fromkeys(map(labels.words, terms))])
 
 
-def _eligibility(findings: Findings) -> Cells:
+def _eligibility(findings: Findings) -> _Cells:
     labels, features, reasons = findings.labels, findings.features, findings.tables["attrition"]
     events = ["the outcome", *["the competing event"] * features.competing]
     events = primary_events(labels) if labels.primary else events
     events += map(labels.words, labels.eligibility)
     own_starts = findings.design.has_own_starts
     untreated = "either treatment" if own_starts else "the treatment"
+    if features.episodes and (own_starts or findings.design.uses_waiting_time):
+        untreated += f" in the current {labels.noun}"
     target = [
         f"Patients who have not started {untreated}, and are free of {joined_with_and(events)}."
     ]
@@ -108,7 +112,9 @@ def _eligibility(findings: Findings) -> Cells:
         target.append(f"On the day of assignment: {labels.words(str(labels.when))}.")
     if "subset" in reasons["reason"]:
         target.append(f"Only the chosen subgroup{_subset(findings)}.")
-    if features.min_index:
+    if findings.cloning:
+        target.append("Assignment is at pathway entry.")
+    elif features.min_index:
         unit = f" {labels.unit}" if labels.unit else ""
         target.append(f"Assignment is {labels.index_window}{unit} after pathway entry.")
     elif "late_index" in reasons["reason"]:
@@ -131,7 +137,7 @@ def _subset(findings: Findings) -> str:
     return f" ({findings.labels.words(conditions[-1])})" if conditions and conditions[-1] else ""
 
 
-def _strategies(findings: Findings) -> Cells:
+def _strategies(findings: Findings) -> _Cells:
     labels, follows = findings.labels, findings.features.follows_later_starts
     trial, control = map(labels.name_of, ("trial", "control"))
     if findings.design.has_own_starts:
@@ -140,11 +146,15 @@ def _strategies(findings: Findings) -> Cells:
             ["Each arm has the patients with a recorded start of its treatment."],
         )
     other = "do not start it then, though it may be started later" if follows else "do not start it"
+    by_episode = findings.features.episodes and findings.design.uses_waiting_time
+    if by_episode and not follows:
+        other += f" in that {labels.noun}, though it may be started in a later one"
     target = [f"{trial}: start the treatment at assignment.", f"{control}: {other}."]
     if not findings.design.uses_waiting_time:
         controls = "patients of a separate cohort, with no recorded start of the treatment"
     else:
         controls = "patients of the same cohort who had not started by their index date"
+        controls += f" in that {labels.noun}" * by_episode
     if findings.design.uses_waiting_time and (labels.eligibility or findings.features.condition):
         target.append("Treatment after the loss of eligibility is usual care.")
     return target, [
@@ -153,7 +163,7 @@ def _strategies(findings: Findings) -> Cells:
     ]
 
 
-def _assignment(findings: Findings) -> Cells:
+def _assignment(findings: Findings) -> _Cells:
     labels, method = findings.labels, findings.settings.method
     strata = f", within each level of {labels.words(str(labels.strata))}" * findings.features.strata
     emulation = "The arms were not balanced on any covariate"
@@ -167,7 +177,7 @@ def _assignment(findings: Findings) -> Cells:
     )
 
 
-def _follow_up(findings: Findings) -> Cells:
+def _follow_up(findings: Findings) -> _Cells:
     labels = findings.labels
     ends = ["the outcome", *["the competing event"] * findings.features.competing]
     end = "the end of the study"
@@ -179,14 +189,17 @@ def _follow_up(findings: Findings) -> Cells:
     ]
     if findings.features.episodes:
         emulation.append(f"Each {labels.noun} is {how_followed(labels, findings.features)}.")
-    if findings.censors_at_starts:
-        emulation.append("A control who starts the treatment while eligible is censored then.")
+    if findings.cloning:
+        emulation.append("A copy of a patient is censored when it departs from its strategy.")
+    elif findings.censors_at_starts:
+        when = f"while eligible{f' in the same {labels.noun}' * findings.features.episodes}"
+        emulation.append(f"A control who starts the treatment {when} is censored then.")
     elif findings.features.follows_later_starts:
         emulation.append("A control who starts the treatment later is followed on.")
     return [f"From assignment until {', '.join(ends)}, loss to follow-up or {end}."], emulation
 
 
-def _outcome(findings: Findings, others: Sequence[str]) -> Cells:
+def _outcome(findings: Findings, others: Sequence[str]) -> _Cells:
     labels, completion = findings.labels, findings.features.completion
     target = [f"The time to the event ({outcome_words(labels)})."]
     if findings.features.competing:
@@ -199,11 +212,12 @@ def _outcome(findings: Findings, others: Sequence[str]) -> Cells:
     return target, emulation
 
 
-def _contrast(findings: Findings) -> Cells:
+def _contrast(findings: Findings) -> _Cells:
     measures = "survival, restricted mean survival and the hazard ratio"
     if findings.has_competing:
         measures = "cumulative incidence, time lost to the event and the hazard ratios"
-    kind = "per-protocol" if findings.censors_at_starts else "intention-to-treat"
+    keeps_to_it = findings.censors_at_starts or findings.cloning
+    kind = "per-protocol" if keeps_to_it else "intention-to-treat"
     emulation = [f"Its observational analogue, in {population_words(findings)}."]
     emulation.append("Stopping or changing the treatment after its start is ignored.")
     if terms := findings.terms.outcome[1:]:
@@ -211,7 +225,7 @@ def _contrast(findings: Findings) -> Cells:
     return [f"The {kind} effect, comparing {contrast_words(findings)}, on {measures}."], emulation
 
 
-def _assumptions(findings: Findings) -> Cells:
+def _assumptions(findings: Findings) -> _Cells:
     features, completion = findings.features, findings.features.completion
     alike = "The arms have the same prognosis at the index date"
     if is_adjusted(findings) or features.strata:
@@ -232,7 +246,7 @@ def _assumptions(findings: Findings) -> Cells:
     ], emulation
 
 
-def _analysis(findings: Findings) -> Cells:
+def _analysis(findings: Findings) -> _Cells:
     features = findings.features
     curves = "Aalen-Johansen" if findings.has_competing else "Kaplan-Meier"
     weights = ["weights for the covariates"] * is_adjusted(findings)
@@ -244,3 +258,38 @@ def _analysis(findings: Findings) -> Cells:
         f"The same, from the index date{', with ' * bool(weights)}{joined_with_and(weights)}."
     ]
     return [f"{curves} curves and a Cox model, from assignment."], emulation
+
+
+def _of_clones(findings: Findings, method: Cloning) -> dict[str, _Cells]:
+    """Word the components in which cloning has nothing in common with index dates."""
+    labels, features = findings.labels, findings.features
+    trial, control = map(labels.name_of, ("trial", "control"))
+    given = f", given {_named(findings.terms.covariates, labels)}" * bool(findings.terms.covariates)
+    imputes = features.completion is not None and bool(features.completion.covariates)
+    strategies = [
+        f"{trial}: start within {labels.with_unit(method.grace)}, "
+        f"{clone_words.timing(findings, method)}.",
+        f"{control}: do not start within that time.",
+        "Later treatment, or treatment while not eligible, is usual care under both.",
+    ]
+    assumptions = [
+        f"Whether and when a waiting patient starts says nothing about prognosis{given}.",
+        "Each kind of patient could follow either strategy.",
+        "Loss to follow-up says nothing about prognosis"
+        f"{', given the terms of its model' * features.censoring}.",
+        "Imputed values are missing at random." * imputes,
+    ]
+    weights = ["weights for keeping to the strategy", *["for dropout"] * features.censoring]
+    weights += ["multiple imputation"] * (features.completion is not None)
+    return {
+        "Treatment strategies": (strategies, ["The same, by the recorded start of treatment."]),
+        "Assignment": (
+            _assignment(findings)[0],
+            ["Each patient was copied into both strategies, so the arms were identical at entry."],
+        ),
+        "Assumptions": (_assumptions(findings)[0], assumptions),
+        "Analysis": (
+            _analysis(findings)[0],
+            [f"The same, from pathway entry, with {joined_with_and(weights)}."],
+        ),
+    }

@@ -5,6 +5,7 @@ from functools import partial
 
 from idimodel.analysis.findings import Findings
 from idimodel.records.study import ARMS
+from idimodel.reporting import clone_words
 from idimodel.reporting.figures import FitFigures
 from idimodel.reporting.plots.adjustment import draw_balance
 from idimodel.reporting.report.patient_sections import by_arm
@@ -20,10 +21,8 @@ def balance_section(figures: FitFigures, numbering: Numbering) -> Section:
         draw = partial(draw_balance, table=balance, at="index", labels=findings.labels)
         note = "The dotted lines mark a difference of 0.1."
         if findings.cloning:
-            note += (
-                " These are the clones who outlast the grace period. If treatment has an early "
-                "effect, they may rightly differ."
-            )
+            note += " The clones who outlasted the grace period are compared, as they were then."
+            note += " If treatment has an early effect, they may rightly differ."
         elif not (findings.settings.method.draws_from_risk_sets or findings.design.has_own_starts):
             note += " With this method, some difference in the index time is expected."
         figure = numbering.add(
@@ -51,6 +50,8 @@ def weights_section(figures: FitFigures, numbering: Numbering) -> Section:
         f"would give the same precision. No patient had more than "
         f"{weights['largest_share_aligned'].max():.1%} of an arm's weight."
     )
+    if findings.cloning:
+        text += f" In the data, {clone_words.starters(findings, findings.cloning)}."
     blocks: list[Block] = [Data(numbers(weights.rename(index=name_of)).frame)]
     uses_scores = "propensity" in findings.settings.method.submodels
     if patients and uses_scores and findings.terms.covariates:
@@ -64,8 +65,10 @@ def weights_section(figures: FitFigures, numbering: Numbering) -> Section:
     return Section("Weights", [text, *blocks], 2)
 
 
-def index_section(figures: FitFigures, numbering: Numbering) -> Section:
-    """Draw the index dates of both arms. It shows nothing after them."""
+def index_section(figures: FitFigures, numbering: Numbering) -> Iterator[Section]:
+    """Draw the index dates of both arms, which clones lack. It shows nothing after them."""
+    if figures.findings.cloning:
+        return
     note = ""
     if figures.findings.settings.corrects_truncation:
         note = (
@@ -82,7 +85,7 @@ def index_section(figures: FitFigures, numbering: Numbering) -> Section:
         text = f"{figure.label} shows the times to treatment, weighted as in the analysis."
     elif figures.patients:
         text += " The dates given to the analysed controls should have much the same distribution."
-    return Section("Index dates", [text, figure], 2)
+    yield Section("Index dates", [text, figure], 2)
 
 
 def censoring_section(findings: Findings) -> Iterator[Section]:
@@ -94,14 +97,9 @@ def censoring_section(findings: Findings) -> Iterator[Section]:
         f"in the {labels.name_of(arm)} arm, {median:.2f} and {largest:.2f}"
         for arm, _, median, _, largest in spread.itertuples()
     ]
-    purpose = (
-        "Patients who were still followed were weighted up to stand for similar patients who had "
-        "been censored."
-    )
-    if findings.cloning:
-        purpose = "The clones who kept to a strategy were weighted to stand for all the patients."
     text = (
-        f"{purpose} When follow-up ended, the median and the largest of these weights were: "
+        "Patients who were still followed were weighted up to stand for similar patients who had "
+        "been censored. When follow-up ended, the median and the largest of these weights were: "
         f"{'; '.join(arms)}."
     )
     data = Data(numbers(spread.rename(index=labels.name_of)).frame)

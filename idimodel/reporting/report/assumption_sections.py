@@ -18,6 +18,13 @@ from idimodel.reporting.report.digits import pvalue_text, ratio_text
 from idimodel.reporting.report.sections import Block, Data, Section, as_words, numbers
 
 
+def has_quick_test(record: FitRecord) -> bool:
+    """Tell whether the test of proportional hazards would need no replicates."""
+    if record.patients is None or record.patients.influence is None:
+        return False
+    return record.repeat("The test", prefers_influence=True).settings.inference == "influence"
+
+
 def hazards_section(record: FitRecord, tests: bool, alpha: float) -> Section:
     """Say what a single hazard ratio hides. If the report `tests` that, the fit is repeated."""
     text = (
@@ -25,7 +32,9 @@ def hazards_section(record: FitRecord, tests: bool, alpha: float) -> Section:
         "not assume that it stays the same."
     )
     blocks: list[Block] = [f"{text} This report has no test of whether it does."]
-    if record.findings.few_events is not None:
+    if record.findings.cloning:
+        blocks = [f"{text} Here it cannot, since the strategies begin alike and then part."]
+    elif record.findings.few_events is not None:
         blocks = [f"{text} An arm has too few events to test whether it does."]
     elif tests:
         repeat = record.repeat("proportional_hazards=True", alpha=alpha, prefers_influence=True)
@@ -55,9 +64,8 @@ def naive_section(record: FitRecord) -> Iterator[Section]:
     ratios = as_ratios(pd.concat([naive, ours])).set_axis(
         ["Naive, from pathway entry", "This analysis"]
     )
-    treated = "the treated" if findings.cloning else "the trial arm"
     text = (
-        f"The naive analysis follows {treated} and the {findings.design.untreated} from "
+        f"The naive analysis follows the trial arm and the {findings.design.untreated} from "
         "pathway entry, with no weights or clusters. It counts the wait for treatment as "
         "treated time, and so has immortal time bias. It is for comparison only. Intervals are 95%."
     )
@@ -70,9 +78,9 @@ def confounding_sections(findings: Findings, alpha: float) -> Iterator[Section]:
     """Say how strong an unmeasured confounder would have to be."""
     if findings.cloning:
         text = (
-            "A reason for starting treatment that also bears on prognosis, and is not in the model "
-            "of starting, would bias the result. No E-value is given, because its formula is for "
-            "two separate groups of patients."
+            "The weights allow only for what was measured. If something else decided who started, "
+            "and also bears on the outcome, the result is biased. No E-value is given, as its "
+            "formula is for separate groups who differ in treatment from the start."
         )
         yield Section("Unmeasured confounding", [text], 2)
         return

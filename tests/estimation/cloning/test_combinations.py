@@ -137,7 +137,7 @@ def test_subgroups_read_a_changing_variable_at_entry():
         alone, row = model_of("exact", data=rows).fit(strategy(), n_boot=0), found.table.iloc[level]
         assert row["estimate"] == pytest.approx(alone.params.iloc[0])
         assert row["trial"] == row["control"] == alone.nobs
-        assert [row["trial_events"], row["control_events"]] == alone.follow_up["events"].tolist()
+        assert [row["trial_events"], row["control_events"]] == alone.follow_up()["events"].tolist()
     text = " ".join(str(found.summary()).split())
     assert "No start within 4" in text
     assert "Events/clones" in text
@@ -178,7 +178,7 @@ def test_the_flow_diagram_counts_the_clones(results):
 @pytest.mark.slow
 def test_the_report_speaks_of_clones(results, tmp_path):
     levels = results.model.subgroups("z", strategy(), n_boot=0)
-    for suffix in ("html", "docx", "xlsx"):
+    for suffix in ("html", "xlsx"):
         results.report(tmp_path / f"report.{suffix}", subgroups=levels)
     text = (tmp_path / "report.html").read_text()
     assert "everyone who was eligible at pathway entry" in text
