@@ -45,7 +45,9 @@ def methods_paragraphs(findings: Findings) -> list[str]:
     groups: list[_Parts] = [(_design, _gaps), (_index_dates, _adjustment, endpoint_sentences)]
     if findings.cloning:
         groups = [(clone_words.design_sentences, _gaps), (clone_words.weight_sentences,)]
-    return [_joined(parts, findings) for parts in (*groups, (_contrasts, _inference, _software))]
+    intervals = [clone_words.interval_sentences] * bool(findings.cloning)
+    groups.append((_contrasts, _inference, *intervals, _software))
+    return [_joined(parts, findings) for parts in groups]
 
 
 def design_paragraph(findings: Findings) -> str:

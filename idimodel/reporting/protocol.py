@@ -59,7 +59,8 @@ def contrast_words(findings: Findings) -> str:
     """Say what is compared with what, in a phrase."""
     if findings.cloning:
         grace = findings.labels.with_unit(findings.cloning.grace)
-        return f"starting the treatment within {grace} with not starting it within that time"
+        within = f"within {grace}{' (with a deadline)' * (findings.cloning.window is not None)}"
+        return f"starting the treatment {within} with not starting it within that time"
     if findings.design.has_own_starts:
         return "starting one treatment with starting the other"
     if findings.features.follows_later_starts:

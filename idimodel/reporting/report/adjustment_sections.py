@@ -23,6 +23,7 @@ def balance_section(figures: FitFigures, numbering: Numbering) -> Section:
         note = "The dotted lines mark a difference of 0.1."
         if findings.cloning:
             note += " The clones who outlasted the grace period are compared, as they were then."
+            note += " If treatment has an early effect, they may rightly differ."
         elif not findings.design.has_own_starts:
             note += " Before adjustment, the controls' index time counts as 0."
             if not findings.settings.method.draws_from_risk_sets:

@@ -228,8 +228,8 @@ def _methods(study: Study, numbering: Numbering) -> Iterator[Section]:
     yield Section(
         "The primary analysis", methods_paragraphs(findings), 2, "Methods", "7a, 7c, 7d, 7h.i"
     )
-    method = clone_words.SOURCE if findings.cloning else PAPER
-    citations = [f"The method: {method}", f"The software: {software_citation(findings)}"]
+    source = clone_words.SOURCE if findings.cloning else PAPER
+    citations = [f"The method: {source}", f"The software: {software_citation(findings)}"]
     yield Section("How to cite", citations, 2)
 
 

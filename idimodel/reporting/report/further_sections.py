@@ -78,6 +78,8 @@ def subgroup_section(
     note = (
         "Events and patients are counted as in the data, before the arms are aligned or weighted."
     )
+    if display.counts_clones:
+        note = "Each patient has a clone in both arms. The counts are not weighted."
     if any(variable.changes for variable in display.variables):
         note += " A control can be in several levels of a variable that changes over time."
     if display.labels.episode is not None:
