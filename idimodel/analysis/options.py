@@ -32,7 +32,8 @@ def checked_settings(
     inference: Inference,
 ) -> Settings:
     """Fill in the defaults, and refuse choices that contradict each other or the data."""
-    if method is Cloning or (isinstance(method, str) and method == Cloning.name):
+    is_bare_class = isinstance(method, type) and issubclass(method, Cloning)
+    if is_bare_class or (isinstance(method, str) and method == Cloning.name):
         raise IDIError(
             "Cloning needs a grace period, in the unit of the data: write "
             "method=idimodel.Cloning(30)."

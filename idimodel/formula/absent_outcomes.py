@@ -10,7 +10,8 @@ from idimodel.formula.syntax.nodes import Name
 def outcome_columns(formula: ParsedFormula, frame: pd.DataFrame) -> list[str]:
     """List the columns behind the outcomes, apart from those that place the index date."""
     table = DataColumns(frame, None, [])
-    timing = (formula.index and formula.index.time, formula.origin and formula.origin.date)
+    index, origin = formula.index, formula.origin
+    timing = (index.time if index else None, origin.date if origin else None)
     earlier = {name for node in (*timing, formula.outcome.start) for name in table.used_by(node)}
     names = (name for node in formula.outcome_nodes for name in table.used_by(node))
     return [name for name in dict.fromkeys(names) if name not in earlier]

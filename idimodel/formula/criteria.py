@@ -52,7 +52,8 @@ def read_criteria(criteria: Any) -> tuple[dict[str, str], dict[str, object]]:
         return {}, {}
     if not isinstance(criteria, Mapping):
         raise IDIError(f"`criteria` must map names to conditions, as in {_EXAMPLE}.")
-    texts, variables = {}, {}
+    texts: dict[str, str] = {}
+    variables: dict[str, object] = {}
     for name, condition in criteria.items():
         text, used = read_code(condition, "criteria")
         if not (isinstance(name, str) and name.strip() and isinstance(text, str)):

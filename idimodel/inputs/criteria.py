@@ -54,7 +54,8 @@ def judge(
 ) -> Judgement:
     """Apply the criteria in order. The `dropped` patients lack a value that the analysis needs."""
     arms, size = timeline.arms, len(timeline.time)
-    barred, counted, exclusions = np.zeros(size, bool), np.zeros(size, bool), []
+    barred, counted = np.zeros(size, bool), np.zeros(size, bool)
+    exclusions: list[Exclusion] = []
     if not verdicts:
         return Judgement(barred, counted, exclusions)
     by_row, rows = _stage_reached(verdicts), timeline.rows

@@ -121,7 +121,7 @@ def _event_terms(
     steps = np.where(is_grouped, np.maximum(np.diff(fit.baseline), steps), steps)
     curvature = fit.rates * intervals.of_own_event(steps)
     score = exposed * intervals.event - curvature
-    rows = np.flatnonzero(intervals.of_own_event(is_grouped * 1.0) * curvature)
+    rows = np.flatnonzero(intervals.of_own_event(is_grouped.astype(float)) * curvature)
     score[rows] = odds = over_expm1(curvature[rows])
     curvature[rows] = odds * (odds + curvature[rows] - 1)
     return steps, score, curvature, informs

@@ -83,10 +83,10 @@ def _through_starting(
     exposure, opening = layout.waiting.exposure, layout.waiting.opening
     cells, _ = weighting.hazard.in_effect(layout.starting, layout.before.member)
     starters, own = _by_starter(arms, started), weighting.own_starts
-    in_window = (own.place >= opening) * 1.0
+    in_window = (own.place >= opening).astype(float)
     readings = [
         *_since(control, np.ones(len(cells.place)), cells, _at_entry(exposure)),
-        *_since(waiting, (layout.starting.place > opening) * 1.0, cells, layout.opening),
+        *_since(waiting, (layout.starting.place > opening).astype(float), cells, layout.opening),
         *_since(starters, in_window, own, layout.opening),
         *_across(starters, -in_window / np.expm1(weighting.start_hazards), own),
     ]
@@ -112,7 +112,7 @@ def _through_dates(arms: FollowedClones, waiting: Factored, started: Factored) -
         *_across(_by_starter(arms, started), _over(np.diff(assigned)[own.place]), own),
     ]
     plain = replace(exposure, models=(model._replace(covariates=model.covariates[:0]),))
-    rates = model.is_exposed * 1.0
+    rates = model.is_exposed.astype(float)
     fit = Hazard(np.zeros(0), np.zeros((0, 0)), rates, assigned)
     sums = hazards.HazardSums(plain, {model.name: fit}, np.arange(waiting.right.shape[1]))
     sums.add(readings)
@@ -141,7 +141,7 @@ def _through_dropout(arms: FollowedClones, cells: Sequence[Factored]) -> list[Fa
         if gathered is None or phase.dropout is None:
             return []
         at, is_free = gathered.in_effect(phase.dropout, slopes.owner, math.log(layout.max_weight))
-        readings += _since(slopes, is_free * 1.0, at, _at_entry(layout.dropout))
+        readings += _since(slopes, is_free.astype(float), at, _at_entry(layout.dropout))
     return hazards.through_hazards(layout.dropout, arms.hazards, readings)
 
 
