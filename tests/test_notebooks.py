@@ -2,16 +2,15 @@
 
 import os
 import re
-import shutil
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from nbformat.v4 import new_code_cell, new_output
 
-import idimodel
-
-NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
+FOLDER = Path(__file__).parent.parent / "notebooks"
+NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
 NUMBER = re.compile(r"-?\d+\.\d+(?:e[-+]\d+)?")
 
 
@@ -28,15 +27,27 @@ def n_figures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
+def answer_cells(path):
+    """Make cells of the notebook's answers, each with the output that their page shows."""
+    page = (FOLDER / "answers.md").read_text(encoding="utf-8")
+    section = page.partition(f"## Notebook {path.name[0]}\n")[2].partition("\n## ")[0]
+    pairs = re.findall(r"```python\n(.*?)```\n\n```text\n(.*?)```", section, re.DOTALL)
+    assert len(pairs) == section.count("```python")
+    return [new_code_cell(code, outputs=[new_output("stream", text=text)]) for code, text in pairs]
+
+
 def test_the_course_is_whole():
-    assert len(NOTEBOOKS) == 7
+    listed = re.findall(r"\]\((.*?\.ipynb)\)", (FOLDER / "README.md").read_text(encoding="utf-8"))
+    assert listed == [path.name for path in NOTEBOOKS]
+    assert len(listed) == 8
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_prints_what_is_stored(path, tmp_path):
+def test_a_notebook_and_its_answers_print_what_is_stored(path, tmp_path):
     stored, fresh = nbformat.read(path, 4), nbformat.read(path, 4)
-    shutil.copytree(path.parent / "data", tmp_path / "data")
+    for notebook in (stored, fresh):
+        notebook.cells += answer_cells(path)
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     NotebookClient(fresh, timeout=120).execute(cwd=str(tmp_path), env=environment)
     assert [output for output in outputs(fresh) if output.get("name") == "stderr"] == []
@@ -44,21 +55,9 @@ def test_a_notebook_prints_what_is_stored(path, tmp_path):
     assert n_figures(fresh) == n_figures(stored) > 0
 
 
-def test_the_two_raw_tables_are_the_bundled_visits():
-    folder, columns = NOTEBOOKS[0].parent / "data", ["start", "stop", "age", "bili", "albumin"]
-    tables = (idimodel.read_data(folder / f"pbc_{name}.csv") for name in ("patients", "visits"))
-    rows = idimodel.merge_visits(
-        *tables, id="patient", time="day", until="last_day", event="status"
-    )
-    bundled = idimodel.datasets.load_pbc_visits()
-    assert rows[columns].to_numpy().tolist() == bundled[columns].to_numpy().tolist()
-    assert list(rows["status"]) == [("alive", "dead", "transplant")[x] for x in bundled["status"]]
-
-
-@pytest.mark.parametrize("path", [*NOTEBOOKS[:4], NOTEBOOKS[-1]], ids=lambda path: path.stem)
-def test_answers_are_folded_away(path):
-    cells = nbformat.read(path, 4).cells
-    (heading,) = (at for at, cell in enumerate(cells) if "## Answers" in cell.source)
-    assert cells[heading + 1 :]
-    for cell in cells[heading + 1 :]:
-        assert cell.source.startswith("<details>") or cell.metadata["jupyter"]["outputs_hidden"]
+@pytest.mark.parametrize("path", [*NOTEBOOKS[:4], *NOTEBOOKS[6:]], ids=lambda path: path.stem)
+def test_a_notebook_ends_with_exercises_whose_answers_stand_apart(path):
+    last = nbformat.read(path, 4).cells[-1].source
+    assert "## Exercises" in last
+    assert last.endswith(f"(answers.md#notebook-{path.name[0]}).")
+    assert answer_cells(path)

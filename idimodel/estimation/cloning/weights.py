@@ -118,7 +118,9 @@ class CloneWeights:
         waiting = self.layout.waiting
         share = (1 - self.assigned).take(readings.place)
         if not (exposed := waiting.model.is_exposed).all():
-            share += Gathered(waiting.exposure, (~exposed).astype(float), self.assigned).at(readings)
+            share += Gathered(waiting.exposure, (~exposed).astype(float), self.assigned).at(
+                readings
+            )
         return share
 
     def dropout_factors(self, phase: Phase) -> Floats:
