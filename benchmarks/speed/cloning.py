@@ -1,71 +1,49 @@
 """Time cloning against PyPI's clone-censor-weight, and see how its cost grows with the patients.
 
-Run: python benchmarks/speed/cloning.py
-
-The peer is installed into a temporary folder. Times are CPU times, so use one thread.
+The peer is installed into a temporary folder. Times are those of the processor.
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from functools import partial
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 import numpy as np
-from measure import ONE_THREAD, PEAK_MEMORY
+from measure import in_own_process, milliseconds, seconds_of
 
 import idimodel
 
 PEER = "clone-censor-weight==0.1.0"
 STUDIES = Path(__file__).parents[1] / "studies"
 SIZES = (10_000, 100_000)
-INFERENCES = {"point": {"n_boot": 0}, "influence": {"inference": "influence"}}
 
 
-def against_peer(repeats=3, n_boot=200):
-    """Return the seconds for a replicate and for a fit of the peer, on `load_early_harm()`."""
+def table(bench):
     with tempfile.TemporaryDirectory() as folder:
         install = ["-m", "pip", "install", "--quiet", "--no-deps", "--target", folder, PEER]
         subprocess.run([sys.executable, *install], check=True)  # statsmodels brings what it needs
-        found = _in_a_process("peer", folder, repeats, n_boot)
-    return found | {"ratio": found["peer"] / found["replicate"]}
-
-
-def scaling(repeats=3, n_boot=10):
-    """Return seconds and peak megabytes by size, with visits, eligibility and dropout.
-
-    Each size runs in a process of its own. "growth" has the ratios of the larger to the smaller.
-    """
-    small, large = (_in_a_process("size", n, repeats, n_boot) for n in SIZES)
-    growth = {key: large[key] / small[key] for key in small}
-    return {SIZES[0]: small, SIZES[1]: large, "growth": growth}
+        found = _in_a_process("peer", folder, bench.repeats, 200)
+    yield "Data", "A replicate, ms", "A fit by influence functions, ms", "Peak MB"
+    yield "Early harm, by `clone-censor-weight`", milliseconds(found["peer"]), "-", "-"
+    yield "Early harm", milliseconds(found["replicate"]), "-", "-"
+    for n in SIZES:
+        found = _in_a_process("size", n, bench.repeats, 20)
+        times = (milliseconds(found[key]) for key in ("replicate", "influence"))
+        yield f"{n:,} patients", *times, f"{found['megabytes']:,.0f}"
 
 
 def _in_a_process(*arguments):
-    command = [sys.executable, "-c", PEAK_MEMORY, sys.executable, __file__, *map(str, arguments)]
-    output = subprocess.check_output(command, env=os.environ | ONE_THREAD, text=True)
-    *_, found, peak = output.splitlines()
-    megabytes = float(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return json.loads(found) | {"megabytes": megabytes}
-
-
-def _seconds(function, repeats):
-    def once():
-        start = time.process_time()
-        function()
-        return time.process_time() - start
-
-    return min(once() for _ in range(repeats))
+    printed, megabytes = in_own_process([sys.executable, __file__, *arguments])
+    return json.loads(printed) | {"megabytes": megabytes}
 
 
 def _replicate(fit, repeats, n_boot):
     """Take off what a bootstrap costs whatever its length."""
-    short, long = (_seconds(partial(fit, n_boot=n), repeats) for n in (2, 2 + n_boot))
+    short, long = (seconds_of(partial(fit, n_boot=n), repeats) for n in (2, 2 + n_boot))
     return (long - short) / n_boot
 
 
@@ -87,17 +65,11 @@ def _time_peer(folder, repeats, n_boot):
         weight_models="x",
         followup_end=26,
     )
-    fitted = []
-    seconds = _seconds(lambda: fitted.append(peer.fit(weeks)), int(repeats))
+    seconds = seconds_of(lambda: peer.fit(weeks), int(repeats))
     formula = "Surv(time, event) ~ treated | x + index(start)"
     model = idimodel.idi(formula, data, design="single_cohort")
     fit = partial(model.fit, idimodel.Cloning(11.6, "deadline"), rng=1)
-    return {
-        "peer": seconds,
-        "replicate": _replicate(fit, int(repeats), int(n_boot)),
-        "peer_survival": 1 - fitted[0].intervention_risk,
-        "survival": fit(n_boot=0).survival_function([26])["estimate"].iloc[0],
-    }
+    return {"peer": seconds, "replicate": _replicate(fit, int(repeats), int(n_boot))}
 
 
 def _time_size(n, repeats, n_boot):
@@ -107,26 +79,12 @@ def _time_size(n, repeats, n_boot):
     design = study.DESIGNS["Early harm, both, and dropout"]
     model = study.model_of(design, int(n), np.random.default_rng(1))
     fit = partial(model.fit, study.TIMINGS["Observed"], rng=1)
-    found = {key: _seconds(partial(fit, **x), int(repeats)) for key, x in INFERENCES.items()}
-    return found | {"replicate": _replicate(fit, int(repeats), int(n_boot))}
-
-
-def main():
-    peer = against_peer()
-    print(
-        f"A replicate takes {1000 * peer['replicate']:.2f} ms, and a fit of {PEER} "
-        f"{peer['peer']:.2f} s: {peer['ratio']:,.0f} times as long. Their survival at 26 weeks is "
-        f"{peer['survival']:.3f} and {peer['peer_survival']:.3f}."
-    )
-    headings = "Point, s", "Influence, s", "Replicate, s", "Peak MB"
-    print(f"{'Patients':>10}", *(f"{heading:>13}" for heading in headings))
-    for size, found in scaling().items():
-        print(f"{size:>10}", *(f"{value:13.3f}" for value in found.values()))
+    return {
+        "influence": seconds_of(partial(fit, inference="influence"), int(repeats)),
+        "replicate": _replicate(fit, int(repeats), int(n_boot)),
+    }
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", idimodel.IDIWarning)
-    if len(sys.argv) > 1:
-        print(json.dumps({"peer": _time_peer, "size": _time_size}[sys.argv[1]](*sys.argv[2:])))
-    else:
-        main()
+    print(json.dumps({"peer": _time_peer, "size": _time_size}[sys.argv[1]](*sys.argv[2:])))

@@ -1,10 +1,7 @@
 """Time 20 completed copies of 1,000 patients with five incomplete columns, against a plain fit."""
 
-import statistics
-import time
-import timeit
-
 import numpy as np
+from measure import seconds_of
 
 import idimodel
 from idimodel.simulation import Scenario
@@ -23,7 +20,7 @@ def main():
         def fit():
             idimodel.idi(formula, data, missing=missing).fit(rng=1, progress=False).summary()
 
-        return statistics.median(timeit.repeat(fit, timer=time.process_time, number=1, repeat=3))
+        return seconds_of(fit, 3)
 
     plain, imputed = seconds(whole, "drop"), seconds(gappy, "impute")
     print(f"Plain {plain:.2f} s, imputed {imputed:.2f} s: {imputed / plain:.1f} times as long")

@@ -4,6 +4,8 @@ import json
 import os
 import subprocess
 import sys
+import time
+import timeit
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -32,6 +34,9 @@ class Size(NamedTuple):
         return f"{self.n_trial:,} and {self.n_controls:,}"
 
 
+PAPER, REGISTRY = Size(200, 800), Size(1_000, 100_000)
+
+
 class Cost(NamedTuple):
     seconds: float  # for each replicate
     megabytes: float
@@ -40,6 +45,8 @@ class Cost(NamedTuple):
 class Bench:
     def __init__(self, folder, repeats):
         self.folder, self.repeats = Path(folder), repeats
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._measured = {}
 
     def idimodel(self, size, **options):
         data = self._data(size, "parquet")
@@ -58,15 +65,15 @@ class Bench:
         return [python, HERE / "baseline_lifelines.py", self._data(size, "csv"), replicates]
 
     def costs(self, commands, repeats=None):
-        """Take turns, so that a drift in the machine's speed meets every command alike."""
-        rounds = [
-            [cost_of(command) for command in commands.values()]
-            for _ in range(repeats or self.repeats)
-        ]
-        return {
-            name: Cost(*map(median, zip(*costs, strict=True)))
-            for name, costs in zip(commands, zip(*rounds, strict=True), strict=True)
-        }
+        """Measure each command once for all tables, so that a quantity has one value.
+
+        They take turns, so that a drift in the machine's speed meets every command alike.
+        """
+        new = [x for x in map(tuple, commands.values()) if x not in self._measured]
+        rounds = [list(map(cost_of, new)) for _ in range(repeats or self.repeats)]
+        for command, costs in zip(new, zip(*rounds, strict=True), strict=True):
+            self._measured[command] = Cost(*map(median, zip(*costs, strict=True)))
+        return {name: self._measured[tuple(command)] for name, command in commands.items()}
 
     def _data(self, size, suffix):
         path = self.folder / f"{'-'.join(map(str, size))}.{suffix}"
@@ -96,12 +103,22 @@ def _with_visits(data, n_visits, rng):
 
 
 def cost_of(command):
-    output = subprocess.run(
-        [sys.executable, "-c", PEAK_MEMORY, *map(str, command)],
-        env=os.environ | ONE_THREAD,
-        stdout=subprocess.PIPE,
-        text=True,
-        check=True,
-    )
-    seconds, peak = map(float, output.stdout.split())
-    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    printed, megabytes = in_own_process(command)
+    return Cost(float(printed), megabytes)
+
+
+def in_own_process(command):
+    """Return the last line that a command prints, and its peak megabytes."""
+    command = [sys.executable, "-c", PEAK_MEMORY, *map(str, command)]
+    output = subprocess.check_output(command, env=os.environ | ONE_THREAD, text=True)
+    *_, printed, peak = output.splitlines()
+    return printed, float(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def seconds_of(function, repeats):
+    """Return the median processor time of a call."""
+    return median(timeit.repeat(function, timer=time.process_time, number=1, repeat=repeats))
+
+
+def milliseconds(seconds):
+    return f"{float(f'{1000 * seconds:.3g}'):,g}"

@@ -14,7 +14,7 @@ from statistics import median
 
 import numpy as np
 import pandas as pd
-from measure import PEAK_MEMORY
+from measure import cost_of
 
 from idimodel import read_data
 
@@ -106,9 +106,7 @@ def whole_processes(folder, n_rows):
         paths.append(folder / "table.rds")
         subprocess.run(["Rscript", "-e", SAVE_RDS, *paths], check=True)
     for path in paths:
-        command = [sys.executable, "-c", PEAK_MEMORY, sys.executable, "-c", READ_ONCE, path]
-        seconds, peak = map(float, subprocess.check_output(command, text=True).split())
-        megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+        seconds, megabytes = cost_of([sys.executable, "-c", READ_ONCE, path])
         print(f"| {path.suffix} | {seconds:.1f} | {megabytes:,.0f} |", flush=True)
 
 

@@ -1,6 +1,7 @@
 """A whole registry study: two endpoints, four sensitivity fits, five subgroups, a Word report."""
 
 import numpy as np
+from measure import seconds_of
 
 import idimodel
 from idimodel.simulation import Scenario
@@ -55,3 +56,18 @@ def analyse(data):
         "sensitivity": sensitivity,
         "subgroups": model.subgroups(SUBGROUPS, **options),
     }
+
+
+def table(bench):
+    data = registry(200, 2_000)
+
+    def whole_study():
+        primary, others = analyse(data)
+        primary.report(bench.folder / "study.docx", **others)
+
+    def one_fit():
+        idimodel.idi(FORMULA, data).fit("riskset", rng=1, progress=False)
+
+    yield "Work", "Seconds"
+    yield "The whole study, by influence functions", f"{seconds_of(whole_study, bench.repeats):.1f}"
+    yield "Its primary fit alone, by the bootstrap", f"{seconds_of(one_fit, 1):.1f}"
