@@ -33,10 +33,10 @@ def align(data, formula=FORMULA, **options):
 
 
 def test_it_gives_the_tables_of_the_design_and_code_that_repeats_them(read, data):
-    design = align(data, criteria={"Low x1": "x1 < 1.5"}, variable_labels={"x1": "Size"})
-    report = read(design, medians=["x1"], event_rates=0.5)
+    design = align(data, criteria={"Low x2": "x2 < 1.5"}, variable_labels={"x2": "Size"})
+    report = read(design, medians=["x2"], event_rates=0.5)
     row = "Size, median (quartiles)"
-    assert report["Characteristics"].rows[row] == list(design.table_one(medians=["x1"]).loc[row])
+    assert report["Characteristics"].rows[row] == list(design.table_one(medians=["x2"]).loc[row])
     ratios = design.detectable_hazard_ratio(0.5).iloc[0]
     assert report["What the study could detect"].rows["50%"] == [f"{x:.2f}" for x in ratios]
     assert [*report.figures] == ["Flow diagram", "Love plot", "Distributions of the index time"]

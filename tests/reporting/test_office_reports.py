@@ -36,7 +36,7 @@ def test_word_has_real_tables_the_figures_and_the_methods(results, tmp_path):
     ratio = results.hazard_ratio()["estimate"].iloc[0]
     assert tables[2][0][1:3] == list(ARMS)
     assert tables[2][-1][3].startswith(f"{ratio:.2f} (")
-    assert results.methods() in [paragraph.text for paragraph in document.paragraphs]
+    assert results.methods() in " ".join(paragraph.text for paragraph in document.paragraphs)
     assert len(document.inline_shapes) == 5
     page = document.sections[0]
     assert (round(page.page_width.mm), round(page.page_height.mm)) == (210, 297)

@@ -30,8 +30,8 @@ def test_each_check_is_printed_as_it_came_out(read_report, fit_ten):
 
 def test_the_tables_hold_the_hand_calculated_numbers(read_report, fit_ten, tmp_path):
     report = read_report(results := fit_ten("none"), times=[4], tau=6)
-    assert report["Survival"].rows["Survival at 4, %"] == ["50.0", "38.5", "11.5", ""]
-    assert report["Survival"].rows["Restricted mean survival to 6"][:2] == ["4.25", "4.31"]
+    assert report["Survival"].rows["Survival at time 4, %"] == ["50.0", "38.5", "11.5", ""]
+    assert report["Survival"].rows["Restricted mean survival to time 6"][:2] == ["4.25", "4.31"]
     assert report["Follow-up"].rows["Events"] == ["3", "3.3"]
     assert list(report.figures["Survival curves"].get_xticks()) == [0, 4, 6]
     assert report["Versions"].rows["idimodel"] == [idimodel.__version__]
@@ -84,7 +84,7 @@ def test_the_report_has_what_a_paper_needs(read_report, colon_results):
     evalue = colon_results.evalue()["evalue"].iloc[0]
     assert f"hazard ratio is {evalue:.2f}. " in report["Unmeasured confounding"].text
     assert report["Who was analysed"].images == ["Flow diagram"]
-    assert colon_results.methods() in report["The primary analysis"].text
+    assert colon_results.methods() in report["The primary analysis"].text.replace("\n", " ")
     assert "arXiv:2509.14183" in report["How to cite"].text
     assert "No patient lacked" in report["Missing values"].text
 

@@ -98,7 +98,7 @@ def test_the_report_is_whole_and_self_contained(colon_results, tmp_path):
         "Surv(time, event) ~ cohort | age + sex",
         "rng=1",
         np.__version__,
-        "Survival at 365",
+        "Survival at time 365",
         "E-value",
     ):
         assert text in page.text
