@@ -56,6 +56,7 @@ from idimodel.reporting.methods_paragraph import methods_paragraph
 from idimodel.reporting.plots.adjustment import draw_balance
 from idimodel.reporting.protocol import protocol_table
 from idimodel.reporting.report.contents import report_sections
+from idimodel.reporting.report.sections import CLONING_TITLE
 from idimodel.reporting.report.study import Study, TableOneOptions
 from idimodel.reporting.table_one import formatted_table_one
 from idimodel.storage.saved_fit import load_fit, save_fit
@@ -1114,6 +1115,8 @@ class IDIResults(LikelihoodModelResults):  # type: ignore[misc]
         proportional_hazards : bool
             Add the test of `proportional_hazards`, which repeats the fit.
         """
+        if title is None and self._record.findings.cloning:
+            title = CLONING_TITLE
         file = ReportFile(path, title)
         check_alpha(alpha)
         check_flag("proportional_hazards", proportional_hazards)

@@ -57,7 +57,8 @@ def starters(findings: Findings, method: Cloning) -> str:
     words = f"{count(started.sum(), 'patient')} started within the grace period while eligible"
     if method.window is None:
         return words
-    return f"{words}, {mean_count(started[is_assigned].sum())} of them in that window"
+    window = findings.labels.with_unit(method.window)
+    return f"{words}, {mean_count(started[is_assigned].sum())} of them in its last {window}"
 
 
 def adjustment(findings: Findings) -> str:

@@ -13,6 +13,7 @@ from idimodel.reporting.plots.style import SIZED_BY_PLOT
 from idimodel.reporting.report.fonts import missing_letters, report_style
 
 TITLE = "Index Date Imputation report"
+CLONING_TITLE = "Clone, censor and weight report"
 _WHOLE_LINES = 22
 _DPI, _SHRINK = 170, 0.88  # a figure is shown smaller than drawn, for letters like the tables'
 _ABBREVIATIONS = {"smd": "SMD", "ess": "ESS", "cv": "CV", "evalue": "E-value"}
