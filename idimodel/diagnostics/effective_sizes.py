@@ -35,6 +35,9 @@ class EarlyTimes(NamedTuple):
     until_outcome: Floats  # the same for the outcome, which is later if events compete
     times: Floats
     sizes: Floats  # as in `FewEvents`
+    # With a deadline, the trial arm's events are enough for a while before the window opens. These
+    # are the times when those of any cause are, when those of the outcome are, and the opening.
+    respite: Floats | None = None
 
 
 def size_at(known: FewEvents | EarlyTimes, arm: int, times: Floats) -> Floats:
@@ -58,7 +61,21 @@ def find_early_times(points: Sequence[Steps]) -> EarlyTimes:
     until_any, until_outcome = np.quantile(by_copy, 0.5, axis=0, method="higher").T
     times = _time_grid(points[0], until_outcome.max())
     sizes = np.mean([_sizes_behind_curves(point, times) for point in points], axis=0)
-    return EarlyTimes(until_any, until_outcome, times + 2 * points[0].arms.tolerance, sizes)
+    arms = points[0].arms
+    respite = _respite(arms) if isinstance(arms, FollowedClones) else None
+    return EarlyTimes(until_any, until_outcome, times + 2 * arms.tolerance, sizes, respite)
+
+
+def _respite(arms: FollowedClones) -> Floats | None:
+    """Count every starter's events until a deadline's window opens, as all weights are then 1."""
+    waiting, rows = arms.layout.waiting, arms.alignment.of_arm(TRIAL)
+    if not waiting.opening:
+        return None
+    order = arms.time[rows].argsort()
+    time, cause, shares = (x[rows][order] for x in (arms.time, arms.cause, arms.own_shares))
+    counts = (shares.cumsum(), (shares * (cause == OUTCOME)).cumsum())
+    enough = np.append(time, np.inf)[[x.searchsorted(FEWEST_EVENTS - 1e-9) for x in counts]]
+    return np.append(enough - arms.tolerance, waiting.times[waiting.opening] - arms.tolerance)
 
 
 def _when_enough_events(point: Steps, arm: int) -> list[float]:

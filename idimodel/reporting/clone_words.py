@@ -72,7 +72,9 @@ def strategy_facts(findings: Findings, method: Cloning) -> Iterator[tuple[str, s
     """Give the summary's lines on the strategies."""
     yield "Estimand", estimand(findings, method)
     when = f"{method.timing.title()}: a patient starts {timing(findings, method)}"
-    counted = ". Only their events count towards that arm's tenth" * _counts_window(findings)
+    counted = ". From then, only their events count towards that arm's tenth" * _counts_window(
+        findings
+    )
     yield "Timing", f"{when}. In the data, {starters(findings, method)}{counted}"
     rescued = f" ({count(findings.n_rescued, 'patient')})" * bool(findings.n_rescued)
     yield (
@@ -85,8 +87,8 @@ def interval_sentences(findings: Findings) -> Iterator[str]:
     """Say whose events decide until when the intervals are exact."""
     if _counts_window(findings):
         yield (
-            "For the strategy of starting, only the events of those who started in the window "
-            "counted towards the tenth."
+            "For the strategy of starting, once the window had opened, only the events of those "
+            "who started in it counted towards the tenth."
         )
 
 

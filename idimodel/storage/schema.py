@@ -154,7 +154,7 @@ FINDINGS = _record(
         )
     ),
     few_events=_record(FewEvents, "events times sizes in_wald_tests"),
-    early=_record(EarlyTimes, "until_any until_outcome times sizes"),
+    early=_record(EarlyTimes, "until_any until_outcome times sizes respite"),
     needs=_TUPLE,
     labels=_LABELS,
     features=_FEATURES,

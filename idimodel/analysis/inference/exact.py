@@ -146,7 +146,10 @@ class ExactAtFirst(_ExactCurves):
 
     def _is_few(self, arm: int, times: Floats) -> Bools:
         until = self.sizes.until_any if self.counts_any_cause else self.sizes.until_outcome
-        return np.asarray(times < until[arm])
+        is_few = np.asarray(times < until[arm])
+        if arm == TRIAL and (respite := self.sizes.respite) is not None:
+            is_few &= (times < respite[0 if self.counts_any_cause else 1]) | (times >= respite[2])
+        return is_few
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,19 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from idimodel._typing import Floats
-from idimodel.diagnostics.checks.base import Check, Fit, material_gap
+from idimodel.diagnostics.checks.base import Check, Fit
 from idimodel.diagnostics.checks.censoring import check_dropout_labels, lost_with_eligibility
+from idimodel.diagnostics.checks.clone_models import check_clone_models
 from idimodel.diagnostics.checks.covariates import BALANCE_THRESHOLD
 from idimodel.estimation.cloning.followed import FollowedClones
-from idimodel.estimation.failure import NotEstimableError
-from idimodel.estimation.outcome.quantities import RATIOS
-from idimodel.estimation.pipeline import Plan, point_estimate
-from idimodel.records.study import ARMS, CensoringTerms
+from idimodel.records.study import ARMS
 from idimodel.text.wording import count, named
 
 FEWEST_STARTERS = 20
@@ -33,10 +30,15 @@ def check_clones(fit: Fit) -> Iterator[Check]:
     if fit.study.censoring is not None:
         yield _dropout_factors(fit, arms)
         yield from check_dropout_labels(fit)
-    elif not fit.point.estimates.failure:
-        yield from _need_for_weights(fit)
+    yield from check_clone_models(fit, _late_time(arms))
     if fit.study.features.eligibility_events:
         yield lost_with_eligibility(fit)
+
+
+def _late_time(arms: FollowedClones) -> float:
+    """Return when a fifth of the clones who outlast the grace period are still followed."""
+    lasting = arms.time[arms.time > arms.layout.grace]
+    return float(np.quantile(lasting, 0.8)) if len(lasting) else arms.layout.grace
 
 
 def _total_weight(weights: Floats) -> Check:
@@ -94,7 +96,7 @@ def _balance(fit: Fit) -> Check:
 
 def _dropout_factors(fit: Fit, arms: FollowedClones) -> Check:
     layout, largest = arms.layout, 1.0
-    late = layout.ends.searchsorted(np.quantile(arms.time[arms.time > layout.grace], 0.8))
+    late = layout.ends.searchsorted(_late_time(arms))
     for phase in (layout.before, layout.after):
         factors = arms.weighting.dropout_factors(phase)[phase.period <= late]
         largest = factors.max(initial=largest)
@@ -105,27 +107,4 @@ def _dropout_factors(fit: Fit, arms: FollowedClones) -> Check:
         f"The weights for dropout reach {largest:.3g}: a few patients stand for many who dropped "
         "out. The estimate is unstable, and may still be biased. See results.censoring; read the "
         "curves at earlier times, or cap the weights, as in censoring(..., max=10).",
-    )
-
-
-def _need_for_weights(fit: Fit) -> Iterator[Check]:
-    """Find what weights for dropout, on the covariates, would do to the hazard ratio."""
-    study, (sample, endpoint, settings, _) = fit.study, fit.point.plan
-    if study.lost is None or not study.lost.any():
-        return
-    covariates = study.matrices.propensity.iloc[:, 1:]
-    terms = CensoringTerms(study.rows, covariates.to_numpy(), tuple(covariates.columns))
-    plan = Plan(sample, endpoint, settings, RATIOS).for_method(replace(study, censoring=terms))
-    try:
-        weighted = point_estimate(plan, fit.seed).estimates.log_hazard_ratio()
-    except NotEstimableError:
-        return
-    shift = weighted - fit.point.arms.log_ratio
-    yield Check(
-        "dropout_censoring",
-        abs(shift),
-        material_gap(fit, 0.05),
-        "Patients who drop out may differ in prognosis from those who stay, which biases the "
-        f"curves. Weights for dropout multiply the hazard ratio by about {math.exp(shift):.2f}. To "
-        f"use such weights, add {study.labels.censoring_advice or '+ censoring(...)'}.",
     )

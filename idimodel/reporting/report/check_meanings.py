@@ -26,6 +26,10 @@ MEANINGS = {
     "is the share by which they miss that number.",
     "clone_starters": "This counts the patients who started treatment when the strategy does, and "
     "so stand for all who were still waiting.",
+    "clone_terms": "The model of starting should hold all that predicts it. Where it does not, "
+    "this is how far further terms would move the curves.",
+    "clone_dropout": "Those who drop out may differ from those who stay. Allowing for that would "
+    "move the curves this far.",
     "events": "The arm with fewer events needs this many for the usual intervals to hold.",
     "effective_sample_size": "Unequal weights cost precision. The smaller arm is worth this many "
     "equally weighted patients.",

@@ -77,7 +77,15 @@ def test_few_events_in_the_window_widen_the_interval():
     results = model_of("exact").fit(strategy(0.4), inference="influence")
     row = results.survival_function([11]).iloc[0]
     assert row["ci_upper"] - row["ci_lower"] > 1.1 * 2 * 1.96 * row["std_err"]
-    assert "only the events of those who started in the window" in results.methods()
+    assert "only the events of those who started in it" in results.methods()
+
+
+def test_before_the_window_opens_all_starters_events_count(early_harm, tmp_path):
+    early_harm.fit(Cloning(11.6, "deadline"), inference="influence").save(tmp_path / "fit.idi")
+    table = idimodel.IDIResults.load(tmp_path / "fit.idi").survival_difference([9, 11])
+    widths = (table["ci_upper"] - table["ci_lower"]) / table["std_err"]
+    assert widths[9] == pytest.approx(2 * 1.96, abs=0.001)
+    assert widths[11] > 1.1 * 2 * 1.96
 
 
 def test_weights_that_cannot_restore_the_cohort_fail_a_check():
