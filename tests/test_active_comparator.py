@@ -211,6 +211,28 @@ def test_unequal_waits_fail_a_check_until_they_are_adjusted_for(people):
     assert "waits" not in failed(PLAIN, alike)
 
 
+@pytest.mark.parametrize(
+    ("shapes", "scales", "strata", "words", "cure"),
+    [
+        ([4, 4, 4, 4], [1.3, 1, 1, 1.3], "+ strata(s)", "in the stratum", "R + R:factor(s)"),
+        ([1, 6, 1, 6], [4, 4 / 6, 4, 4 / 6], "", "spreads differ", "ns(R, df=4)"),
+    ],
+)
+def test_waits_with_equal_means_may_still_differ(shapes, scales, strata, words, cure):
+    rng, n = np.random.default_rng(1), 40_000  # for a standard error of about 0.011
+    s, drug = rng.integers(0, 2, (2, n))
+    wait = rng.gamma(np.take(shapes, 2 * s + drug), np.take(scales, 2 * s + drug))
+    risk = np.exp(0.2 * wait * s) if strata else (wait + 0.3) ** -0.6  # the drug does nothing
+    data = pd.DataFrame({"s": s, "drug": drug, "R": wait, "time": wait + rng.exponential(1 / risk)})
+    formula = f'Surv(time, time > 0) ~ drug | index(R, controls="own") {strata}'
+    plain, cured = (
+        idimodel.idi(x, data, treated=1).fit("riskset", n_boot=0, rng=1)
+        for x in (formula, f"{formula} + {cure}")
+    )
+    assert words in plain.diagnose().loc["waits", "advice"]
+    assert abs(cured.params.iloc[0]) < 0.04 < abs(plain.params.iloc[0])
+
+
 @pytest.mark.usefixtures("close_figures")
 def test_nothing_speaks_of_imputed_dates(rows):
     model = idimodel.idi(f"{ROWS} + censoring(x)", rows)

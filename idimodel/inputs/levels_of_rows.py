@@ -72,6 +72,11 @@ def _grouping(source: Source, by: Any, notes: list[str], at_entry: bool) -> Grou
                 "`by` has other row labels than the data, or has them in another order. Make it "
                 "from the data's own columns, or pass by.to_numpy() to pair the rows by position."
             )
+    if name in (drafts[0].timeline.labels.time, drafts[0].timeline.labels.event):
+        notes.append(
+            f"`{name}` is part of the outcome, so its subgroups are chosen by what happened after "
+            "the index date, and their estimates are biased. Group by what was known by then."
+        )
     masks: dict[str, Bools] = {}
     changes = False
     for draft in drafts:

@@ -116,6 +116,12 @@ def select_rows(
         as_controls = "Such treatment is usual care, so they are followed through it as controls."
         notes.append(report(ineligible, cause, as_controls, timeline.eligibility_varies))
         exclusions.append(Exclusion("ineligible", *timeline.arms.tally(ineligible)))
+    if (rescued := unfit & waits).any() and not timeline.features.follows_later_starts:
+        notes.append(
+            f"{count(int(rescued.sum()), timeline.starter)} started while not known to meet a "
+            "criterion that changes. Such treatment is usual care, so they are followed through "
+            f"it as controls.{see_rows(patients, rescued)}"
+        )
     excluded, index_notes = early | late | ineligible | unfit, notes[n_general:]
     trial = trial & timeline.arms.trial
     if not (trial & ~excluded).any():

@@ -555,7 +555,8 @@ class IDI(Model):  # type: ignore[misc]
             and one forest plot, with an overall row. A variable that changes is read at the index
             date, which needs risk-set balancing; with `Cloning`, at pathway entry.
         method, imputation, n_imputations, n_boot, ties, rng, n_jobs, progress, interval, inference
-            As in `fit`. A level's row is what `fit` gives with that level as the `subset`.
+            As in `fit`. If the variable does not change, a level's row is what `fit` gives with
+            that level as the `subset`.
 
         Returns
         -------

@@ -12,7 +12,6 @@ from idimodel.diagnostics.checks.index_dates import (
     check_exhaustion,
     check_index_times,
     check_starts,
-    check_waits,
 )
 from idimodel.diagnostics.checks.precision import (
     check_clusters,
@@ -23,6 +22,7 @@ from idimodel.diagnostics.checks.precision import (
 )
 from idimodel.diagnostics.checks.scans import check_missed_scans, check_scans
 from idimodel.diagnostics.checks.strata import check_strata
+from idimodel.diagnostics.checks.waits import check_waits
 
 __all__ = ["Check", "Fit", "check_table", "run_checks", "run_design_checks"]
 

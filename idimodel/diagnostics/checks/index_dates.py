@@ -6,17 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from idimodel.diagnostics.balance import INDEX_TIME
 from idimodel.diagnostics.checks.base import Check, Fit, material_gap
-from idimodel.diagnostics.checks.covariates import BALANCE_THRESHOLD
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.methods import Method, RiskSet, Weighting
 from idimodel.estimation.outcome.quantities import RATIOS
 from idimodel.estimation.pipeline import point_estimate
-from idimodel.records.study import ARMS
 from idimodel.text.wording import count, named
-
-_SAME_VARIABLE = 0.999  # a correlation, which allows for another unit
 
 
 def check_eligibility(fit: Fit) -> Iterator[Check]:
@@ -120,29 +115,6 @@ def check_starts(fit: Fit) -> Iterator[Check]:
             ),
             warns=True,
         )
-
-
-def check_waits(fit: Fit) -> Iterator[Check]:
-    """Check that an active comparator's arms waited as long, unless that is a covariate."""
-    study, balance = fit.study, fit.tables["balance_index"]
-    if study.own_start is None or not np.ptp(study.own_start):
-        return
-    columns = (column.to_numpy() for _, column in study.covariates.items())
-    if any(abs(np.corrcoef(x, study.own_start)[0, 1]) > _SAME_VARIABLE for x in columns):
-        return  # the check of balance speaks for it
-    by_chance = math.sqrt(sum(1 / size for size in fit.tables["cohorts"]["ess"]))
-    row = balance["covariate"].index(INDEX_TIME)
-    trial, control = (balance[f"{arm}_after"][row] for arm in ARMS)
-    yield Check(
-        "waits",
-        abs(balance["smd_after"][row]),
-        max(BALANCE_THRESHOLD, 2.5 * by_chance),
-        f"The analysed arms waited different times for treatment (`{study.labels.index}`): "
-        f"{trial:.3g} on average in the trial arm, and {control:.3g} among the controls. If early "
-        "and late starters differ in prognosis, that biases the estimate. To adjust for the wait, "
-        f"add {study.labels.wait_advice}.",
-        warns=True,
-    )
 
 
 def check_alignment(fit: Fit) -> Iterator[Check]:

@@ -35,6 +35,13 @@ def test_each_level_is_the_fit_of_that_subset(whole):
     assert labels == ["sex = F", "sex = M"]
 
 
+@pytest.mark.usefixtures("allow_idi_warnings")
+def test_grouping_by_the_outcome_is_called_biased(whole):
+    assert "`event` is part of the outcome" in words(
+        idimodel.idi(FORMULA, whole).subgroups("event", n_boot=0, rng=1)
+    )
+
+
 def test_a_small_level_says_so_and_stays_out_of_the_test(whole):
     whole.loc[[0, 1, 200, 201, 202], "sex"] = "unknown"
     with pytest.warns(IDIWarning, match="sex = unknown: Too small"):
