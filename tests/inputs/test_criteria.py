@@ -147,7 +147,7 @@ def test_criteria_that_change_are_judged_at_the_index_date(visits, tmp_path, clo
 
 
 def test_in_a_single_cohort_a_wait_counts_while_the_criteria_hold(visits):
-    with pytest.warns(idimodel.IDIWarning, match="3 treated patients started .* followed through"):
+    with pytest.warns(idimodel.IDIWarning, match="3 trial patients started .* followed through"):
         results = fit(idimodel.idi(ROWS, visits, criteria=CHANGING, design="single_cohort"))
     # As controls, t2 is unfit at 2, t5 unmeasured at 2 and 4, and t6 anaemic. t3 and t4 serve.
     expected = {"Fit": (1, 3), "Fit (not measured)": (1, 2), "No anaemia": (1, 2)}

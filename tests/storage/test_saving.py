@@ -254,6 +254,20 @@ def test_a_file_of_format_3_opens():
     assert_allclose(results.model.fit(n_imputations=2, n_boot=0, rng=1).params, results.params)
 
 
+@pytest.mark.usefixtures("allow_idi_warnings")
+@pytest.mark.parametrize(
+    ("name", "claim"), [("cloning", "copied into both"), ("lines", "Aged 85 or under")]
+)
+def test_the_further_designs_of_format_3_open(name, claim):
+    """One has a deadline and dropout; one has strata, criteria and a second endpoint."""
+    results = IDIResults.load(SAVED / f"format-3-{name}.idi")
+    as_saved = pd.read_csv(SAVED / f"format-3-{name}.csv")
+    pd.testing.assert_frame_equal(results.summary_frame([2, 9], 9), as_saved, check_dtype=False)
+    assert claim in results.methods()
+    assert len(results.follow_up()) == 2
+    assert len(results.aligned_data(covariates=True)) > results.nobs
+
+
 def test_awkward_paths(colon_results, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     colon_results.save("~results.idi")
