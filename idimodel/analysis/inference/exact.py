@@ -24,6 +24,7 @@ from idimodel.diagnostics.effective_sizes import EarlyTimes, FewEvents, size_at
 from idimodel.records.study import ARMS, CONTROL, TRIAL
 
 _BISECTIONS = 40
+_STEP = 1e-7  # in a share, for a numerical derivative
 _EXACT_METHODS = (
     "came from exact binomial methods, applied to effective sample sizes (Clopper and Pearson, "
     "Biometrika 1934; Newcombe, Stat Med 1998)"
@@ -84,6 +85,7 @@ class _ExactCurves(Intervals):
     """Exact limits for the curves and their areas. The usual standard errors bound the sizes."""
 
     sizes: FewEvents | EarlyTimes
+    shares_events: bool = False  # as clones do, whose arms therefore vary together
 
     def of_arm(
         self, values: Propagated, arm: int, times: Floats, alpha: float, largest: float = 1
@@ -114,7 +116,13 @@ class _ExactCurves(Intervals):
             self._share(estimate / largest, std_err / largest, arm, times)
             for arm, (estimate, std_err, _, _) in zip(ARMS.values(), pooled, strict=True)
         )
-        exact = _with_newcombes_limits(table, trial, control, alpha, lambda x: measure(largest * x))
+        covariance = np.zeros(len(times))
+        if self.shares_events:
+            std_err = super().of_contrast(by_arm, times, alpha)["std_err"].to_numpy() / largest
+            covariance = (trial.std_err**2 + control.std_err**2 - std_err**2) / 2
+        exact = _with_newcombes_limits(
+            table, trial, control, covariance, alpha, lambda x: measure(largest * x)
+        )
         return _choose(is_few, exact, table)
 
     def _is_few(self, arm: int, times: Floats) -> Bools:
@@ -187,15 +195,36 @@ def _choose(is_few: Bools, exact: pd.DataFrame, usual: pd.DataFrame) -> pd.DataF
 
 
 def _with_newcombes_limits(
-    table: pd.DataFrame, trial: Share, control: Share, alpha: float, measure: Measure
+    table: pd.DataFrame,
+    trial: Share,
+    control: Share,
+    covariance: Floats,
+    alpha: float,
+    measure: Measure,
 ) -> pd.DataFrame:
-    """Give ``measure(trial) - measure(control)`` Newcombe's limits, and p-values to match."""
+    """Give ``measure(trial) - measure(control)`` Newcombe's limits, and p-values to match.
+
+    A positive `covariance` comes off the squared reach of each limit, as it would off the variance.
+    So what exact limits add to each arm stays, even if no event tells the arms apart.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slopes = [
+            (measure(x.estimate + _STEP) - measure(x.estimate)) / _STEP for x in (trial, control)
+        ]
+        shared = np.nan_to_num(2 * covariance * slopes[0] * slopes[1], posinf=0).clip(min=0)
+    variance = np.nan_to_num(np.square(table["std_err"].to_numpy()))
+
+    def reach(first: Floats, second: Floats, level: Floats | float) -> Floats:
+        apart, square = np.hypot(first, second), np.square(ndtri(level / 2))
+        together = np.sqrt(np.maximum(apart**2 - square * shared, square * variance))
+        return np.where(shared > 0, together, apart)
 
     def limits(level: Floats | float) -> tuple[Floats, Floats]:
         first, second = measure(trial.estimate), measure(control.estimate)
         below, above = (measure(limit) - first for limit in trial.limits(level))
         under, over = (measure(limit) - second for limit in control.limits(level))
-        return first - second - np.hypot(below, over), first - second + np.hypot(above, under)
+        gap = first - second
+        return gap - reach(below, over, level), gap + reach(above, under, level)
 
     # The p-value is the level at which the interval just touches 0.
     low, high = np.full(len(table), math.log(1e-12)), np.zeros(len(table))

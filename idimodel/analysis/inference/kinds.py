@@ -36,7 +36,7 @@ def choose_intervals(
     if uncertainty.has_errors and few_events is not None:
         return ExactIntervals(uncertainty, few_events)
     if uncertainty.has_errors and early is not None:
-        return ExactAtFirst(uncertainty, early)
+        return ExactAtFirst(uncertainty, early, shares_events=settings.method.clones)
     return Intervals(uncertainty)
 
 

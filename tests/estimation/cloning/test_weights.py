@@ -88,6 +88,19 @@ def test_before_the_window_opens_all_starters_events_count(early_harm, tmp_path)
     assert widths[11] > 1.1 * 2 * 1.96
 
 
+def test_exact_limits_of_a_difference_allow_for_shared_events(early_harm):
+    results = early_harm.fit(Cloning(11.6, "deadline"), inference="influence")
+    (_, trial), (_, control) = results.survival_function([11]).iterrows()
+    gap = results.survival_difference([11]).iloc[0]
+    shared = 1.959964**2 * (trial["std_err"] ** 2 + control["std_err"] ** 2 - gap["std_err"] ** 2)
+    apart = np.hypot(
+        trial["ci_upper"] - trial["estimate"], control["estimate"] - control["ci_lower"]
+    )
+    assert shared > 0.1 * apart**2
+    assert gap["ci_upper"] - gap["estimate"] == pytest.approx(np.sqrt(apart**2 - shared), rel=1e-4)
+    assert gap["estimate"] - gap["ci_lower"] > 1.9599 * gap["std_err"]  # never less than usual
+
+
 def test_weights_that_cannot_restore_the_cohort_fail_a_check():
     data = idimodel.datasets.load_early_harm()
     data = data[(data["x"] == 0) | (data["treated"] == 0)]  # nobody with x = 1 starts
