@@ -84,3 +84,21 @@ def test_external_controls_cannot_start_later(heart):
         idimodel.idi(FORMULA, heart, later_starts="follow")
     with pytest.raises(idimodel.IDIError, match="later_starts"):
         idimodel.idi(FORMULA, heart, design="single_cohort", later_starts=True)
+
+
+def test_an_end_of_the_study_that_both_arms_share_needs_no_weights():
+    rng = np.random.default_rng(1)
+    start, death = rng.exponential([[5], [9]], (2, 700))
+    time = np.minimum(death, closes := rng.uniform(4, 8, 700))
+    data = pd.DataFrame({"died": death < closes, "cohort": start < time, "entry": 8 - closes})
+    data = data.assign(end=data["entry"] + time, start=(data["entry"] + start).where(start < time))
+    for name in ("entry", "start", "end"):
+        data[name] = pd.Timestamp("2015-01-01") + pd.to_timedelta((365 * data[name]).round(), "D")
+    formula = "Surv(end, died) ~ cohort + index(start) + origin(entry)"
+
+    def checks(rows):
+        model = idimodel.idi(formula, rows, design="single_cohort", later_starts="follow")
+        return model.fit(n_boot=0, rng=1).diagnose().index
+
+    assert "dropout_censoring" not in checks(data)
+    assert "dropout_censoring" in checks(data.assign(died=data["died"] & (data.index % 4 > 0)))

@@ -27,6 +27,7 @@ EFFECTS = {"No effect": 1.0, "Effect": TIME_RATIO}
 PLAIN = "Surv(time, died) ~ cohort | age + ecog + index(R) + eligible(next_start)"
 BY_LINE = PLAIN + " + strata(line)"
 EPISODES = BY_LINE + " + id(patient, episode=line)"
+ADJUSTED = EPISODES + " + log(since_diagnosis)"
 
 
 def observed(lines, until):
@@ -127,6 +128,7 @@ def choice(options):
     report(
         options,
         {
+            "All, adjusted": (ADJUSTED, None, options.samples, settings),
             "All": (EPISODES, None, options.samples, settings),
             "All, each read as a patient": (BY_LINE, None, fewer, settings),
             "First": (PLAIN, "first", fewer, settings),
@@ -138,7 +140,9 @@ def choice(options):
 
 def bootstrap(options):
     """All lines, with percentile intervals."""
-    report(options, {"All": (EPISODES, None, options.samples // 5, {"n_boot": options.boot})})
+    report(
+        options, {"All, adjusted": (ADJUSTED, None, options.samples // 5, {"n_boot": options.boot})}
+    )
 
 
 def short_registry(options):

@@ -125,7 +125,8 @@ class Labels:
 
     def with_unit(self, time: float) -> str:
         """Write a time, with its unit if that is known."""
-        return f"{time:g} {self.unit}" if self.unit else f"{time:g}"
+        is_one = time == 1 and self.unit in ("days", "weeks", "months", "years")
+        return f"{time:g} {self.unit[: -1 if is_one else None]}" if self.unit else f"{time:g}"
 
 
 class Completion(NamedTuple):

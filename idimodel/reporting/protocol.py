@@ -65,6 +65,8 @@ def contrast_words(findings: Findings) -> str:
         return "starting one treatment with starting the other"
     if findings.features.follows_later_starts:
         return "starting the treatment now with not starting it now"
+    if findings.design.uses_waiting_time:
+        return "starting the treatment now with never starting it while eligible"
     return "starting the treatment with not starting it"
 
 

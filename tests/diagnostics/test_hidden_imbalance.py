@@ -73,7 +73,7 @@ def test_a_subset_cures_a_limit_in_the_registry_and_the_note_says_who_is_left():
     model = idimodel.idi(FORMULA, data)
     advice = fit(model)[1]["balance_range"]
     assert "no control has `x` below -0.7" in advice
-    assert advice.endswith("The estimate is then for the trial patients who remain.")
+    assert advice.endswith("the estimate is then for the trial patients who remain.")
     after, failed = fit(model.update(subset=part('subset="(.*?)"', advice)))
     assert not failed
     assert abs(after) < 0.04

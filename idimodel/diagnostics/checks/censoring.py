@@ -59,6 +59,9 @@ def _need_for_weights(fit: Fit) -> Iterator[Check]:
     if fit.point.estimates.failure:
         return
     weighted = with_default_weights(study, fit.point)
+    has_dropout = any(model.name in _DROPOUT_MODELS for model in censoring_models(weighted))
+    if features.follows_later_starts and not has_dropout:
+        return  # the study ends alike for both arms of one cohort, so weights would add only noise
     shift = weighted.log_ratio - fit.point.arms.log_ratio
     # A small shift may be the noise of the weights, unless something is known to drive them.
     limit, lower_limit = material_gap(fit, 0.05), material_gap(fit, 0.03, share=1 / 5)
@@ -70,7 +73,7 @@ def _need_for_weights(fit: Fit) -> Iterator[Check]:
     who = (
         "Waiting patients are censored when they start treatment, and they or those who drop out"
         if waits
-        else "Patients who drop out"
+        else f"Patients who {'drop out' if has_dropout else 'reach the end of the study early'}"
     )
     size = (
         "How much that matters could not be estimated"

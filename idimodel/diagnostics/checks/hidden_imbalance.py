@@ -77,7 +77,7 @@ def _range_advice(fit: Fit, tails: list[Tail], shift: Shift) -> str:
         f"The arms cover different ranges: {'; '.join(facts)}. Those patients may fare "
         f"differently, and leaving them out would {_effect(shift)}. "
         + _restriction(fit, " & ".join(conditions))
-        + " The estimate is then for the trial patients who remain." * narrower
+        + " If you do, the estimate is then for the trial patients who remain." * narrower
     )
 
 

@@ -120,12 +120,12 @@ def _losses(
     )
     if is_unknown.any():
         yield (
-            f"The endpoint {endpoint} is missing for {whom(is_unknown)}. {fate}"
+            f"The endpoint `{endpoint}` is missing for {whom(is_unknown)}. {fate}"
             + see_rows(names, is_unknown)
         )
     if is_early.any():
         yield (
-            f"The endpoint {endpoint} is censored by an index date for {whom(is_early)}. "
+            f"The endpoint `{endpoint}` is censored by an index date for {whom(is_early)}. "
             f"From such a date, {fate[0].lower()}{fate[1:]}{see_rows(names, is_early)}"
         )
 
