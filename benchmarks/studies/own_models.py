@@ -68,7 +68,7 @@ def plain_variances(rows, weibull):
 
 
 def main():
-    options = option_parser(__doc__, samples=600, boot=200, checkpoints=False).parse_args()
+    options = option_parser(__doc__, samples=1000, boot=1000, checkpoints=False).parse_args()
     weibull, mean_survival = manuals_functions()
 
     def analyse(rng):
