@@ -159,14 +159,20 @@ def test_influence_passes_through_the_design_and_the_censoring_models(method, de
         + competing(status == 2) + censoring(x)"""
     if layout == "strata":
         data, formula = data.assign(level=data["id"] % 3), f"{formula} + strata(level)"
-    if layout == "episodes":  # one, two or three for a patient, all in one arm
-        owner = np.cumsum(np.isin(owner % 6, [0, 1, 3])) - 1
-        data["person"] = owner[data["id"]]
-        formula = formula.replace("id(id)", "id(person, episode=id)")
+    if layout == "episodes":  # up to three for a patient, in one arm and with one kind of end
+        ends = data.groupby("id")[["cohort", "status"]].last()
+        # Later ones stay apart, as under ten patients with an event would get exact intervals.
+        ends["number"] = (ends.groupby(["cohort", "status"]).cumcount() - 2).clip(lower=0)
+        owner = ends.groupby([*ends], sort=False).ngroup().to_numpy()
+        line = data.groupby("id")["stop"].max().groupby(owner).rank("first", ascending=False)
+        data = data.assign(person=owner[data["id"]], line=data["id"].map(line))
+        formula = formula.replace("id(id)", "id(person, episode=line)")
     follows = layout == "later starts"
     options = {"later_starts": "follow"} if follows else {}
     model = idimodel.idi(formula, data, design=design, **options)
-    results = model.fit(method, inference="influence", n_imputations=1000, rng=1)
+    results = model.fit(
+        method, inference="influence", n_imputations=8000 if layout else 1000, rng=1
+    )
     settings = replace(results._record.findings.settings, n_imputations=1)
     point = point_estimate(Plan(*Prepared.of(model._study)[1:], settings), 1)
     sample = point.plan.sample
@@ -227,8 +233,8 @@ def test_completed_copies_each_have_their_own_censoring_models():
     formula = f"""Surv(start, stop, status == 0) ~ cohort | x + index(R) + id(id)
         + competing(status == 1) + eligible(progression) + {LOST}"""
     options = {"inference": "influence", "n_imputations": 3, "rng": 1}
-    gappy = data.assign(z=data["z"].mask(data["id"] % 3 < 2))
-    pooled = idimodel.idi(formula, gappy, missing=idimodel.Completed(copies)).fit(**options)
+    stacked = pd.concat([copy.assign(copy=k) for k, copy in enumerate(copies, start=1)])
+    pooled = idimodel.idi(formula, stacked, missing=idimodel.Completed("copy")).fit(**options)
     for copy in pooled._record.patients.copies:
         plan = Plan(*Prepared.of(copy.study)[1:], pooled._findings.settings)
         assert_agree(point_estimate(plan, 1))
