@@ -21,12 +21,16 @@ from idimodel.records.patients import PatientResults
 from idimodel.records.study import ARMS, CENSORED, CensoringTerms, CheckedStudy
 
 
+def covariates_as_terms(study: CheckedStudy) -> CensoringTerms:
+    """Return the terms that ``censoring()`` would have, were it given the covariates."""
+    covariates = study.matrices.propensity.iloc[:, 1:]
+    return CensoringTerms(study.rows, covariates.to_numpy(), tuple(covariates.columns))
+
+
 def with_default_weights(study: CheckedStudy, point: Steps) -> FollowedArms:
     """Follow a fit's arms with weights on its strata, and its censoring terms or its covariates."""
     sample, endpoint, settings, _ = point.plan
-    covariates = study.matrices.propensity.iloc[:, 1:]
-    terms = CensoringTerms(study.rows, covariates.to_numpy(), tuple(covariates.columns))
-    terms = with_levels(study, study.censoring or terms)
+    terms = with_levels(study, study.censoring or covariates_as_terms(study))
     one_unit = np.zeros(len(study.time), dtype=np.intp)
     data = prepare_censoring(study, terms, sample.trial.patient, sample.controls.patient, one_unit)
     hazards = estimate_hazards(data, np.ones((1, 1)), {}, LOOSE)[0]

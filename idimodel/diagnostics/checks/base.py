@@ -58,3 +58,8 @@ def material_gap(fit: Fit, least: float = 0.06, share: float = 0.5) -> float:
     if math.isnan(std_err := fit.spread.std_err):
         std_err = math.sqrt(sum(1 / events for events in fit.tables["cohorts"]["events"]))
     return max(least, share * std_err)
+
+
+def gap_by_chance(fit: Fit, sizes: str = "ess") -> float:
+    """Return the standard error of a standardised difference, at the arms' effective `sizes`."""
+    return math.sqrt(sum(1 / size for size in fit.tables["cohorts"][sizes]))

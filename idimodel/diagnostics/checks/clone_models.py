@@ -12,15 +12,16 @@ import pandas as pd
 from scipy.special import ndtri
 
 from idimodel._typing import Floats, Ints
-from idimodel.diagnostics.censoring import censoring_model_table
+from idimodel.diagnostics.censoring import censoring_model_table, covariates_as_terms
 from idimodel.diagnostics.checks.base import Check, Fit
 from idimodel.estimation.cloning.waiting import STARTING
 from idimodel.estimation.failure import NotEstimableError
 from idimodel.estimation.outcome.followed_arms import FollowedArms
 from idimodel.estimation.outcome.quantities import RATIOS
 from idimodel.estimation.pipeline import Plan, Steps, point_estimate
+from idimodel.numerics.kaplan_meier import survival_at
 from idimodel.records.rows import Rows
-from idimodel.records.study import CensoringTerms, CheckedStudy
+from idimodel.records.study import CheckedStudy
 from idimodel.text.wording import joined_with_and
 
 _MATERIAL_CHANGE = 0.015  # in a probability
@@ -61,9 +62,7 @@ def _need_for_dropout_weights(fit: Fit, horizon: float) -> Iterator[Check]:
     study = fit.study
     if study.censoring is not None or study.lost is None or not study.lost.any():
         return
-    covariates = study.matrices.propensity.iloc[:, 1:]
-    terms = CensoringTerms(study.rows, covariates.to_numpy(), tuple(covariates.columns))
-    if (weighted := _refit(fit, replace(study, censoring=terms))) is None:
+    if (weighted := _refit(fit, replace(study, censoring=covariates_as_terms(study)))) is None:
         return
     change = _largest_change(fit.point.arms, weighted.arms, horizon)
     yield Check(
@@ -110,8 +109,7 @@ def _largest_change(first: FollowedArms, second: FollowedArms, horizon: float) -
     times = first.table.times[first.table.times <= horizon]
 
     def curves(arms: FollowedArms) -> Floats:
-        both = np.array([arms.survival, arms.incidence])
-        return np.asarray(both[..., arms.table.times.searchsorted(times, "right")])
+        return survival_at(arms.table.times, np.array([arms.survival, arms.incidence]), times, 0.0)
 
     moved = curves(second) - curves(first)
     return float(max(np.abs(x).max(initial=0) for x in (moved, np.diff(moved, axis=1))))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from idimodel._typing import Floats
-from idimodel.diagnostics.checks.base import Check, Fit
+from idimodel.diagnostics.checks.base import Check, Fit, gap_by_chance
 from idimodel.diagnostics.checks.censoring import check_dropout_labels, lost_with_eligibility
 from idimodel.diagnostics.checks.clone_models import check_clone_models
 from idimodel.diagnostics.checks.covariates import BALANCE_THRESHOLD
@@ -81,7 +81,7 @@ def _balance(fit: Fit) -> Check:
     """Judge the values at entry, with early deaths kept in, which no treatment can unbalance."""
     balance = fit.tables["balance_entry"]
     smd = np.nan_to_num(np.abs(balance["smd_after"]))
-    by_chance = math.sqrt(sum(1 / size for size in fit.tables["cohorts"]["ess"]))
+    by_chance = gap_by_chance(fit)
     limit = max(BALANCE_THRESHOLD, 2 * by_chance)
     worst = [balance["covariate"][at] for at in np.argsort(-smd) if smd[at] > limit]
     return Check(

@@ -1,11 +1,10 @@
 """Checks that the arms are alike in their covariates."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from idimodel.diagnostics.checks.base import Check, Fit
+from idimodel.diagnostics.checks.base import Check, Fit, gap_by_chance
 from idimodel.diagnostics.overlap import leading_covariates, one_sided_columns
 from idimodel.text.wording import listing, named
 
@@ -21,7 +20,7 @@ def check_covariates(fit: Fit) -> Iterator[Check]:
     balance = fit.tables["balance_index"]
     smd = np.nan_to_num(np.abs(balance["smd_after"][:-1]))  # the last row is the index time
     # In a small study even randomization would leave differences of this standard deviation.
-    by_chance = math.sqrt(sum(1 / size for size in fit.tables["cohorts"]["ess"]))
+    by_chance = gap_by_chance(fit)
     limit = max(BALANCE_THRESHOLD, 1.5 * by_chance)
     worst = [balance["covariate"][at] for at in np.argsort(-smd) if smd[at] > limit]
     exact = "entropy" if study.design.has_own_starts else "riskset"

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from idimodel._typing import Bools, Floats, Ints
-from idimodel.diagnostics.checks.base import Check, Fit
+from idimodel.diagnostics.checks.base import Check, Fit, gap_by_chance
 from idimodel.records.episodes import Episodes
 from idimodel.records.study import ARMS
 from idimodel.text.wording import as_term, shorten
@@ -53,7 +53,7 @@ def _same_episodes(fit: Fit, episodes: Episodes) -> Check:
     trial, controls = _shares(fit, episodes.names.codes[1], len(names))
     worst = int(np.abs(trial - controls).argmax())
     # A share's standard deviation is at most a half, so this is two standard errors or more.
-    by_chance = math.sqrt(sum(1 / size for size in fit.tables["cohorts"]["ess_episodes"]))
+    by_chance = gap_by_chance(fit, "ess_episodes")
     name = as_term(str(labels.episode))
     fix = f"Pass strata={name}" if labels.formula is None else f"Add + strata({name})"
     return Check(

@@ -8,7 +8,7 @@ import numpy as np
 
 from idimodel._typing import Bools, Floats
 from idimodel.diagnostics.balance import INDEX_TIME
-from idimodel.diagnostics.checks.base import Check, Fit
+from idimodel.diagnostics.checks.base import Check, Fit, gap_by_chance
 from idimodel.diagnostics.checks.covariates import BALANCE_THRESHOLD
 from idimodel.numerics.distributions import effective_sample_size
 from idimodel.records.study import ARMS
@@ -53,7 +53,7 @@ def check_waits(fit: Fit) -> Iterator[Check]:
 
 def _in_means(fit: Fit) -> _Gap:
     balance = fit.tables["balance_index"]
-    by_chance = math.sqrt(sum(1 / size for size in fit.tables["cohorts"]["ess"]))
+    by_chance = gap_by_chance(fit)
     row = balance["covariate"].index(INDEX_TIME)
     trial, control = (balance[f"{arm}_after"][row] for arm in ARMS)
     return _Gap(
