@@ -72,9 +72,7 @@ def strategy_facts(findings: Findings, method: Cloning) -> Iterator[tuple[str, s
     """Give the summary's lines on the strategies."""
     yield "Estimand", estimand(findings, method)
     when = f"{method.timing.title()}: a patient starts {timing(findings, method)}"
-    counted = ". From then, only their events count towards that arm's tenth" * _counts_window(
-        findings
-    )
+    counted = ". Exact intervals last until their tenth event" * _counts_window(findings)
     yield "Timing", f"{when}. In the data, {starters(findings, method)}{counted}"
     rescued = f" ({count(findings.n_rescued, 'patient')})" * bool(findings.n_rescued)
     yield (
